@@ -1,0 +1,189 @@
+// Package rfc8785 produces canonical JSON in two ways: [Append] rewrites JSON
+// text, and a [Writer] encodes a record whose member order is known in advance.
+package rfc8785
+
+import (
+	"errors"
+	"strconv"
+	"sync"
+	"time"
+	"unicode/utf8"
+
+	"github.com/go-json-experiment/json/jsontext"
+	"github.com/gowebpki/jcs"
+)
+
+// maxPooled keeps one huge document from pinning its buffer for good.
+const maxPooled = 256 << 10
+
+// maxExactInt is the bound up to which a double holds every integer.
+const maxExactInt = 1 << 53
+
+var (
+	errNotUTF8 = errors.New("text is not valid UTF-8")
+	errYear    = errors.New("time lies outside the years 0 to 9999")
+)
+
+// A Writer appends canonical JSON to a pooled buffer. The caller writes members
+// in RFC 8785 order, and their names need no escaping. An empty name writes an
+// array item or the top-level value. Methods that start with Opt write nothing
+// for an empty value.
+type Writer struct {
+	// Buf is the output so far. It is valid until Release.
+	Buf []byte
+	// Err is the first value that JSON cannot hold, named by its member.
+	Err error
+}
+
+var writers = sync.Pool{New: func() any { return &Writer{Buf: make([]byte, 0, 4096)} }}
+
+// NewWriter returns an empty Writer from the pool.
+func NewWriter() *Writer { return writers.Get().(*Writer) }
+
+// Release hands the Writer back to the pool.
+func (w *Writer) Release() {
+	if cap(w.Buf) <= maxPooled {
+		w.Buf, w.Err = w.Buf[:0], nil
+		writers.Put(w)
+	}
+}
+
+func (w *Writer) fail(name string, err error) {
+	if w.Err == nil {
+		w.Err = &Fault{Pointer: "/" + name, Err: err}
+	}
+}
+
+func (w *Writer) name(name string) {
+	b := w.Buf
+	if n := len(b); n > 0 && b[n-1] != '{' && b[n-1] != '[' {
+		b = append(b, ',')
+	}
+	if name != "" {
+		b = append(append(append(b, '"'), name...), '"', ':')
+	}
+	w.Buf = b
+}
+
+// Object opens an object, which EndObject closes.
+func (w *Writer) Object(name string) { w.name(name); w.Buf = append(w.Buf, '{') }
+
+// EndObject closes the innermost object.
+func (w *Writer) EndObject() { w.Buf = append(w.Buf, '}') }
+
+// Array opens an array, which EndArray closes.
+func (w *Writer) Array(name string) { w.name(name); w.Buf = append(w.Buf, '[') }
+
+// EndArray closes the innermost array.
+func (w *Writer) EndArray() { w.Buf = append(w.Buf, ']') }
+
+// Raw writes a value that is already canonical.
+func (w *Writer) Raw(name string, value []byte) { w.name(name); w.Buf = append(w.Buf, value...) }
+
+// String writes a string.
+func (w *Writer) String(name, value string) {
+	w.name(name)
+	if plainASCII(value) {
+		w.Buf = append(append(append(w.Buf, '"'), value...), '"')
+		return
+	}
+	if !utf8.ValidString(value) {
+		w.fail(name, errNotUTF8)
+	}
+	w.Buf, _ = jsontext.AppendQuote(w.Buf, value) // its only error is the one just recorded
+}
+
+// OptString writes a string unless it is empty.
+func (w *Writer) OptString(name, value string) {
+	if value != "" {
+		w.String(name, value)
+	}
+}
+
+// Strings writes an array of strings.
+func Strings[S ~string](w *Writer, name string, values []S) {
+	w.Array(name)
+	failed := w.Err != nil
+	for _, v := range values {
+		w.String("", string(v))
+	}
+	if !failed && w.Err != nil {
+		w.Err = &Fault{Pointer: "/" + name, Err: errNotUTF8}
+	}
+	w.EndArray()
+}
+
+// OptStrings writes an array of strings unless it is empty.
+func OptStrings[S ~string](w *Writer, name string, values []S) {
+	if len(values) > 0 {
+		Strings(w, name, values)
+	}
+}
+
+// OptBool writes true, or nothing.
+func (w *Writer) OptBool(name string, value bool) {
+	if value {
+		w.name(name)
+		w.Buf = append(w.Buf, "true"...)
+	}
+}
+
+// Int writes an integer, rounded to a double as RFC 8785 demands.
+func (w *Writer) Int(name string, value int64) {
+	if value < -maxExactInt || value > maxExactInt {
+		w.OptFloat(name, float64(value))
+		return
+	}
+	w.name(name)
+	w.Buf = strconv.AppendInt(w.Buf, value, 10)
+}
+
+// OptInt writes an integer unless it is zero.
+func (w *Writer) OptInt(name string, value int64) {
+	if value != 0 {
+		w.Int(name, value)
+	}
+}
+
+// OptFloat writes a number unless it is zero.
+func (w *Writer) OptFloat(name string, value float64) {
+	if value == 0 {
+		return
+	}
+	text, err := jcs.NumberToJSON(value)
+	if err != nil {
+		w.fail(name, err)
+	}
+	w.name(name)
+	w.Buf = append(w.Buf, text...)
+}
+
+// Time writes a time as RFC 3339 with trailing zeros cut, the zero time too.
+func (w *Writer) Time(name string, value time.Time) {
+	w.name(name)
+	b, err := value.AppendText(append(w.Buf, '"'))
+	if err != nil {
+		w.fail(name, errYear)
+		return
+	}
+	w.Buf = append(b, '"')
+}
+
+// plainASCII reports whether s is ASCII that needs no escape. It tests eight
+// bytes at a time, since most of a record is digests.
+func plainASCII(s string) bool {
+	const ones, highs = 0x0101010101010101, 0x8080808080808080
+	for ; len(s) >= 8; s = s[8:] {
+		x := uint64(s[0]) | uint64(s[1])<<8 | uint64(s[2])<<16 | uint64(s[3])<<24 |
+			uint64(s[4])<<32 | uint64(s[5])<<40 | uint64(s[6])<<48 | uint64(s[7])<<56
+		if (x|(x-ones*' ')|((x^(ones*'"'))-ones)|((x^(ones*'\\'))-ones))&highs != 0 {
+			return false
+		}
+	}
+	for i := range len(s) {
+		if c := s[i]; c < ' ' || c == '"' || c == '\\' || c >= utf8.RuneSelf {
+			return false
+		}
+	}
+	return true
+}
