@@ -1,0 +1,158 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/go-json-experiment/json"
+	"github.com/go-json-experiment/json/jsontext"
+
+	"github.com/toolgate/toolgate/internal/durable"
+	"github.com/toolgate/toolgate/sign"
+)
+
+type exitCode int
+
+const (
+	exitOK           exitCode = 0
+	exitInternal     exitCode = 1
+	exitVerification exitCode = 2
+	exitBlocked      exitCode = 3
+	exitApproval     exitCode = 4
+	exitRegress      exitCode = 5
+	exitInvalid      exitCode = 6
+	exitDependency   exitCode = 7
+	exitUnsafe       exitCode = 8
+)
+
+// names returns the error_code and the error_category of an exit code.
+func (c exitCode) names() (code, category string) {
+	switch c {
+	case exitVerification:
+		return "verification_failed", "verification_failed"
+	case exitBlocked:
+		return "policy_blocked", "policy_blocked"
+	case exitApproval:
+		return "approval_required", "approval_required"
+	case exitRegress:
+		return "regress_failed", "internal_failure"
+	case exitInvalid:
+		return "invalid_input", "invalid_input"
+	case exitDependency:
+		return "dependency_missing", "dependency_missing"
+	case exitUnsafe:
+		return "unsafe_operation", "internal_failure"
+	default:
+		return "internal_failure", "internal_failure"
+	}
+}
+
+// A report is what a command found.
+type report struct {
+	fields any    // a struct whose members join the JSON answer
+	text   string // the answer without --json
+	exit   exitCode
+	notOK  bool // a negative finding; a verdict is not one
+}
+
+// A failure is an error with an exit code other than the one its kind implies,
+// or with advice.
+type failure struct {
+	exit      exitCode
+	err       error
+	code      string // the error_code, if not the exit code's own
+	hint      string
+	migration *migration
+}
+
+func (f *failure) Error() string { return f.err.Error() }
+func (f *failure) Unwrap() error { return f.err }
+
+// A migration tells how to leave a draft spelling behind.
+type migration struct {
+	Kind               string `json:"kind"`
+	DeprecatedCommand  string `json:"deprecated_command,omitempty"`
+	ReplacementCommand string `json:"replacement_command,omitempty"`
+	DeprecatedFlag     string `json:"deprecated_flag,omitempty"`
+	ReplacementFlag    string `json:"replacement_flag,omitempty"`
+}
+
+// classify chooses the exit code from the kind of error, never from its text.
+func classify(err error) failure {
+	if f, ok := errors.AsType[*failure](err); ok {
+		return *f
+	}
+	if _, ok := errors.AsType[*durable.WriteError](err); ok {
+		return failure{exit: exitInternal, hint: "check the folder's permissions and free space"}
+	}
+	if errors.Is(err, sign.ErrVerification) {
+		return failure{exit: exitVerification, hint: "do not trust this file unless another key verifies it"}
+	}
+	return failure{exit: exitInvalid}
+}
+
+type header struct {
+	OK            bool   `json:"ok"`
+	CorrelationID string `json:"correlation_id"`
+}
+
+type errorFields struct {
+	Error     string     `json:"error"`
+	Code      string     `json:"error_code"`
+	Category  string     `json:"error_category"`
+	Retryable bool       `json:"retryable"`
+	Hint      string     `json:"hint"`
+	Migration *migration `json:"migration,omitzero"`
+}
+
+// print writes the answer, errors included, to standard output.
+func (inv *invocation) print(cmd *command, rep report, err error) exitCode {
+	parts := []any{header{OK: err == nil && !rep.notOK, CorrelationID: inv.correlationID}, rep.fields}
+	label, hint := "gait", `run "gait help" for the commands`
+	if cmd != nil {
+		parts, label, hint = append(parts, cmd.always), cmd.name, fmt.Sprintf(`run "gait %s --help" for its usage`, cmd.name)
+	}
+	if rep.text != "" && !strings.HasSuffix(rep.text, "\n") {
+		rep.text += "\n"
+	}
+	if err != nil {
+		f := classify(err)
+		code, category := f.exit.names()
+		hint = cmp.Or(f.hint, hint)
+		parts = append(parts, errorFields{err.Error(), cmp.Or(f.code, code), category, false, hint, f.migration})
+		rep.exit, rep.text = f.exit, fmt.Sprintf("%s%s error: %v\nhint: %s\n", rep.text, label, err, hint)
+	}
+	answer := []byte(rep.text)
+	if inv.json {
+		if answer, err = mergeObjects(parts); err != nil {
+			fmt.Fprintln(inv.stderr, label+" error:", err)
+			return exitInternal
+		}
+	}
+	if _, err := inv.stdout.Write(answer); err != nil {
+		return cmp.Or(rep.exit, exitInternal)
+	}
+	return rep.exit
+}
+
+// mergeObjects writes the members of several structs as one line of JSON.
+func mergeObjects(parts []any) ([]byte, error) {
+	var members [][]byte
+	for _, part := range parts {
+		if part == nil {
+			continue
+		}
+		// File names and a child's output need not be UTF-8, and must still be shown.
+		object, err := json.Marshal(part, json.Deterministic(true), jsontext.AllowInvalidUTF8(true))
+		if err != nil {
+			return nil, err
+		}
+		if len(object) > len("{}") && object[0] == '{' {
+			members = append(members, object[1:len(object)-1])
+		}
+	}
+	return fmt.Appendf(nil, "{%s}\n", bytes.Join(members, []byte(","))), nil
+}
