@@ -4,6 +4,7 @@ go 1.26.0
 
 require (
 	github.com/go-json-experiment/json v1.27.2
+	github.com/google/btree v1.1.3
 	github.com/gowebpki/jcs v1.0.1
 	golang.org/x/crypto v0.60.0
 	pgregory.net/rapid v1.3.0
