@@ -1,0 +1,110 @@
+package pack
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/toolgate/toolgate/runpack"
+)
+
+var errGuardPack = fmt.Errorf("%w: a guard pack can only be verified", errors.ErrUnsupported)
+
+// An Inspection is the gist of a pack. It has either the two fields of a run or
+// the two of a job.
+type Inspection struct {
+	PackID     string      `json:"pack_id"`
+	PackType   Type        `json:"pack_type"`
+	SourceRef  string      `json:"source_ref"`
+	LegacyType LegacyType  `json:"legacy_type,omitempty"`
+	Manifest   *Manifest   `json:"manifest,omitzero"`
+	RunPayload *RunPayload `json:"run_payload,omitzero"`
+	RunLineage *RunLineage `json:"run_lineage,omitzero"`
+	JobPayload *JobPayload `json:"job_payload,omitzero"`
+	JobLineage *JobLineage `json:"job_lineage,omitzero"`
+}
+
+// A RunLineage is the course of a run.
+type RunLineage struct {
+	TimelineEvents int `json:"timeline_events"`
+	ReceiptCount   int `json:"receipt_count"`
+	// IntentResults has one item for each intent id, sorted by it.
+	IntentResults []IntentResult `json:"intent_results,omitempty"`
+}
+
+// An IntentResult is the last intent and the last result of one id.
+type IntentResult struct {
+	IntentID string         `json:"intent_id"`
+	ToolName string         `json:"tool_name,omitempty"`
+	Status   runpack.Status `json:"status,omitempty"`
+}
+
+// A JobLineage is the course of a job.
+type JobLineage struct {
+	EventCount    int    `json:"event_count"`
+	LastEventType string `json:"last_event_type,omitempty"`
+	// CheckpointRefs are sorted by id.
+	CheckpointRefs []CheckpointRef `json:"checkpoint_refs,omitempty"`
+}
+
+// A CheckpointRef is the gist of a [JobCheckpoint].
+type CheckpointRef struct {
+	CheckpointID string `json:"checkpoint_id"`
+	Type         string `json:"type"`
+	ReasonCode   string `json:"reason_code"`
+}
+
+// Inspect returns the gist of the pack.
+func (p *Pack) Inspect() (_ *Inspection, err error) {
+	r := p.Report
+	out := &Inspection{
+		PackID: r.PackID, PackType: r.PackType, SourceRef: r.SourceRef, LegacyType: r.LegacyType,
+		Manifest: p.Manifest, RunPayload: p.runPayload, JobPayload: p.jobPayload,
+	}
+	switch {
+	case r.LegacyType == LegacyGuard:
+		return nil, errGuardPack
+	case r.PackType == TypeJob:
+		out.JobLineage = p.traceJob()
+		return out, nil
+	case r.LegacyType == LegacyRunpack:
+		refs, err := p.Runpack.Refs()
+		if err != nil {
+			return nil, err
+		}
+		out.RunPayload = describe(p.Runpack, refs.Receipts)
+	}
+	if out.RunLineage, err = traceRun(p.Runpack); err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (p *Pack) traceJob() *JobLineage {
+	lineage := p.jobLineage
+	for _, c := range p.JobState.Checkpoints {
+		lineage.CheckpointRefs = append(lineage.CheckpointRefs, CheckpointRef{c.CheckpointID, c.Type, c.ReasonCode})
+	}
+	slices.SortStableFunc(lineage.CheckpointRefs, func(a, b CheckpointRef) int { return strings.Compare(a.CheckpointID, b.CheckpointID) })
+	return &lineage
+}
+
+func traceRun(run *runpack.Runpack) (*RunLineage, error) {
+	calls := make(map[string]IntentResult, run.Summary.Intents)
+	for in, err := range run.Intents() {
+		if err != nil {
+			return nil, err
+		}
+		calls[in.IntentID] = IntentResult{IntentID: in.IntentID, ToolName: in.ToolName}
+	}
+	for r, err := range run.Results() {
+		if err != nil {
+			return nil, err
+		}
+		calls[r.IntentID] = IntentResult{r.IntentID, calls[r.IntentID].ToolName, r.Status}
+	}
+	sorted := slices.SortedFunc(maps.Values(calls), func(a, b IntentResult) int { return strings.Compare(a.IntentID, b.IntentID) })
+	return &RunLineage{run.Summary.Events, run.Summary.Receipts, sorted}, nil
+}
