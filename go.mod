@@ -7,6 +7,7 @@ require (
 	github.com/google/btree v1.1.3
 	github.com/gowebpki/jcs v1.0.1
 	github.com/jackc/pgx/v5 v5.13.0
+	go.yaml.in/yaml/v4 v4.0.0
 	golang.org/x/crypto v0.60.0
 	modernc.org/sqlite v1.63.0
 	pgregory.net/rapid v1.3.0

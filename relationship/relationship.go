@@ -113,3 +113,10 @@ type Lineage struct {
 	// DelegationRecordID is the id of the record of that delegation.
 	DelegationRecordID string `json:"delegation_record_id,omitempty"`
 }
+
+// AddDelegation records that one agent delegated to another, in the agent chain
+// and as an edge.
+func (e *Envelope) AddDelegation(delegator, delegate string) {
+	e.AgentChain = append(e.AgentChain, AgentLink{delegator, Delegator}, AgentLink{delegate, Delegate})
+	e.Edges = append(e.Edges, Edge{DelegatesTo, Ref{Agent, delegator}, Ref{Agent, delegate}})
+}

@@ -29,9 +29,13 @@ type Options struct {
 	ExactIntegers bool
 	// Omit names a member of the top-level object to leave out.
 	Omit string
-	// Inspect sees each string value with the nearest key above it, and may refuse it.
-	Inspect func(key, value []byte) error
+	// Watch sees each key, and may return a Check for the strings that stand
+	// under it, directly or in arrays.
+	Watch func(key []byte) Check
 }
+
+// A Check may refuse a string value.
+type Check func(value []byte) error
 
 // Changes says how the output differs in value from the input.
 type Changes struct {
@@ -92,7 +96,7 @@ func (r *rewriter) fault(err error) *Fault {
 	return &Fault{Offset: r.dec.InputOffset(), Pointer: string(r.dec.StackPointer()), Err: err}
 }
 
-func (r *rewriter) value(depth int, key []byte) *Fault {
+func (r *rewriter) value(depth int, check Check) *Fault {
 	kind := r.dec.PeekKind()
 	if kind == '{' || kind == '[' {
 		if depth == r.MaxDepth {
@@ -104,7 +108,7 @@ func (r *rewriter) value(depth int, key []byte) *Fault {
 		if kind == '{' {
 			return r.object(depth + 1)
 		}
-		return r.array(depth+1, key)
+		return r.array(depth+1, check)
 	}
 	raw, err := r.dec.ReadValue()
 	if err != nil {
@@ -113,8 +117,8 @@ func (r *rewriter) value(depth int, key []byte) *Fault {
 	switch kind {
 	case '"':
 		var text []byte
-		if text, err = r.text(raw, r.scratch[:0]); err == nil && r.Inspect != nil {
-			err = r.Inspect(key, text)
+		if text, err = r.text(raw, r.scratch[:0]); err == nil && check != nil {
+			err = check(text)
 		}
 	case '0':
 		err = r.number(raw)
@@ -127,13 +131,13 @@ func (r *rewriter) value(depth int, key []byte) *Fault {
 	return nil
 }
 
-func (r *rewriter) array(depth int, key []byte) *Fault {
+func (r *rewriter) array(depth int, check Check) *Fault {
 	r.out = append(r.out, '[')
 	for first := true; r.dec.PeekKind() != ']'; first = false {
 		if !first {
 			r.out = append(r.out, ',')
 		}
-		if f := r.value(depth, key); f != nil {
+		if f := r.value(depth, check); f != nil {
 			return f
 		}
 	}
@@ -165,7 +169,11 @@ func (r *rewriter) object(depth int) *Fault {
 			return r.fault(errors.New("a key is empty"))
 		}
 		r.out = append(r.out, ':')
-		if f := r.value(depth, m.name); f != nil {
+		var check Check
+		if r.Watch != nil {
+			check = r.Watch(m.name)
+		}
+		if f := r.value(depth, check); f != nil {
 			return f
 		}
 		m.end = len(r.out)

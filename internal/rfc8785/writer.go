@@ -9,6 +9,7 @@ import (
 	"time"
 	"unicode/utf8"
 
+	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/gowebpki/jcs"
 )
@@ -166,7 +167,8 @@ func (w *Writer) Time(name string, value time.Time) {
 		w.fail(name, errYear)
 		return
 	}
-	w.Buf = append(b, '"')
+	b = append(b, '"')
+	w.Buf = b
 }
 
 // plainASCII reports whether s is ASCII that needs no escape. It tests eight
@@ -186,4 +188,23 @@ func plainASCII(s string) bool {
 		}
 	}
 	return true
+}
+
+// OptValue writes a value that is too rare to deserve an encoder of its own,
+// by its json tags, unless it is nil.
+func OptValue[T any](w *Writer, name string, value *T) {
+	if value != nil {
+		w.value(name, value)
+	}
+}
+
+func (w *Writer) value(name string, value any) {
+	w.name(name)
+	text, err := json.Marshal(value)
+	if err == nil {
+		w.Buf, _, err = Append(w.Buf, text, Options{})
+	}
+	if err != nil {
+		w.fail(name, err)
+	}
 }

@@ -6,13 +6,21 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"unicode/utf8"
 )
 
 // Trim removes surrounding white space.
 func Trim[S ~string](s S) S { return S(strings.TrimSpace(string(s))) }
 
-// Lower trims and lower-cases.
-func Lower[S ~string](s S) S { return S(strings.ToLower(strings.TrimSpace(string(s)))) }
+// Lower trims and lower-cases. Invalid UTF-8 is only trimmed, since lower-casing
+// would repair it and hide it from the encoder that refuses it.
+func Lower[S ~string](s S) S {
+	trimmed := strings.TrimSpace(string(s))
+	if lower := strings.ToLower(trimmed); lower != trimmed && utf8.ValidString(trimmed) {
+		return S(lower)
+	}
+	return S(trimmed)
+}
 
 // Set returns the trimmed items, sorted, without empty ones and repeats. It
 // never shares memory with items, and is nil when nothing is left.

@@ -1,0 +1,69 @@
+package gate
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/tidy"
+)
+
+// An agentConstraint tests the agent's declared identity. Any of its keys also
+// blocks an agent that is revoked.
+type agentConstraint struct {
+	// RequireDeclaredAgent demands both agent_id and agent_identity.
+	RequireDeclaredAgent bool `yaml:"require_declared_agent,omitempty" json:",omitzero"`
+	// AllowedAgentIDs lists the only agents that pass.
+	AllowedAgentIDs []string `yaml:"allowed_agent_ids,omitempty" json:",omitempty"`
+	// DeniedAgentIDs lists agents that count as revoked.
+	DeniedAgentIDs []string `yaml:"denied_agent_ids,omitempty" json:",omitempty"`
+	// RequireAgentOwner demands an owner.
+	RequireAgentOwner bool `yaml:"require_agent_owner,omitempty" json:",omitzero"`
+	// RequireUnexpiredAgent demands an expiry that lies ahead.
+	RequireUnexpiredAgent bool `yaml:"require_unexpired_agent,omitempty" json:",omitzero"`
+	// RequiredAgentLifecycleStates lists states, all of which the agent must be in.
+	RequiredAgentLifecycleStates []string `yaml:"required_agent_lifecycle_states,omitempty" json:",omitempty"`
+	// RequiredAgentManifestDigest pins the agent's manifest.
+	RequiredAgentManifestDigest canon.Digest `yaml:"required_agent_manifest_digest,omitempty" json:",omitempty"`
+	// AllowedAgentManifestPublishers lists the only publishers that pass.
+	AllowedAgentManifestPublishers []string `yaml:"allowed_agent_manifest_publishers,omitempty" json:",omitempty"`
+	// AllowedAgentManifestSources lists the only sources that pass.
+	AllowedAgentManifestSources []string `yaml:"allowed_agent_manifest_sources,omitempty" json:",omitempty"`
+
+	agentKeys bool
+}
+
+func (k *agentConstraint) compile() (err error) {
+	trimSets(&k.AllowedAgentIDs, &k.DeniedAgentIDs)
+	lowerSets(&k.RequiredAgentLifecycleStates, &k.AllowedAgentManifestPublishers, &k.AllowedAgentManifestSources)
+	if k.RequiredAgentManifestDigest = tidy.Trim(k.RequiredAgentManifestDigest); k.RequiredAgentManifestDigest != "" {
+		k.RequiredAgentManifestDigest, err = canon.ParseDigest(string(k.RequiredAgentManifestDigest))
+	}
+	k.agentKeys = k.RequireDeclaredAgent || k.RequireAgentOwner || k.RequireUnexpiredAgent || k.RequiredAgentManifestDigest != "" ||
+		k.AllowedAgentIDs != nil || k.DeniedAgentIDs != nil || k.RequiredAgentLifecycleStates != nil ||
+		k.AllowedAgentManifestPublishers != nil || k.AllowedAgentManifestSources != nil
+	return at("required_agent_manifest_digest", err)
+}
+
+func (k *agentConstraint) judge(c *call, u *ruling) {
+	if !k.agentKeys {
+		return
+	}
+	id, now := c.context.AgentID, c.facts.Now
+	agent := cmp.Or(c.context.AgentIdentity, &intent.AgentIdentity{})
+	if k.RequireDeclaredAgent && (id == "" || c.context.AgentIdentity == nil) {
+		u.add(Block, Finding{Check: CheckAgent, Reason: "agent_unknown", Violation: "agent_identity_missing"})
+	}
+	if lacks(k.AllowedAgentIDs, id) {
+		u.add(Block, Finding{Check: CheckAgent, Reason: "agent_unknown", Violation: "agent_not_declared"})
+	}
+	u.blockIf(agent.Revoked || tidy.Has(k.DeniedAgentIDs, id), CheckAgent, "agent_revoked")
+	u.blockIf(k.RequireAgentOwner && agent.Owner == "", CheckAgent, "agent_owner_missing")
+	u.blockIf(slices.ContainsFunc(k.RequiredAgentLifecycleStates, func(s string) bool { return !tidy.Has(agent.LifecycleStates, s) }),
+		CheckAgent, "agent_lifecycle_state_invalid")
+	u.blockIf(k.RequireUnexpiredAgent && (now.IsZero() || !agent.ExpiresAt.After(now)), CheckAgent, "agent_expired")
+	u.blockIf(k.RequiredAgentManifestDigest != "" && agent.ManifestDigest != k.RequiredAgentManifestDigest ||
+		lacks(k.AllowedAgentManifestPublishers, tidy.Lower(agent.Publisher)) || lacks(k.AllowedAgentManifestSources, agent.Source),
+		CheckAgent, "agent_manifest_mismatch")
+}

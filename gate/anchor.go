@@ -1,0 +1,82 @@
+package gate
+
+import (
+	"cmp"
+	"path"
+	"strings"
+
+	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/tidy"
+)
+
+// A Place is where a bare call's paths are taken from.
+type Place struct {
+	// Workspace is where relative paths start.
+	Workspace string
+	// Home stands for a leading ~.
+	Home string
+	// Follow, if set, returns a path with its links resolved. What it returns is
+	// judged beside the path as given.
+	Follow func(path string) (string, error)
+}
+
+// Anchor makes the mapping's paths absolute.
+func (m *Mapping) Anchor(at Place) {
+	workspace, home := strings.ReplaceAll(at.Workspace, `\`, "/"), strings.ReplaceAll(at.Home, `\`, "/")
+	windows := tidy.IsAbs(workspace) && (workspace[0] != '/' || strings.HasPrefix(workspace, "//"))
+	for i, t := range m.Targets {
+		if t.Kind != intent.KindPath {
+			continue
+		}
+		slashed := strings.ReplaceAll(t.Value, `\`, "/")
+		if windows {
+			t.Value = slashed
+		}
+		var base string
+		switch first, _, _ := strings.Cut(slashed, "/"); {
+		case tidy.IsAbs(slashed):
+		case first == "~" && home != "":
+			base, t.Value = home, slashed[1:]
+		case strings.HasPrefix(first, "~"), windows && strings.Contains(first, ":"):
+			m.Unreadable = cmp.Or(m.Unreadable, "a path starts with a home folder or a drive that cannot be resolved; give it in full, or start it with ./")
+		default:
+			base = workspace
+		}
+		spelled := t.Value
+		if base != "" {
+			spelled = base + "/" + t.Value
+			if t.Value = path.Clean(spelled); strings.HasPrefix(base, "//") {
+				t.Value = "/" + t.Value // a network share keeps both slashes
+			}
+		}
+		m.Targets[i] = t
+		m.addExact(t)
+		if at.Follow != nil {
+			// One tool cleans a path before it opens it, another does not.
+			m.addFollowed(t, spelled, at.Follow)
+			if clean := path.Clean(spelled); strings.Contains(spelled, "..") {
+				m.addFollowed(t, clean, at.Follow)
+			}
+		}
+	}
+}
+
+// addExact keeps white space at a path's end from being trimmed away unjudged,
+// since the tool will not trim it.
+func (m *Mapping) addExact(t intent.Target) {
+	if tidy.Trim(t.Value) != t.Value {
+		t.Value += "/."
+		m.Targets = append(m.Targets, t)
+	}
+}
+
+func (m *Mapping) addFollowed(t intent.Target, p string, follow func(string) (string, error)) {
+	followed, err := follow(p)
+	if err != nil {
+		m.Unreadable = cmp.Or(m.Unreadable, "the links in a path cannot be resolved")
+	} else if followed != tidy.Path(t.Value) {
+		t.Value = followed
+		m.Targets = append(m.Targets, t)
+		m.addExact(t)
+	}
+}

@@ -1,0 +1,79 @@
+package gate
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/toolgate/toolgate/contextspec"
+	"github.com/toolgate/toolgate/internal/tidy"
+)
+
+// clockSkew is how far in the future a context record may be dated.
+const clockSkew = 300 * time.Second
+
+// A contextConstraint demands a context envelope that the host has bound. The
+// intent's own claims count for nothing.
+type contextConstraint struct {
+	// RequireContextEvidence demands an envelope whose mode is required.
+	RequireContextEvidence bool `yaml:"require_context_evidence,omitempty" json:",omitzero"`
+	// RequiredContextEvidenceMode can only be required, which demands the same.
+	RequiredContextEvidenceMode contextspec.EvidenceMode `yaml:"required_context_evidence_mode,omitempty" json:",omitempty"`
+	// MaxContextAgeSeconds demands an envelope with no record older than this.
+	MaxContextAgeSeconds int64 `yaml:"max_context_age_seconds,omitempty" json:",omitzero"`
+}
+
+func (k *contextConstraint) compile() (err error) {
+	if k.RequiredContextEvidenceMode = tidy.Lower(k.RequiredContextEvidenceMode); k.RequiredContextEvidenceMode != "" {
+		err = oneOf("required_context_evidence_mode", k.RequiredContextEvidenceMode, contextspec.Required)
+	} else if k.RequireContextEvidence {
+		k.RequiredContextEvidenceMode = contextspec.Required
+	}
+	return cmp.Or(err, notNegative("max_context_age_seconds", k.MaxContextAgeSeconds))
+}
+
+func (k *contextConstraint) wantsEnvelope() bool {
+	return k.RequiredContextEvidenceMode != "" || k.MaxContextAgeSeconds > 0
+}
+
+func (k *contextConstraint) judge(c *call, u *ruling) {
+	if !k.wantsEnvelope() {
+		return
+	}
+	e, fresh := c.facts.Envelope, false
+	if e == nil {
+		u.add(Block, Finding{Check: CheckContext, Reason: "context_evidence_missing", Violation: "missing_context_evidence"})
+		u.add(Block, Finding{Check: CheckContext, Reason: "context_set_digest_missing"})
+	} else {
+		age, known := envelopeAge(e, c.facts.Now)
+		fresh = known && int64(age/time.Second) <= k.MaxContextAgeSeconds
+	}
+	if k.RequiredContextEvidenceMode != "" && (e == nil || e.EvidenceMode != contextspec.Required) {
+		u.add(Block, Finding{Check: CheckContext, Reason: "context_evidence_mode_mismatch", Violation: "context_evidence_mode_violation"})
+	}
+	if k.MaxContextAgeSeconds > 0 && !fresh {
+		u.add(Block, Finding{Check: CheckContext, Reason: "context_freshness_exceeded", Violation: "context_freshness_violation"})
+	}
+}
+
+// envelopeAge returns the age of the oldest record, or of an empty envelope
+// itself. It is not known if one of them is dated in the future.
+func envelopeAge(e *contextspec.Envelope, now time.Time) (age time.Duration, known bool) {
+	if len(e.Records) == 0 {
+		return max(now.Sub(e.CreatedAt), 0), e.CreatedAt.Sub(now) <= clockSkew
+	}
+	known = true
+	for i := range e.Records {
+		at := e.Records[i].RetrievedAt
+		age, known = max(age, now.Sub(at)), known && at.Sub(now) <= clockSkew
+	}
+	return age, known
+}
+
+// UsesContextEvidence reports whether any part of the policy asks for an envelope.
+func (p *Policy) UsesContextEvidence() bool { return p.usesContext }
+
+func (d *document) wantsEnvelope() bool {
+	return slices.Contains(d.FailClosed.RequiredFields, fieldContextEvidence) ||
+		slices.ContainsFunc(d.Rules, func(r *rule) bool { return r.wantsEnvelope() })
+}

@@ -1,0 +1,136 @@
+package gate
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/tidy"
+)
+
+// resolveAll returns the list as the second reading sees it: the list itself,
+// if resolving changes no item.
+func resolveAll(list []string, resolve func(string) string) []string {
+	if !slices.ContainsFunc(list, func(s string) bool { return resolve(s) != s }) {
+		return list
+	}
+	out := make([]string, len(list))
+	for i, s := range list {
+		out[i] = resolve(s)
+	}
+	return tidy.Set(out)
+}
+
+// A valueList is a set of exact target values.
+type valueList struct{ written, resolved []string }
+
+func newValueList(list *[]string) valueList {
+	*list = tidy.Set(*list)
+	return valueList{*list, resolveAll(*list, tidy.Path)}
+}
+
+func (l *valueList) has(c *call, t intent.Target) bool {
+	if t.Kind != intent.KindPath {
+		return tidy.Has(l.written, t.Value)
+	}
+	return c.either(tidy.Has(l.written, t.Value), tidy.Has(l.resolved, t.Value))
+}
+
+// A patternList is a set of path or domain patterns.
+type patternList struct {
+	written, resolved []string
+	same              bool
+}
+
+func newPatternList(list []string, resolve func(string) string) patternList {
+	resolved := resolveAll(list, resolve)
+	return patternList{list, resolved, slices.Equal(list, resolved)}
+}
+
+// fit tests a value against the patterns as written and as resolved.
+func (l *patternList) fit(value string, fits func(pattern, value string) bool) (asWritten, resolved bool) {
+	asWritten = anyFits(l.written, value, fits)
+	if l.same {
+		return asWritten, asWritten
+	}
+	return asWritten, anyFits(l.resolved, value, fits)
+}
+
+func anyFits(patterns []string, value string, fits func(pattern, value string) bool) bool {
+	for _, pattern := range patterns {
+		if fits(pattern, value) {
+			return true
+		}
+	}
+	return false
+}
+
+// globFits is path.Match, where text also fits itself.
+func globFits(pattern, text string) bool {
+	if pattern == text {
+		return true
+	}
+	ok, _ := path.Match(pattern, text) // a malformed pattern fits nothing else
+	return ok
+}
+
+func pathFits(pattern, p string) bool {
+	if root, ok := strings.CutSuffix(pattern, "/**"); ok {
+		if rest, below := strings.CutPrefix(p, root); below && (rest == "" || rest[0] == '/') {
+			return true
+		}
+	}
+	return globFits(pattern, p)
+}
+
+// deniedPathFits is pathFits where a ** segment also stands for any number of
+// segments. Only denylists read patterns this widely.
+func deniedPathFits(pattern, p string) bool {
+	if pathFits(pattern, p) {
+		return true
+	}
+	if !strings.Contains(pattern, "**") {
+		return false
+	}
+	want, have := strings.Split(pattern, "/"), strings.Split(p, "/")
+	// On a mismatch the last ** takes one segment more; earlier ones need never change.
+	i, j, star, taken := 0, 0, -1, 0
+	for j < len(have) {
+		switch {
+		case i < len(want) && want[i] == "**":
+			star, taken, i = i, j, i+1
+		case i < len(want) && globFits(want[i], have[j]):
+			i, j = i+1, j+1
+		case star >= 0:
+			taken++
+			i, j = star+1, taken
+		default:
+			return false
+		}
+	}
+	return !slices.ContainsFunc(want[i:], func(segment string) bool { return segment != "**" })
+}
+
+func domainFits(pattern, domain string) bool {
+	return strings.HasPrefix(pattern, "*.") && strings.HasSuffix(domain, pattern[1:]) || globFits(pattern, domain)
+}
+
+// nameFits matches a tool name against a pattern in which * stands for any text.
+func nameFits(pattern, name string) bool {
+	head, pattern, wild := strings.Cut(pattern, "*")
+	name, ok := strings.CutPrefix(name, head)
+	if !ok || !wild {
+		return ok && name == ""
+	}
+	for {
+		part, rest, more := strings.Cut(pattern, "*")
+		if !more {
+			return strings.HasSuffix(name, part)
+		}
+		if _, name, ok = strings.Cut(name, part); !ok {
+			return false
+		}
+		pattern = rest
+	}
+}

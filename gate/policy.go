@@ -1,0 +1,181 @@
+package gate
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"sort"
+
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/textfile"
+	"github.com/toolgate/toolgate/internal/wire"
+	"github.com/toolgate/toolgate/internal/yamldoc"
+)
+
+// PolicySchemaID is the schema_id of a policy.
+const PolicySchemaID = "gait.gate.policy"
+
+// A Policy is a compiled policy. It is immutable and safe to share.
+type Policy struct {
+	doc           document
+	digest        canon.Digest
+	defaultReason Reason
+	usesContext   bool
+	byTool        map[string][]*rule // the rules that name each tool, in policy order
+	anyTool       []*rule            // the rules that must be tried on every tool
+	toolPatterns  []string           // the keys of doc.Tools that are patterns, the most specific first
+}
+
+// A document is a policy file.
+type document struct {
+	// SchemaID names the kind of document.
+	SchemaID string `yaml:"schema_id,omitempty"`
+	// SchemaVersion is the version of the format.
+	SchemaVersion string `yaml:"schema_version,omitempty"`
+	// DefaultVerdict answers a call that no rule matches; require_approval unless given.
+	DefaultVerdict Verdict `yaml:"default_verdict,omitempty"`
+	// DefaultAction is another name for default_verdict.
+	DefaultAction Verdict `yaml:"default_action,omitempty" json:"-"`
+	// FailClosed blocks risky calls that say too little about themselves.
+	FailClosed failClosed `yaml:"fail_closed,omitempty"`
+	// Scripts bounds the size and the mix of scripts.
+	Scripts scriptLimits `yaml:"scripts,omitempty" json:",omitzero"`
+	// MCPTrust checks MCP servers against a local snapshot.
+	MCPTrust *trustPolicy `yaml:"mcp_trust,omitempty" json:",omitzero"`
+	// Tools says, by tool name or * pattern, how a bare call gets its targets.
+	Tools toolTable `yaml:"tools,omitempty" json:",omitempty"`
+	// Rules are tried by priority, the lowest number first.
+	Rules []*rule `yaml:"rules,omitempty"`
+}
+
+// ParseOptions varies how a policy is read. The zero value is what the package's
+// functions use.
+type ParseOptions struct {
+	// File is the name that errors give.
+	File string
+	// Limits bounds the policy's size, with its aliases expanded, and its nesting.
+	Limits canon.Limits
+}
+
+// ParsePolicy compiles a policy from YAML or JSON. Its error is a *[PolicyError].
+func ParsePolicy(data []byte) (*Policy, error) { return ParseOptions{}.Parse(data) }
+
+// LoadPolicy is [ParsePolicy] on a file, which its errors name.
+func LoadPolicy(path string) (*Policy, error) {
+	data, err := textfile.Read(path, canon.DefaultMaxBytes)
+	if err != nil {
+		return nil, err
+	}
+	return ParseOptions{File: path}.Parse(data)
+}
+
+// Parse is [ParsePolicy] with these options.
+func (o ParseOptions) Parse(data []byte) (*Policy, error) {
+	p, _, err := o.parse(data)
+	return p, err
+}
+
+// Format returns a policy file in its normal form: defaults spelled out, rules
+// in the order in which they apply, and comments kept above their keys. The
+// digest stays the same.
+func (o ParseOptions) Format(data []byte) ([]byte, error) {
+	p, source, err := o.parse(data)
+	if err != nil {
+		return nil, err
+	}
+	text, err := source.Render(&p.doc)
+	if err != nil {
+		return nil, err
+	}
+	if again, err := o.Parse(text); err != nil || again.digest != p.digest {
+		return nil, errors.Join(errors.New("gate: formatting would change what the policy means"), err)
+	}
+	return text, nil
+}
+
+func (o ParseOptions) parse(data []byte) (*Policy, *yamldoc.Document, error) {
+	p := &Policy{byTool: map[string][]*rule{}}
+	source, err := yamldoc.Parse(data, o.Limits)
+	if err != nil {
+		source = new(yamldoc.Document)
+	} else if err = findDraftKeys(source); err == nil {
+		if err = source.Decode(&p.doc); err == nil {
+			err = p.compile()
+		}
+	}
+	if err != nil {
+		e := source.Locate(err)
+		return nil, nil, &PolicyError{File: o.File, Line: e.Line, Column: e.Column, Key: e.Key(), Nearest: e.Nearest, Err: e.Err}
+	}
+	return p, source, nil
+}
+
+func (p *Policy) compile() (err error) {
+	d := &p.doc
+	d.SchemaID, d.SchemaVersion = cmp.Or(d.SchemaID, PolicySchemaID), cmp.Or(d.SchemaVersion, wire.SchemaVersion)
+	if err := cmp.Or(
+		oneOf("schema_id", d.SchemaID, PolicySchemaID),
+		oneOf("schema_version", d.SchemaVersion, wire.SchemaVersion),
+		aliased("default_verdict", &d.DefaultVerdict, "default_action", &d.DefaultAction, RequireApproval),
+		at("fail_closed", d.FailClosed.compile()),
+		at("scripts", d.Scripts.compile()),
+		block("mcp_trust", &d.MCPTrust, (*trustPolicy).compile),
+		at("tools", d.Tools.compile()),
+	); err != nil {
+		return err
+	}
+	for i, r := range d.Rules {
+		if r == nil {
+			r = new(rule)
+		}
+		if err := r.compile(i); err != nil {
+			return at("rules", yamldoc.AtIndex(i, err))
+		}
+	}
+	// Not a stable sort: the digest needs rules of one name in Gait's order, which is this one.
+	sort.Slice(d.Rules, func(i, j int) bool {
+		return cmp.Or(cmp.Compare(d.Rules[i].Priority, d.Rules[j].Priority), cmp.Compare(d.Rules[i].Name, d.Rules[j].Name)) < 0
+	})
+	for i, r := range d.Rules {
+		if r.order = i; len(r.Match.ToolNames) == 0 {
+			p.anyTool = append(p.anyTool, r)
+		}
+		for _, name := range r.Match.ToolNames {
+			p.byTool[name] = append(p.byTool[name], r)
+		}
+	}
+	p.defaultReason, p.toolPatterns, p.usesContext = Reason("default_"+d.DefaultVerdict), d.Tools.patterns(), d.wantsEnvelope()
+	p.digest, err = canon.DigestOf(d)
+	return err
+}
+
+// Digest returns the digest of what the policy means, however it is spelled.
+func (p *Policy) Digest() canon.Digest { return p.digest }
+
+// DefaultVerdict returns the answer to a call that no rule matches.
+func (p *Policy) DefaultVerdict() Verdict { return p.doc.DefaultVerdict }
+
+// NumRules returns how many rules the policy has.
+func (p *Policy) NumRules() int { return len(p.doc.Rules) }
+
+// CheckProduction returns what keeps the policy from the oss-prod profile: a
+// default of allow, or a rule that lets high-risk calls through without a
+// brokered credential. hasBroker says whether the host has a broker.
+func (p *Policy) CheckProduction(hasBroker bool) error {
+	if p.doc.DefaultVerdict == Allow {
+		return errors.New("the oss-prod profile forbids default_verdict: allow")
+	}
+	for _, r := range p.doc.Rules {
+		risks := r.Match.RiskClasses
+		switch {
+		case r.Effect == Block || !slices.Contains(risks, intent.RiskHigh) && !slices.Contains(risks, intent.RiskCritical):
+		case !r.RequireBrokerCredential:
+			return fmt.Errorf("the oss-prod profile needs require_broker_credential on the high-risk rule %q", r.Name)
+		case !hasBroker:
+			return fmt.Errorf("the oss-prod profile needs a credential broker for the high-risk rule %q", r.Name)
+		}
+	}
+	return nil
+}

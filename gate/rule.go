@@ -1,0 +1,162 @@
+package gate
+
+import (
+	"cmp"
+	"encoding/json"
+	"strings"
+
+	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/tidy"
+)
+
+// A rule gives an effect to the calls that it matches. Its constraints can only
+// make that effect more restrictive.
+type rule struct {
+	// Name appears in outcomes and traces.
+	Name string `yaml:"name"`
+	// Priority orders the rules: the lowest number that matches wins.
+	Priority int `yaml:"priority,omitempty"`
+	// Effect is the verdict for a call that matches and breaks no constraint.
+	Effect Verdict `yaml:"effect,omitempty"`
+	// Action is another name for effect.
+	Action Verdict `yaml:"action,omitempty" json:"-"`
+	// Match says which calls the rule is for; an empty one fits all.
+	Match match `yaml:"match,omitempty"`
+	// ReasonCodes are reported in place of matched_rule_<name>.
+	ReasonCodes []Reason `yaml:"reason_codes,omitempty"`
+	// Violations are reported whenever the rule decides.
+	Violations []Violation `yaml:"violations,omitempty"`
+	// MinApprovals is how many approvals lift require_approval; at least one.
+	MinApprovals int `yaml:"min_approvals,omitempty" json:",omitzero"`
+	// RequireDistinctApprovers is implied by min_approvals above 1.
+	RequireDistinctApprovers bool `yaml:"require_distinct_approvers,omitempty" json:",omitzero"`
+
+	agentConstraint
+	credentialConstraint
+	contextConstraint
+
+	// RequireBrokerCredential makes an allow depend on a credential from the host's broker.
+	RequireBrokerCredential bool `yaml:"require_broker_credential,omitempty" json:",omitzero"`
+	// BrokerReference names that credential to the broker.
+	BrokerReference string `yaml:"broker_reference,omitempty" json:",omitempty"`
+	// BrokerScopes are the scopes that it must hold.
+	BrokerScopes []string `yaml:"broker_scopes,omitempty" json:",omitempty"`
+
+	// Endpoint bounds the paths and domains of every target.
+	Endpoint *endpointConstraint `yaml:"endpoint,omitempty" json:",omitzero"`
+	// Dataflow stops untrusted arguments from reaching a destination.
+	Dataflow *dataflowConstraint `yaml:"dataflow,omitempty" json:",omitzero"`
+	// FreezeWindow refuses calls during set times.
+	FreezeWindow *freezeConstraint `yaml:"freeze_window,omitempty" json:",omitzero"`
+	// Sandbox demands that the call be confined.
+	Sandbox *sandboxConstraint `yaml:"sandbox,omitempty" json:",omitzero"`
+	// RateLimit bounds how often the rule's calls are made.
+	RateLimit *Limit `yaml:"rate_limit,omitempty" json:",omitzero"`
+	// DestructiveBudget bounds how often its destructive calls are made.
+	DestructiveBudget *Limit `yaml:"destructive_budget,omitempty" json:",omitzero"`
+
+	source, order int      // its place in the file, and among the sorted rules
+	reasons       []Reason // ReasonCodes, or the one made from the name
+	hasNeeds      bool
+}
+
+// SourceIndex lets the formatter keep a rule's comments with it.
+func (r *rule) SourceIndex() int { return r.source }
+
+func (r *rule) compile(source int) error {
+	r.source = source
+	r.ReasonCodes, r.Violations = tidy.Set(r.ReasonCodes), tidy.Set(r.Violations)
+	r.BrokerReference, r.BrokerScopes = tidy.Trim(r.BrokerReference), tidy.LowerSet(r.BrokerScopes)
+	r.RequireDistinctApprovers = r.RequireDistinctApprovers || r.MinApprovals > 1
+	err := cmp.Or(
+		requiredText("name", &r.Name),
+		aliased("effect", &r.Effect, "action", &r.Action, ""),
+		at("match", r.Match.compile()),
+		notNegative("min_approvals", r.MinApprovals),
+		r.agentConstraint.compile(),
+		r.credentialConstraint.compile(),
+		r.contextConstraint.compile(),
+		block("endpoint", &r.Endpoint, (*endpointConstraint).compile),
+		block("dataflow", &r.Dataflow, (*dataflowConstraint).compile),
+		block("freeze_window", &r.FreezeWindow, (*freezeConstraint).compile),
+		block("sandbox", &r.Sandbox, (*sandboxConstraint).compile),
+		block("rate_limit", &r.RateLimit, (*Limit).compileRate),
+		block("destructive_budget", &r.DestructiveBudget, (*Limit).compileBudget),
+	)
+	if r.reasons = r.ReasonCodes; r.reasons == nil {
+		r.reasons = []Reason{reasonFromName(r.Name)}
+	}
+	r.hasNeeds = r.RateLimit != nil || r.DestructiveBudget != nil || r.RequireBrokerCredential || r.BrokerReference != "" ||
+		r.BrokerScopes != nil || r.Match.delegationMatch.set() || r.credentialKeys
+	return err
+}
+
+// reasonFromName keeps Gait's spelling, HTML escapes and all.
+func reasonFromName(name string) Reason {
+	quoted, _ := json.Marshal(name) // a string always encodes
+	text := strings.ReplaceAll(strings.ReplaceAll(strings.Trim(string(quoted), `"`), " ", "_"), "-", "_")
+	return Reason("matched_rule_" + strings.ToLower(text))
+}
+
+// A ruling is one rule's answer to one call, as its constraints build it up.
+type ruling struct {
+	rule     string
+	step     int
+	verdict  Verdict
+	findings []Finding
+	dryRun   bool
+	freeze   *FreezeDecision
+	sandbox  *SandboxDecision
+}
+
+func (u *ruling) add(floor Verdict, f Finding) {
+	if floor.Stricter(u.verdict) {
+		u.verdict = floor
+	}
+	f.Rule, f.Step = u.rule, u.step
+	u.findings = append(u.findings, f)
+}
+
+// blockIf blocks with a code that is both the reason and the violation.
+func (u *ruling) blockIf(broken bool, check Check, code Reason) {
+	if broken {
+		u.add(Block, Finding{Check: check, Reason: code, Violation: Violation(code)})
+	}
+}
+
+// judge applies the rule to a call that it matches.
+func (r *rule) judge(c *call) ruling {
+	u := ruling{rule: r.Name, step: c.step, verdict: r.Effect, dryRun: r.Effect == DryRun}
+	for _, reason := range r.reasons {
+		u.add(Allow, Finding{Check: CheckRule, Reason: reason})
+	}
+	for _, violation := range r.Violations {
+		u.add(Allow, Finding{Check: CheckRule, Violation: violation})
+	}
+	r.Dataflow.judge(c, &u)
+	r.Endpoint.judge(c, &u)
+	r.contextConstraint.judge(c, &u)
+	r.agentConstraint.judge(c, &u)
+	r.credentialConstraint.judge(c, &u)
+	r.FreezeWindow.judge(c, &u)
+	r.Sandbox.judge(c, &u)
+	judgeDestruction(c, &u)
+	return u
+}
+
+// judgeDestruction keeps any rule from allowing a destructive call outright,
+// unless it only runs programs, in a sandbox that the rule has checked.
+func judgeDestruction(c *call, u *ruling) {
+	if !c.some(func(t intent.Target) bool { return t.Destructive }) {
+		return
+	}
+	if u.sandbox != nil && u.sandbox.Status == SandboxValid && !c.some(func(t intent.Target) bool { return t.EndpointClass != intent.ClassProcExec }) {
+		return
+	}
+	if c.context.Phase == intent.PhasePlan {
+		u.dryRun = true
+		u.add(DryRun, Finding{Check: CheckDestructive, Reason: "plan_phase_non_destructive"})
+		return
+	}
+	u.add(RequireApproval, Finding{Check: CheckDestructive, Reason: "destructive_apply_requires_approval"})
+}

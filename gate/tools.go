@@ -1,0 +1,143 @@
+package gate
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/jsonptr"
+	"github.com/toolgate/toolgate/internal/tidy"
+	"github.com/toolgate/toolgate/internal/yamldoc"
+)
+
+// A toolTable says how a bare call, a name and arguments, becomes an intent.
+type toolTable map[string]toolEntry
+
+type toolEntry struct {
+	// RiskClass is the tool's risk class; high unless given.
+	RiskClass intent.RiskClass `yaml:"risk_class,omitempty" json:",omitempty"`
+	// Targets say which arguments name the things that the tool touches.
+	Targets []targetSource `yaml:"targets,omitempty" json:",omitempty"`
+}
+
+type targetSource struct {
+	// Arg is a JSON Pointer to a string or an array of strings. A * segment stands
+	// for every item of an array.
+	Arg string `yaml:"arg"`
+	// Kind is the kind of target that the argument names.
+	Kind intent.TargetKind `yaml:"kind"`
+	// Operation is what the tool does to it, such as read, write or delete.
+	Operation string `yaml:"operation,omitempty" json:",omitempty"`
+	// Optional lets the argument be absent or null.
+	Optional bool `yaml:"optional,omitempty" json:",omitzero"`
+
+	pointer jsonptr.Pointer
+}
+
+func (t *toolTable) compile() error {
+	table := make(toolTable, len(*t))
+	for _, key := range slices.Sorted(maps.Keys(*t)) {
+		name, entry := tidy.Lower(key), (*t)[key]
+		if _, twice := table[name]; twice || name == "" {
+			return at(key, errors.New("each tool needs one name of its own, whatever the letter case"))
+		}
+		entry.RiskClass = tidy.Lower(entry.RiskClass)
+		for i := range entry.Targets {
+			if err := entry.Targets[i].compile(); err != nil {
+				return at(key, at("targets", yamldoc.AtIndex(i, err)))
+			}
+		}
+		table[name] = entry
+	}
+	*t = table
+	return nil
+}
+
+func (s *targetSource) compile() (err error) {
+	s.Kind, s.Operation = tidy.Lower(s.Kind), tidy.Lower(s.Operation)
+	if err := requiredText("arg", &s.Arg); err != nil {
+		return err
+	}
+	s.pointer, err = jsonptr.Parse(s.Arg)
+	return cmp.Or(at("arg", err), oneOf("kind", s.Kind, s.Kind.Values()...))
+}
+
+// patterns returns the keys with a *, the one with the most other text first.
+func (t toolTable) patterns() []string {
+	patterns := slices.DeleteFunc(slices.Collect(maps.Keys(t)), func(key string) bool { return !strings.Contains(key, "*") })
+	literal := func(pattern string) int { return len(pattern) - strings.Count(pattern, "*") }
+	slices.SortFunc(patterns, func(a, b string) int { return cmp.Or(literal(b)-literal(a), strings.Compare(a, b)) })
+	return patterns
+}
+
+func (p *Policy) toolEntry(tool string) (toolEntry, bool) {
+	name := tidy.Lower(tool)
+	if entry, ok := p.doc.Tools[name]; ok {
+		return entry, true
+	}
+	for _, pattern := range p.toolPatterns {
+		if nameFits(pattern, name) {
+			return p.doc.Tools[pattern], true
+		}
+	}
+	return toolEntry{}, false
+}
+
+// A Mapping is what a policy's tools section makes of a bare call.
+type Mapping struct {
+	// RiskClass is the tool's, or "" if the policy gives none.
+	RiskClass intent.RiskClass
+	// Targets are read from the arguments, with paths as the call spells them.
+	Targets []intent.Target
+	// Unreadable says which argument could not be read. The call is then blocked.
+	Unreadable string
+}
+
+// Map reads a bare call's targets from its arguments.
+func (p *Policy) Map(tool string, args json.RawMessage) Mapping {
+	entry, _ := p.toolEntry(tool)
+	m := Mapping{RiskClass: entry.RiskClass}
+	for i := range entry.Targets {
+		s := &entry.Targets[i]
+		s.pointer.Walk(args, func(value []byte, state jsonptr.State) {
+			switch {
+			case state == jsonptr.Twin:
+				m.fail(s, "has a twin in another letter case")
+			case state == jsonptr.Absent || string(value) == "null":
+				if !s.Optional {
+					m.fail(s, "is absent")
+				}
+			case state == jsonptr.Found && value[0] == '[':
+				jsonptr.Members(value, func(_, item []byte) { m.add(s, item) })
+			default:
+				m.add(s, value)
+			}
+		})
+	}
+	return m
+}
+
+func (m *Mapping) add(s *targetSource, value []byte) {
+	text, ok := jsonptr.Text(value)
+	switch target := string(text); {
+	case !ok:
+		m.fail(s, "is not a string")
+	case tidy.Trim(target) == "":
+		m.fail(s, "is blank")
+	case strings.Contains(target, "\x00"):
+		m.fail(s, "holds a NUL character")
+	default:
+		m.Targets = append(m.Targets, intent.Target{Kind: s.Kind, Value: target, Operation: s.Operation})
+	}
+}
+
+func (m *Mapping) fail(s *targetSource, why string) {
+	if m.Unreadable == "" {
+		m.Unreadable = fmt.Sprintf("the argument %s, which must name a %s, %s", s.Arg, s.Kind, why)
+	}
+}
