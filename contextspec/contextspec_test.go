@@ -103,7 +103,7 @@ func TestParseRefuses(t *testing.T) {
 
 func TestRedact(t *testing.T) {
 	e := envelope(t, record("a"))
-	for mode, keeps := range map[contextspec.PrivacyMode][2]bool{"": {}, "metadata": {}, " Hashes": {true}, "raw": {true, true}} {
+	for mode, keeps := range map[contextspec.PrivacyMode][2]bool{"": {}, "metadata": {}, "Hashes": {true}, "raw": {true, true}} {
 		out, err := e.Redact(mode)
 		if err != nil {
 			t.Fatal(err)

@@ -14,9 +14,11 @@ package runpack
 import (
 	"encoding/json"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/relationship"
 	"github.com/toolgate/toolgate/sign"
 )
@@ -83,6 +85,17 @@ type File struct {
 // Footer returns the line to paste into a ticket, which ties it to this runpack.
 func (m *Manifest) Footer() string {
 	return fmt.Sprintf(`GAIT run_id=%s manifest=sha256:%s verify="gait verify %[1]s"`, m.RunID, m.ManifestDigest)
+}
+
+// Receipt is [Manifest.Footer] for a runpack that someone else made. The footer
+// holds a command to run, so a run id with anything but ASCII letters, digits,
+// "_" and "-" is an error.
+func (m *Manifest) Receipt() (string, error) {
+	const plain = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-"
+	if strings.Trim(m.RunID, plain) != "" {
+		return "", fmt.Errorf("run id \"%s\" has characters that a ticket footer cannot hold", rfc8785.Shorten(m.RunID))
+	}
+	return m.Footer(), nil
 }
 
 // A Header starts every document of a run. When writing, an empty field takes
