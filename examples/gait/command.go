@@ -25,6 +25,8 @@ type command struct {
 	explains bool
 	// always holds fields that every JSON answer has, usage errors included.
 	always any
+	// draftFlags maps the draft spellings of flags to the real ones.
+	draftFlags map[string]string
 	// setup declares the flags and returns what runs once they are parsed.
 	setup func(flags *flag.FlagSet) action
 }
@@ -114,6 +116,9 @@ func (inv *invocation) parse(cmd *command, flags *flag.FlagSet, args []string) e
 	if end := slices.Index(args, "--"); end >= 0 {
 		args, literal = args[:end], args[end+1:]
 	}
+	if err := cmd.refuseDraftFlags(args); err != nil {
+		return err
+	}
 	for {
 		if err := flags.Parse(args); err != nil {
 			return err
@@ -130,6 +135,19 @@ func (inv *invocation) parse(cmd *command, flags *flag.FlagSet, args []string) e
 	}
 	if len(inv.operands) > 0 && (cmd.operands == "" || cmd.child) {
 		return fmt.Errorf("unexpected argument %q", inv.operands[0])
+	}
+	return nil
+}
+
+func (cmd *command) refuseDraftFlags(args []string) error {
+	for _, arg := range args {
+		name, _, _ := strings.Cut(strings.TrimLeft(arg, "-"), "=")
+		if replacement, draft := cmd.draftFlags[name]; draft && strings.HasPrefix(arg, "-") {
+			return &failure{
+				exit: exitInvalid, err: fmt.Errorf("--%s is a draft spelling", name), hint: "use --" + replacement,
+				migration: &migration{Kind: "flag", DeprecatedFlag: "--" + name, ReplacementFlag: "--" + replacement},
+			}
+		}
 	}
 	return nil
 }

@@ -1,0 +1,86 @@
+package main
+
+import (
+	"flag"
+	"path/filepath"
+	"strconv"
+
+	"github.com/toolgate/toolgate/conformance/regress"
+	"github.com/toolgate/toolgate/internal/tidy"
+	"github.com/toolgate/toolgate/runpack"
+)
+
+func capture(flags *flag.FlagSet) action {
+	source := declareSource(flags, "a run id, a runpack or a trace")
+	out := flags.String("out", filepath.Join(outDir, "capture.json"), "`file` for the receipt")
+	return reads(func(inv *invocation) (report, error) {
+		receipt, err := captureOf(inv, source)
+		if err == nil {
+			err = receipt.Save(*out)
+		}
+		if err != nil {
+			return report{}, err
+		}
+		var text page
+		text.line("capture: %s points at the %s %s", *out, receipt.ArtifactType, shown(receipt.ArtifactPath))
+		// Every answer has "ok" already, so the receipt's is hidden behind an empty one.
+		return report{text: text.String(), fields: struct {
+			*regress.Capture
+			OK bool `json:"ok,omitzero"`
+		}{Capture: receipt}}, nil
+	})
+}
+
+func captureOf(inv *invocation, source *sourceFlags) (*regress.Capture, error) {
+	from := tidy.Trim(source.from)
+	if source.isJSON() {
+		return regress.CaptureTrace(from)
+	}
+	src, err := source.resolve()
+	if err != nil {
+		return nil, err
+	}
+	return watch(inv, src.Path, runpack.Options{}, func(_ string, opts runpack.Options) (*regress.Capture, error) {
+		return regress.CaptureRun(from, src, opts)
+	})
+}
+
+func scoutSignal(flags *flag.FlagSet) action {
+	runs := flags.String("runs", "", "comma-separated run ids or `runpacks`")
+	traces := flags.String("traces", "", "comma-separated trace `files`")
+	results := flags.String("regress", "", "comma-separated regress result `files`")
+	out := flags.String("out", filepath.Join(outDir, "scout_signal_report.json"), "`file` for the report")
+	return reads(func(*invocation) (report, error) {
+		if err := require(flags, "runs", "out"); err != nil {
+			return report{}, err
+		}
+		in := regress.SignalInput{Traces: tidy.CSV(*traces), Results: tidy.CSV(*results)}
+		for _, run := range tidy.CSV(*runs) {
+			path, err := findRun(run)
+			if err != nil {
+				return report{}, err
+			}
+			in.Runpacks = append(in.Runpacks, filepath.Clean(path))
+		}
+		r, err := regress.Signal(in)
+		if err == nil {
+			err = r.Save(*out)
+		}
+		if err != nil {
+			return report{}, err
+		}
+		var text page
+		text.line("scout signal: %d runs in %d families: %s", r.RunCount, r.FamilyCount, *out)
+		text.table(len(r.TopIssues), func(i int) []string {
+			issue := r.TopIssues[i]
+			return []string{strconv.Itoa(issue.Rank), string(issue.SeverityLevel), "×" + strconv.Itoa(issue.Count), issue.CanonicalRunID, issue.TopFailureReason}
+		})
+		return report{text: text.String(), fields: struct {
+			Path     string                `json:"output_path"`
+			Runs     int                   `json:"run_count"`
+			Families int                   `json:"family_count"`
+			Issues   int                   `json:"top_issues"`
+			Report   *regress.SignalReport `json:"report"`
+		}{*out, r.RunCount, r.FamilyCount, len(r.TopIssues), r}}, nil
+	})
+}

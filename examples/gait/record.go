@@ -1,0 +1,109 @@
+package main
+
+import (
+	"cmp"
+	"crypto"
+	"errors"
+	"flag"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/textfile"
+	"github.com/toolgate/toolgate/internal/tidy"
+	"github.com/toolgate/toolgate/runpack"
+	"github.com/toolgate/toolgate/sign"
+)
+
+// optional returns no signer when no flag asks for one. A key alone means prod.
+func (k signingKey) optional() (crypto.Signer, []string, error) {
+	if tidy.Trim(k.mode) == "" {
+		if !k.private.given() {
+			return nil, nil, nil
+		}
+		k.mode = string(keyModeProd)
+	}
+	return k.load()
+}
+
+func runRecord(flags *flag.FlagSet) action {
+	var opts runpack.RecordOptions
+	input := flags.String("input", "", "`file` with the run as JSON")
+	dir := flags.String("out-dir", "./"+outDir, "`folder` for the runpack")
+	envelope := flags.String("context-envelope", "", "`file` with the run's context")
+	flags.StringVar(&opts.RunID, "run-id", "", "`id` in place of the input's")
+	flags.StringVar((*string)(&opts.CaptureMode), "capture-mode", "", "`mode`: reference stores digests, raw also arguments and results")
+	flags.StringVar((*string)(&opts.EvidenceMode), "context-evidence-mode", "", "`mode`: best_effort, or required to fail without context")
+	flags.BoolVar(&opts.AllowRawContext, "unsafe-context-raw", false, "store context records that are not redacted")
+	key := signingFlags(flags)
+	return reads(func(inv *invocation) (report, error) {
+		path, err := inv.operand(*input, "input file")
+		if err != nil {
+			return report{}, err
+		}
+		var warnings []string
+		if opts.Signer, warnings, err = key.optional(); err != nil {
+			return report{}, err
+		}
+		in, err := runpack.LoadInput(path)
+		if err != nil {
+			return report{}, err
+		}
+		opts.Now, opts.Envelope = time.Now(), envelopeFile(tidy.Trim(*envelope))
+		draft, err := runpack.Record(in, opts)
+		if errors.Is(err, runpack.ErrRawContext) {
+			err = &failure{exit: exitInvalid, err: err, hint: "redact it, or give --unsafe-context-raw"}
+		}
+		if err != nil {
+			return report{}, err
+		}
+		bundle := bundlePath(cmp.Or(*dir, outDir), draft.Manifest.RunID)
+		if err := draft.Save(bundle); err != nil {
+			return report{}, err
+		}
+		return recorded(&draft.Manifest, bundle, append(warnings, draft.Warnings...)), nil
+	})
+}
+
+func envelopeFile(path string) func() ([]byte, error) {
+	if path == "" {
+		return nil
+	}
+	return func() ([]byte, error) {
+		if err := confined("context-envelope", path); err != nil {
+			return nil, err
+		}
+		// More than an envelope may hold, so that an oversized one can still say "required".
+		return textfile.Read(path, canon.DefaultMaxBytes)
+	}
+}
+
+// bundlePath is where a run's runpack goes, spelled so that it reads as a path.
+func bundlePath(dir, runID string) string {
+	path := filepath.Join(dir, runpack.FileName(runID))
+	if filepath.IsAbs(path) || strings.HasPrefix(path, ".") {
+		return path
+	}
+	return "./" + filepath.ToSlash(path)
+}
+
+func recorded(m *runpack.Manifest, bundle string, warnings []string) report {
+	fields := struct {
+		RunID     string       `json:"run_id"`
+		Bundle    string       `json:"bundle"`
+		Digest    canon.Digest `json:"manifest_digest"`
+		Signature string       `json:"signature_status"`
+		KeyID     sign.KeyID   `json:"signature_key_id,omitempty"`
+		Warnings  []string     `json:"warnings,omitempty"`
+		Footer    string       `json:"ticket_footer"`
+	}{m.RunID, bundle, m.ManifestDigest, "missing", "", warnings, m.Footer()}
+	if len(m.Signatures) > 0 {
+		fields.Signature, fields.KeyID = "signed", m.Signatures[0].KeyID
+	}
+	var text page
+	text.line("run record: %s\nsignature: %s", bundle, fields.Signature)
+	text.each("warning", warnings...)
+	text.line("%s", fields.Footer)
+	return report{fields: fields, text: text.String()}
+}
