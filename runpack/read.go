@@ -1,6 +1,7 @@
 package runpack
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -112,8 +113,12 @@ func (p *Runpack) parsers() map[string]func(io.Reader) error {
 }
 
 func counting[T any](count *int, decode func([]byte) (T, error)) func([]byte) error {
+	shape := jsonstream.ShapeOf[T]()
 	return func(data []byte) error {
-		*count++
+		// Retrieval parameters are held to more than their shape.
+		if *count++; shape.Fits(data) && !bytes.Contains(data, []byte(`retrieval_params"`)) {
+			return nil
+		}
 		_, err := decode(data)
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/runpack"
+	"github.com/toolgate/toolgate/trace"
 )
 
 // An ArtifactType is what a [Capture] points at.
@@ -60,8 +61,12 @@ func CaptureRun(from string, src Source, opts runpack.Options) (*Capture, error)
 
 // CaptureTrace returns the receipt of a well-formed trace. Its signature is not checked.
 func CaptureTrace(path string) (*Capture, error) {
-	if _, err := loadTrace(path); err != nil {
+	t, err := trace.Load(path)
+	if err != nil {
 		return nil, err
+	}
+	if !t.ArgsDigest.Valid() || !t.IntentDigest.Valid() || !t.PolicyDigest.Valid() {
+		return nil, fmt.Errorf("%s: the trace's digests must be in lower case", path)
 	}
 	return newCapture(path, ArtifactTrace, path), nil
 }

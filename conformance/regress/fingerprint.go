@@ -10,9 +10,11 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/runpack"
+	"github.com/toolgate/toolgate/trace"
 )
 
 // A ToolClass is what a tool does, judged by its name.
@@ -75,13 +77,13 @@ var runIDPattern = sync.OnceValue(func() *regexp.Regexp { return regexp.MustComp
 func readNotes(traces, results []string) (map[string]note, error) {
 	notes := map[string]note{}
 	for _, path := range traces {
-		t, err := loadTrace(path)
+		t, err := trace.Load(path)
 		if err != nil {
 			return nil, err
 		}
 		id := cmp.Or(runIDPattern().FindString(t.CorrelationID), runIDPattern().FindString(t.TraceID))
 		n := notes[id]
-		if string(t.Verdict) != string(Allow) {
+		if t.Verdict != gate.Allow {
 			n.reasons = append(n.reasons, "trace_verdict_"+identifier(t.Verdict))
 		}
 		for _, violation := range t.Violations {
