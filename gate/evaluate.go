@@ -22,6 +22,8 @@ type Facts struct {
 	KillSwitch *KillSwitch
 	// Trust is set for a call to an MCP server.
 	Trust *TrustFacts
+	// Capabilities are those that the tool's definition declares.
+	Capabilities []string
 	// Mapping is set when the intent was built from a bare call with [Policy.Map].
 	Mapping *Mapping
 }

@@ -28,6 +28,8 @@ type match struct {
 	SkillPublishers []string `yaml:"skill_publishers,omitempty" json:",omitempty"`
 	// SkillSources lists sources of the calling skill.
 	SkillSources []string `yaml:"skill_sources,omitempty" json:",omitempty"`
+	// Capabilities lists capabilities, one of which the tool's definition declares.
+	Capabilities []string `yaml:"capabilities,omitempty" json:",omitempty"`
 
 	targetMatch
 	wrkrMatch
@@ -38,7 +40,7 @@ type match struct {
 
 func (m *match) compile() error {
 	m.ToolNames, m.ToolName = append(m.ToolNames, m.ToolName), ""
-	lowerSets(&m.ToolNames, &m.SkillPublishers, &m.SkillSources)
+	lowerSets(&m.ToolNames, &m.SkillPublishers, &m.SkillSources, &m.Capabilities)
 	trimSets(&m.Identities, &m.WorkspacePrefixes)
 	m.RiskClasses, m.ProvenanceSources = tidy.LowerSet(m.RiskClasses), tidy.LowerSet(m.ProvenanceSources)
 	m.resolvedPrefixes = resolveAll(m.WorkspacePrefixes, tidy.Path)
@@ -53,6 +55,7 @@ func (m *match) holds(c *call) bool {
 		(m.WorkspacePrefixes == nil || m.holdsWorkspace(c)) &&
 		(m.ProvenanceSources == nil || c.comesFrom(m.ProvenanceSources)) &&
 		(m.SkillPublishers == nil && m.SkillSources == nil || m.holdsSkill(c.in.Skill())) &&
+		(m.Capabilities == nil || slices.ContainsFunc(c.facts.Capabilities, func(s string) bool { return tidy.Has(m.Capabilities, tidy.Lower(s)) })) &&
 		m.targetMatch.holds(c) && m.wrkrMatch.holds(c) && m.delegationMatch.holds(c)
 }
 

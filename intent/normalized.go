@@ -115,3 +115,17 @@ func (n *Normalized) Request() Request {
 	}
 	return r
 }
+
+// Destructive reports whether any target, of the call or of a step, is
+// destructive as written or as resolved.
+func (n *Normalized) Destructive() bool {
+	destroys := func(a *Action) bool {
+		for i := range a.NumTargets() {
+			if a.Resolved(i).Destructive {
+				return true
+			}
+		}
+		return false
+	}
+	return destroys(&n.call) || n.carrier != nil && destroys(n.carrier) || slices.ContainsFunc(n.Steps(), destroys)
+}

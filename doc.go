@@ -1,0 +1,42 @@
+// Package toolgate governs what AI agents do. A host hands it a tool call; it
+// decides by policy, signs the decision, runs the tool only on allow, and leaves
+// evidence that anyone can verify offline.
+//
+// # First steps
+//
+// Load a policy with [gate.LoadPolicy] and a key with [sign.LoadPrivateKey], make
+// a [Guard] with [New], and wrap each tool call in [Guard.Do]. The policy's tools
+// section says which arguments are paths or URLs, and its rules judge them. A
+// refusal is a *[Denied], whose message is fit to hand back to a model.
+//
+// A host that already has a full intent calls [Guard.Decide]. What it vouches
+// for, such as the caller's identity or a token, goes in a [CallOption].
+//
+// # Failing closed
+//
+// The tool runs only after an allow has been signed and recorded. Arguments that
+// two programs could read differently, an unreachable store, a panic in a hook
+// and a full disk all leave it unrun. The tool gets exactly the bytes that were
+// judged.
+//
+// # Approvals and shared state
+//
+// A verdict of require_approval is lifted by tokens from package grant, or by a
+// person whom an [Approver] asks; [Inbox] parks the question for another process.
+// Limits and spent approvals live in Options.Store, which replicas can share. A
+// call that needs none of that touches no store.
+//
+// # Keys and evidence
+//
+// Keep the private key away from the agent and its tools: whoever holds it can
+// sign decisions. It may stay in ssh-agent or a KMS, since any [crypto.Signer]
+// with an Ed25519 key will do. Each decision has a signed trace, which holds
+// digests and never arguments, and which [trace.Verify] checks with public keys
+// alone. With Options.Dir it is on disk before the tool starts.
+//
+// # Compatibility
+//
+// toolgate is an independent implementation of the Gait v1 formats. For input
+// that both accept, its digests are the gait tool's, and each verifies the
+// other's evidence. Where they differ, toolgate is the stricter.
+package toolgate

@@ -1,0 +1,217 @@
+package toolgate
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-json-experiment/json"
+
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/statekey"
+	"github.com/toolgate/toolgate/internal/tidy"
+	"github.com/toolgate/toolgate/store"
+)
+
+// ErrNotPending is in the chain of the error for an answer to a request that is
+// unknown, settled or expired.
+var ErrNotPending = errors.New("toolgate: no such request is pending")
+
+const (
+	// callIDLength is how much of a call's digest starts its request's id.
+	callIDLength = 16
+	// keepExpired is how long a late answer is still told that it is late.
+	keepExpired = time.Hour
+	pollEvery   = 100 * time.Millisecond
+)
+
+// An Inbox is an [Approver] that parks each question in a store, where any
+// process can list and answer it. A request lives to its deadline even if its
+// caller goes away, and an identical call takes it up. An approval is used by
+// exactly one call; a denial answers every identical call until the deadline.
+//
+// A parked request holds the call's arguments, since a person must see them.
+type Inbox struct {
+	// Store keeps the requests.
+	Store store.Store
+	// Wait is how long a call waits before it is refused as pending. Zero waits to
+	// the deadline, and a negative value not at all.
+	Wait time.Duration
+}
+
+// A Parked is a request in an [Inbox].
+type Parked struct {
+	// ID is what an answer is addressed to.
+	ID string `json:"id"`
+	// Question is the call. Its Approved grows with each approval.
+	Question Question `json:"question"`
+	// Answer is ApprovalPending until enough people have answered.
+	Answer Answer `json:"answer"`
+}
+
+// A parkedRecord is a request as it is stored.
+type parkedRecord struct {
+	Parked
+	// Given are the approvals that came through the inbox.
+	Given []string `json:"given,omitempty"`
+}
+
+func (p *parkedRecord) expired() bool { return !time.Now().Before(p.Question.Deadline) }
+
+func readParked(e store.Entry, found bool) (*parkedRecord, error) {
+	if !found {
+		return nil, nil
+	}
+	p := new(parkedRecord)
+	if err := (canon.Limits{MaxBytes: store.MaxValueSize, MaxDepth: math.MaxInt}).Unmarshal(e.Value, p); err != nil {
+		return nil, fmt.Errorf("toolgate: the parked request %s is damaged: %w", e.Key, err)
+	}
+	return p, nil
+}
+
+func (p *parkedRecord) put(tx *store.Tx, key string) error {
+	value, err := json.Marshal(p) // not canonical JSON, which would round the arguments' numbers
+	if err == nil {
+		tx.Put(key, value, max(time.Until(p.Question.Deadline), 0)+keepExpired)
+	}
+	return err
+}
+
+// Ask parks the question, or joins the request of an identical call, and waits.
+func (b Inbox) Ask(ctx context.Context, q Question) (Answer, error) {
+	if b.Store == nil || !q.Digest.Valid() {
+		return Answer{}, errors.New("toolgate: an Inbox needs a Store, and a question from a Guard")
+	}
+	key, start := statekey.Inbox+string(q.Digest[:callIDLength]), time.Now()
+	poll := time.NewTicker(pollEvery)
+	defer poll.Stop()
+	for joined := ""; ; {
+		a, err := b.look(ctx, key, q, joined)
+		waited := b.Wait != 0 && time.Since(start) >= b.Wait
+		if err == nil {
+			joined = a.ID
+		} else if joined != "" && !waited && errors.Is(err, store.ErrUnavailable) {
+			a, err = Answer{State: ApprovalPending, ID: joined}, nil // a wait rides out an outage
+		}
+		if err != nil || a.State != ApprovalPending || waited {
+			return a, err
+		}
+		select {
+		case <-poll.C:
+		case <-ctx.Done():
+			return a, ctx.Err()
+		}
+	}
+}
+
+// look returns where the call's request stands. It parks a new one if none is
+// live, and takes an approval out of the store. joined is the request last seen.
+func (b Inbox) look(ctx context.Context, key string, q Question, joined string) (a Answer, err error) {
+	if joined != "" { // most looks find nothing new, and need no lock
+		e, found, err := b.Store.Get(ctx, key)
+		if err != nil {
+			return a, err
+		}
+		if p, _ := readParked(e, found); p != nil && p.ID == joined && !p.expired() && p.Answer.State == ApprovalPending {
+			return p.Answer, nil
+		}
+	}
+	err = b.Store.Update(ctx, []string{key}, func(tx *store.Tx) error {
+		p, err := readParked(tx.Get(key))
+		switch {
+		case err != nil:
+			return err
+		case p != nil && p.expired() && p.ID == joined:
+			a = Answer{State: ApprovalExpired, ID: joined}
+		case p == nil || p.expired():
+			id := string(q.Digest[:callIDLength]) + "-" + strings.ToLower(rand.Text()[:6])
+			a = Answer{State: ApprovalPending, ID: id}
+			return (&parkedRecord{Parked: Parked{id, q, a}}).put(tx, key)
+		case p.Question.Digest != q.Digest:
+			return errors.New("toolgate: another call holds this call's place in the inbox")
+		case p.Answer.State == ApprovalGranted, p.Answer.State == ApprovalModified:
+			a, a.with = p.Answer, p.Given
+			tx.Delete(key)
+		default:
+			a = p.Answer
+		}
+		return nil
+	})
+	return a, err
+}
+
+// Pending returns the requests that wait for an answer, the most urgent first.
+func (b Inbox) Pending(ctx context.Context) ([]Parked, error) {
+	var pending []Parked
+	for e, err := range store.All(ctx, b.Store, statekey.Inbox) {
+		p, readErr := readParked(e, err == nil)
+		if err := cmp.Or(err, readErr); err != nil {
+			return nil, err
+		}
+		if p.Answer.State == ApprovalPending && !p.expired() {
+			pending = append(pending, p.Parked)
+		}
+	}
+	slices.SortStableFunc(pending, func(a, b Parked) int { return a.Question.Deadline.Compare(b.Question.Deadline) })
+	return pending, nil
+}
+
+// Resolve gives one person's answer to a request: approved, modified or denied.
+// It returns the request, which stays pending if more people must approve.
+func (b Inbox) Resolve(ctx context.Context, id string, a Answer) (resolved Parked, err error) {
+	id, a.By = tidy.Lower(id), tidy.Trim(a.By)
+	if a.State == ApprovalPending || a.State == ApprovalExpired {
+		return Parked{}, errors.New("toolgate: an answer is approved, modified or denied")
+	}
+	key := statekey.Inbox + id[:min(len(id), callIDLength)]
+	err = b.Store.Update(ctx, []string{key}, func(tx *store.Tx) error {
+		p, err := readParked(tx.Get(key))
+		switch {
+		case err != nil:
+			return err
+		case p == nil || p.ID != id:
+			return fmt.Errorf("%w: %.40q is unknown, or its approval has been used", ErrNotPending, id)
+		case p.expired():
+			return fmt.Errorf("%w: %s expired at %s", ErrNotPending, id, p.Question.Deadline.UTC().Format(time.RFC3339))
+		case p.Answer.State != ApprovalPending:
+			return fmt.Errorf("%w: %s is already %s", ErrNotPending, id, p.Answer.State)
+		}
+		if err := p.take(a); err != nil {
+			return fmt.Errorf("toolgate: %w", err)
+		}
+		resolved = p.Parked
+		return p.put(tx, key)
+	})
+	return resolved, err
+}
+
+func (p *parkedRecord) take(a Answer) error {
+	q := &p.Question
+	if err := a.check(q.CanModify, 0); err != nil {
+		return err
+	}
+	switch a.ID = p.ID; a.State {
+	case ApprovalModified:
+		probe := intent.Request{ToolName: q.Tool, Args: a.Args, Context: intent.Context{Identity: q.Identity, Workspace: ".", RiskClass: intent.RiskHigh}}
+		if _, err := (intent.Options{AllowCredentials: true}).Normalize(probe); err != nil {
+			return err
+		}
+	case ApprovalGranted:
+		if slices.Contains(tidy.LowerSet(q.Approved), tidy.Lower(a.By)) {
+			return fmt.Errorf("%s has already approved, and another person must", a.By)
+		}
+		if q.Approved = append(q.Approved, a.By); len(tidy.LowerSet(q.Approved)) < q.Needed {
+			p.Given = append(p.Given, a.By)
+			return nil
+		}
+	}
+	p.Answer = a
+	return nil
+}

@@ -1,0 +1,25 @@
+// Package statekey names what the Guard keeps in a store. The names hold the
+// version of the values' format.
+package statekey
+
+import "github.com/toolgate/toolgate/canon"
+
+// The prefixes of the keys, and what follows them.
+const (
+	// Counter is followed by WINDOW|SCOPE|START|KEY. Its value is a decimal count.
+	Counter = "guard/v1/counter/"
+	// Spent is followed by an approval token's id. Its value is empty.
+	Spent = "guard/v1/spent/"
+	// Inbox is followed by a hash of a call. Its value is a parked request, as JSON.
+	Inbox = "guard/v1/inbox/"
+	// KillSwitch is the whole key of a kill switch's state, as JSON.
+	KillSwitch = "guard/v1/kill-switch"
+)
+
+// Part makes text of any length fit into a key.
+func Part(text string) string {
+	if len(text) > 1024 {
+		return "sha256:" + string(canon.Sum([]byte(text)))
+	}
+	return text
+}

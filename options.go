@@ -1,0 +1,83 @@
+package toolgate
+
+import (
+	"crypto"
+	"time"
+
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/gate/broker"
+	"github.com/toolgate/toolgate/gate/grant"
+	"github.com/toolgate/toolgate/sign"
+	"github.com/toolgate/toolgate/store"
+)
+
+// A Profile is a set of demands on a Guard's set-up.
+type Profile string
+
+const (
+	// Standard demands nothing, and is the default.
+	Standard Profile = "standard"
+	// Production demands a Signer, keys of their own for approvals and delegations,
+	// enforcement, and a policy that passes [gate.Policy.CheckProduction].
+	Production Profile = "oss-prod"
+)
+
+// Options configures a [Guard]. The zero value works.
+type Options struct {
+	// Signer signs every decision, with an Ed25519 key. If it is nil the Guard
+	// makes a key that dies with it, and then Dir must be empty.
+	Signer crypto.Signer
+	// Identity is who makes a bare [Call]; "agent" unless given.
+	Identity string
+	// Workspace is where a bare Call's relative paths start; the working folder
+	// unless given.
+	Workspace string
+	// Dir is the folder for evidence. A decision is on disk there before its tool
+	// starts. With "" none is kept on disk.
+	Dir string
+
+	// Home stands for a leading ~ in a Call's paths; the user's home folder unless given.
+	Home string
+	// SharedFileSystem says that tools see this process's files. A Call's paths are
+	// then also judged with their links resolved.
+	SharedFileSystem bool
+	// RefuseCredentials refuses a Call whose arguments look like raw credentials,
+	// as an intent that is handed in always is.
+	RefuseCredentials bool
+	// Limits bounds a call's size and nesting.
+	Limits canon.Limits
+
+	// Profile is Standard unless given.
+	Profile Profile
+	// Shadow lets every call run, and records what would have been refused. The
+	// kill switch still blocks, and the Approver is not asked.
+	Shadow bool
+
+	// Store keeps counters and spent approvals; this process's memory unless given.
+	// Guards that share a store share them. Close leaves it open.
+	Store store.Store
+	// KillSwitch, if set, is consulted on every call.
+	KillSwitch KillSwitch
+	// JobRoot, if set, holds a folder with a state.json for each job. A call that
+	// names a job is blocked once the job is under an emergency stop.
+	JobRoot string
+	// Inventory is what is known of each tool, for the context_* keys of a match.
+	Inventory *gate.Inventory
+	// Broker issues the credentials that rules require.
+	Broker broker.Broker
+
+	// ApprovalKeys verify approval tokens; the Signer's own key unless given.
+	ApprovalKeys sign.KeySet
+	// DelegationKeys verify delegation tokens; ApprovalKeys unless given.
+	DelegationKeys sign.KeySet
+	// Scripts are approved in advance.
+	Scripts *grant.Scripts
+	// Approver, if set, is asked when a call needs more approval than its tokens give.
+	Approver Approver
+	// ApprovalTimeout is how long a person has to answer; five minutes unless given.
+	ApprovalTimeout time.Duration
+
+	// Now replaces the clock, for tests.
+	Now func() time.Time
+}
