@@ -113,7 +113,7 @@ func (p *Runpack) gist(privacy Privacy) (g gist, err error) {
 	for _, f := range p.Manifest.Files {
 		g.paths[f.Path] = [sha256.Size]byte{}
 	}
-	g.intents, err = hashByID(p.Intents(), func(w *rfc8785.Writer, in Intent) (id string, err error) {
+	g.intents, err = hashByID(p.Intents(), p.Summary.Intents, func(w *rfc8785.Writer, in Intent) (id string, err error) {
 		in.Header, in.ArgsDigest = in.schemaOnly(), tidy.Lower(in.ArgsDigest)
 		in.Args, err = privacy.comparable(in.Args)
 		in.encode(w)
@@ -122,7 +122,7 @@ func (p *Runpack) gist(privacy Privacy) (g gist, err error) {
 	if err != nil {
 		return g, err
 	}
-	g.results, err = hashByID(p.Results(), func(w *rfc8785.Writer, r Result) (id string, err error) {
+	g.results, err = hashByID(p.Results(), p.Summary.Results, func(w *rfc8785.Writer, r Result) (id string, err error) {
 		r.Header, r.ResultDigest = r.schemaOnly(), tidy.Lower(r.ResultDigest)
 		r.Result, err = privacy.comparable(r.Result)
 		r.encode(w)
@@ -142,8 +142,8 @@ func (privacy Privacy) comparable(payload json.RawMessage) (json.RawMessage, err
 	return out, err
 }
 
-func hashByID[T any](records iter.Seq2[T, error], encode func(*rfc8785.Writer, T) (id string, err error)) (hashes, error) {
-	out, w := hashes{}, rfc8785.NewWriter()
+func hashByID[T any](records iter.Seq2[T, error], count int, encode func(*rfc8785.Writer, T) (id string, err error)) (hashes, error) {
+	out, w := make(hashes, count), rfc8785.NewWriter()
 	defer w.Release()
 	for record, err := range records {
 		if err != nil {

@@ -88,7 +88,7 @@ func stringsOf(value jsontext.Value) []string {
 
 // Inspect pairs each intent with its result.
 func (p *Runpack) Inspect() (*Inspection, error) {
-	outcomes := map[string][]Outcome{}
+	outcomes := make(map[string][]Outcome, p.Summary.Results)
 	for r, err := range p.Results() {
 		if err != nil {
 			return nil, err
@@ -96,6 +96,7 @@ func (p *Runpack) Inspect() (*Inspection, error) {
 		outcomes[r.IntentID] = append(outcomes[r.IntentID], r.Outcome())
 	}
 	out := &Inspection{RunID: p.Run.RunID, CaptureMode: p.Manifest.CaptureMode, IntentsTotal: p.Summary.Intents, ResultsTotal: p.Summary.Results}
+	out.Entries = make([]Call, 0, p.Summary.Intents)
 	for in, err := range p.Intents() {
 		if err != nil {
 			return nil, err

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"iter"
+	"math"
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/contextspec"
@@ -98,13 +99,16 @@ func stream[T any](p *Runpack, path string, split func(io.Reader, func([]byte) e
 
 // parsers check and count every record as the iterators will read it.
 func (p *Runpack) parsers() map[string]func(io.Reader) error {
-	s := &p.Summary
+	// Readers keep something of each record, so an entry full of "{}" must not
+	// cost more than one full of real records. Events are never kept.
+	const smallestRecord = 64
+	s, most := &p.Summary, p.zip.Limits.MaxEntryBytes/smallestRecord
 	return map[string]func(io.Reader) error{
-		IntentsPath: func(r io.Reader) error { return p.lines(r, counting(&s.Intents, p.decodeIntent)) },
-		ResultsPath: func(r io.Reader) error { return p.lines(r, counting(&s.Results, p.decodeResult)) },
-		RunPath:     func(r io.Reader) error { return p.splitRun(r, &p.Run, counting(&s.Events, p.decodeEvent)) },
+		IntentsPath: func(r io.Reader) error { return p.lines(r, counting(&s.Intents, most, p.decodeIntent)) },
+		ResultsPath: func(r io.Reader) error { return p.lines(r, counting(&s.Results, most, p.decodeResult)) },
+		RunPath:     func(r io.Reader) error { return p.splitRun(r, &p.Run, counting(&s.Events, math.MaxInt64, p.decodeEvent)) },
 		RefsPath: func(r io.Reader) error {
-			if err := p.splitRefs(r, &p.refs, counting(&s.Receipts, p.decodeReceipt)); err != nil {
+			if err := p.splitRefs(r, &p.refs, counting(&s.Receipts, most, p.decodeReceipt)); err != nil {
 				return err
 			}
 			return p.refs.normalizeSummary(s.Receipts)
@@ -112,11 +116,14 @@ func (p *Runpack) parsers() map[string]func(io.Reader) error {
 	}
 }
 
-func counting[T any](count *int, decode func([]byte) (T, error)) func([]byte) error {
+func counting[T any](count *int, most int64, decode func([]byte) (T, error)) func([]byte) error {
 	shape := jsonstream.ShapeOf[T]()
 	return func(data []byte) error {
+		if *count++; int64(*count) > most {
+			return fmt.Errorf("%w: there are more than %d records", canon.ErrLimit, most)
+		}
 		// Retrieval parameters are held to more than their shape.
-		if *count++; shape.Fits(data) && !bytes.Contains(data, []byte(`retrieval_params"`)) {
+		if shape.Fits(data) && !bytes.Contains(data, []byte(`retrieval_params"`)) {
 			return nil
 		}
 		_, err := decode(data)

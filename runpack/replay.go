@@ -79,7 +79,7 @@ func (p *Runpack) Replay() (*Replay, error) {
 		}
 		recorded[r.IntentID] = Step{Status: r.Status, Execution: ExecutionRecorded, ResultDigest: r.ResultDigest}
 	}
-	out, seen := &Replay{RunID: p.Run.RunID}, make(map[string]bool, p.Summary.Intents)
+	out, seen := &Replay{RunID: p.Run.RunID, Steps: make([]Step, 0, p.Summary.Intents)}, make(map[string]bool, p.Summary.Intents)
 	for in, err := range p.Intents() {
 		if err != nil {
 			return nil, err

@@ -21,7 +21,8 @@ var ErrDuplicateEntry = archive.ErrDuplicate
 // sizes are judged before anything is inflated, and enforced while it is. A
 // field that is not positive takes its default.
 type Limits struct {
-	// MaxEntryBytes is what one entry may inflate to: 100 MiB.
+	// MaxEntryBytes is what one entry may inflate to: 100 MiB. An entry may hold
+	// one intent, result or receipt for every 64 of these bytes.
 	MaxEntryBytes int64
 	// MaxTotalBytes is what all may inflate to, a pack's runpack included: 512 MiB.
 	MaxTotalBytes int64

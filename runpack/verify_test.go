@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/contextspec"
 	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/internal/testkit/ziptest"
@@ -80,6 +81,13 @@ func TestVerifyRefuses(t *testing.T) {
 		t.Errorf("required evidence: %v", err)
 	}
 	open(t, good.Edit(t, "manifest.json", "{", `{"new":1,`).Edit(t, "results.jsonl", "{", "\r\n"+`{"new":1,`).Rehash(t).Zip(t))
+}
+
+func TestAnEntryOfEmptyRecordsIsRefused(t *testing.T) {
+	data := ziptest.Unzip(t, record(t, raw)).With(runpack.IntentsPath, strings.Repeat("{}\n", 101)).Rehash(t).Zip(t)
+	if _, err := verify(data, runpack.Options{Limits: runpack.Limits{MaxEntryBytes: 6400}}); !errors.Is(err, canon.ErrLimit) {
+		t.Errorf("got %v", err)
+	}
 }
 
 type swappable struct{ io.ReaderAt }
