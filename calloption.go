@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate/contextspec"
+	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
 )
 
@@ -23,6 +24,9 @@ type callOptions struct {
 	server   *intent.Server
 	advisory bool
 	declared []string
+	hints    *gate.Hints
+	refusals []gate.Finding
+	counted  func() bool
 
 	approvals, delegations [][]byte
 	approver               Approver
@@ -92,6 +96,24 @@ func WithoutServer() CallOption {
 func WithCapabilities(capabilities ...string) CallOption {
 	return func(o *callOptions) { o.declared = append(o.declared, capabilities...) }
 }
+
+// WithHints gives the annotations of the tool's definition, for a rule's
+// match.tool_annotations.
+func WithHints(h gate.Hints) CallOption { return func(o *callOptions) { o.hints = &h } }
+
+// WithRefusal blocks the call for a reason of the host's own, so that the refusal
+// is signed and recorded like any other. detail goes into [Denied]'s message, and
+// not into the trace.
+func WithRefusal(reason gate.Reason, detail string) CallOption {
+	return func(o *callOptions) {
+		o.refusals = append(o.refusals, gate.Finding{Check: gate.CheckHost, Reason: reason, Violation: gate.Violation(reason), Detail: detail})
+	}
+}
+
+// WithCounted is for a protocol in which one call arrives several times. If the
+// call falls under a limit, counted is asked whether an earlier arrival was
+// charged for it and did not complete; then this one is not charged.
+func WithCounted(counted func() bool) CallOption { return func(o *callOptions) { o.counted = counted } }
 
 // WithApprovals offers approval tokens, each as grant.Approval's Sign returned it.
 func WithApprovals(tokens ...[]byte) CallOption {

@@ -129,6 +129,12 @@ func (g *Guard) SetPolicy(p *gate.Policy) error {
 // Policy returns the policy that is in force.
 func (g *Guard) Policy() *gate.Policy { return g.policy.Load() }
 
+// Store returns the store that the Guard keeps its state in.
+func (g *Guard) Store() store.Store { return g.opts.Store }
+
+// Approver returns Options.Approver, for a call's own approver to fall back on.
+func (g *Guard) Approver() Approver { return g.opts.Approver }
+
 // PublicKey returns the key that verifies the Guard's evidence.
 func (g *Guard) PublicKey() ed25519.PublicKey { return slices.Clone(g.public) }
 

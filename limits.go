@@ -102,6 +102,7 @@ func (r *run) charge(counters []counter) error {
 		return nil
 	}
 	counted := map[string]Usage{}
+	paid := r.opts.counted != nil && r.talk.rounds == 0 && r.opts.counted()
 	err := r.g.opts.Store.Update(r.ctx, keys, func(tx *store.Tx) (err error) {
 		for _, c := range fresh {
 			if e, ok := tx.Get(c.storeKey); ok {
@@ -109,7 +110,7 @@ func (r *run) charge(counters []counter) error {
 					return fmt.Errorf("a counter in the store is damaged: %w", err)
 				}
 			}
-			if c.Exceeded = c.Used >= c.Requests; !c.Exceeded {
+			if c.Exceeded = !paid && c.Used >= c.Requests; !paid && !c.Exceeded {
 				c.Used++
 				// The counter outlives its window by another, for replicas whose clocks lag.
 				tx.Put(c.storeKey, strconv.AppendInt(nil, int64(c.Used), 10), 2*c.Window.Duration())

@@ -132,6 +132,9 @@ func (r *run) evaluate(req *intent.Request) (err error) {
 		return err
 	}
 	r.checkJob()
+	for _, f := range r.opts.refusals {
+		d.Outcome.Add(gate.Block, f)
+	}
 	d.byPolicy = stage{d.Outcome.Verdict, d.Outcome.Findings}
 	return nil
 }
@@ -141,6 +144,7 @@ func (r *run) gatherFacts() (err error) {
 	if f.Now, f.Inventory, f.Capabilities = r.opts.at, r.g.opts.Inventory, r.opts.declared; f.Now.IsZero() {
 		f.Now = r.now
 	}
+	f.Hints = r.opts.hints
 	if r.opts.envelope != nil {
 		if f.Envelope, err = contextspec.Normalize(*r.opts.envelope); err != nil {
 			return fmt.Errorf("context envelope: %w", err)

@@ -24,6 +24,8 @@ type Facts struct {
 	Trust *TrustFacts
 	// Capabilities are those that the tool's definition declares.
 	Capabilities []string
+	// Hints, if set, are the annotations of the tool's definition, and outrank the targets' own.
+	Hints *Hints
 	// Mapping is set when the intent was built from a bare call with [Policy.Map].
 	Mapping *Mapping
 }

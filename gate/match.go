@@ -124,7 +124,6 @@ func (m *targetMatch) compile() error {
 
 func (m *targetMatch) holds(c *call) bool {
 	type target = intent.Target
-	a := &m.ToolAnnotations
 	return (m.TargetKinds == nil || c.some(func(t target) bool { return tidy.Has(m.TargetKinds, t.Kind) })) &&
 		(m.TargetValues == nil || c.some(func(t target) bool { return m.values.has(c, t) })) &&
 		(m.EndpointClasses == nil || c.some(func(t target) bool { return tidy.Has(m.EndpointClasses, t.EndpointClass) })) &&
@@ -133,10 +132,7 @@ func (m *targetMatch) holds(c *call) bool {
 		(m.DestinationKinds == nil || c.some(func(t target) bool { return tidy.Has(m.DestinationKinds, t.Kind) })) &&
 		(m.DestinationValues == nil || c.some(func(t target) bool { return m.destinations.has(c, t) })) &&
 		(m.DestinationOps == nil || c.some(func(t target) bool { return tidy.Has(m.DestinationOps, t.Operation) })) &&
-		(a.ReadOnlyHint == nil || c.some(func(t target) bool { return t.ReadOnlyHint == *a.ReadOnlyHint })) &&
-		(a.DestructiveHint == nil || c.some(func(t target) bool { return t.DestructiveHint == *a.DestructiveHint })) &&
-		(a.IdempotentHint == nil || c.some(func(t target) bool { return t.IdempotentHint == *a.IdempotentHint })) &&
-		(a.OpenWorldHint == nil || c.some(func(t target) bool { return t.OpenWorldHint == *a.OpenWorldHint }))
+		m.ToolAnnotations.hold(c)
 }
 
 // A delegationMatch fits only a delegated call. Any of its keys makes the Guard

@@ -75,6 +75,7 @@ const (
 	CheckDelegation  Check = "delegation"
 	CheckApproval    Check = "approval"
 	CheckBroker      Check = "broker"
+	CheckHost        Check = "host"
 	CheckMode        Check = "mode"
 )
 

@@ -23,6 +23,7 @@ type Policy struct {
 	digest        canon.Digest
 	defaultReason Reason
 	usesContext   bool
+	usesHints     bool
 	byTool        map[string][]*rule // the rules that name each tool, in policy order
 	anyTool       []*rule            // the rules that must be tried on every tool
 	toolPatterns  []string           // the keys of doc.Tools that are patterns, the most specific first
@@ -147,6 +148,7 @@ func (p *Policy) compile() (err error) {
 		}
 	}
 	p.defaultReason, p.toolPatterns, p.usesContext = Reason("default_"+d.DefaultVerdict), d.Tools.patterns(), d.wantsEnvelope()
+	p.usesHints = d.wantsHints()
 	p.digest, err = canon.DigestOf(d)
 	return err
 }

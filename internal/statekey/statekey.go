@@ -12,6 +12,10 @@ const (
 	Spent = "guard/v1/spent/"
 	// Inbox is followed by a hash of a call. Its value is a parked request, as JSON.
 	Inbox = "guard/v1/inbox/"
+	// MCPTicket is followed by a hash of an MCP call that will arrive again. Its value is a JSON array.
+	MCPTicket = "mcp/v1/ticket/"
+	// MCPSecret is the whole key of the secret that signs MCP request states.
+	MCPSecret = "mcp/v1/secret"
 	// KillSwitch is the whole key of a kill switch's state, as JSON.
 	KillSwitch = "guard/v1/kill-switch"
 )
