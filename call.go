@@ -14,6 +14,7 @@ import (
 	"github.com/toolgate/toolgate/internal/realpath"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/tidy"
+	"github.com/toolgate/toolgate/session"
 )
 
 // A Call is a bare tool call, as a model makes it. The policy's tools section
@@ -31,7 +32,8 @@ type Tool func(ctx context.Context, args json.RawMessage) (json.RawMessage, erro
 // Do judges a call, signs and records the decision, and runs the tool if the
 // verdict is allow. For any other verdict the error is a *[Denied]. If the call
 // cannot be judged or the decision cannot be recorded, the tool does not run
-// either. The tool's own result and error come back as they are.
+// either. The tool's own result and error come back as they are, even if
+// they cannot be recorded; [Guard.Close] reports that.
 func (g *Guard) Do(ctx context.Context, call Call, tool Tool, opts ...CallOption) (json.RawMessage, error) {
 	if err := g.enter(ctx); err != nil {
 		return nil, err
@@ -42,6 +44,9 @@ func (g *Guard) Do(ctx context.Context, call Call, tool Tool, opts ...CallOption
 		return nil, errors.New("toolgate: Do needs a tool, and does not simulate; for that use Options.Shadow")
 	}
 	r.runs = true
+	var result json.RawMessage
+	ending := session.Skipped
+	defer func() { r.finish(ending, result) }()
 	d, err := r.decideCall(call)
 	if err != nil {
 		return nil, err
@@ -50,11 +55,11 @@ func (g *Guard) Do(ctx context.Context, call Call, tool Tool, opts ...CallOption
 		return nil, &Denied{d}
 	}
 	if err := ctx.Err(); err != nil {
-		return nil, errors.Join(err, r.entry.skip())
+		return nil, err
 	}
-	result, err := runTool(ctx, tool, r.call.Args)
-	if recordErr := r.entry.finish(result, err); recordErr != nil {
-		return result, errors.Join(err, recordErr)
+	ending = session.Failed
+	if result, err = runTool(ctx, tool, r.call.Args); err == nil {
+		ending = session.Succeeded
 	}
 	return result, err
 }
@@ -107,6 +112,7 @@ func (r *run) normalize(req intent.Request) (*intent.Normalized, error) {
 	if r.opts.targets != nil {
 		req.Targets = append(req.Targets[:len(req.Targets):len(req.Targets)], r.opts.targets...)
 	}
+	r.capture(&req, nil)
 	return intent.Options{Limits: r.g.opts.Limits}.Normalize(req)
 }
 
@@ -116,7 +122,7 @@ func (r *run) normalizeCall() (*intent.Normalized, error) {
 	m := r.policy.Map(r.call.Tool, r.call.Args)
 	req := intent.Request{
 		CreatedAt: r.now, ToolName: r.call.Tool, Args: r.call.Args, Targets: append(m.Targets, r.opts.targets...),
-		Context: intent.Context{Identity: o.Identity, Workspace: o.Workspace, RiskClass: cmp.Or(m.RiskClass, intent.RiskHigh)},
+		Context: intent.Context{Identity: o.Identity, Workspace: o.Workspace, RiskClass: riskOf(&m)},
 	}
 	r.opts.overrule(&req.Context)
 	if r.opts.edits != nil {
@@ -127,6 +133,7 @@ func (r *run) normalizeCall() (*intent.Normalized, error) {
 	if req.Context.Workspace, err = absolute(req.Context.Workspace); err != nil {
 		return nil, err
 	}
+	r.capture(&req, &m)
 	place := gate.Place{Workspace: req.Context.Workspace, Home: o.Home}
 	if o.SharedFileSystem {
 		place.Follow = followFrom(place.Workspace)
@@ -136,6 +143,8 @@ func (r *run) normalizeCall() (*intent.Normalized, error) {
 	req.Targets, r.mapping, r.facts.Mapping = m.Targets, m, &r.mapping
 	return intent.Options{Limits: o.Limits, AllowCredentials: !o.RefuseCredentials, ExactArgs: true}.Normalize(req)
 }
+
+func riskOf(m *gate.Mapping) intent.RiskClass { return cmp.Or(m.RiskClass, intent.RiskHigh) }
 
 // edited lets the host add to an intent, but not change what will run.
 func (r *run) edited(req intent.Request) intent.Request {

@@ -1,48 +1,120 @@
 package toolgate
 
 import (
+	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 
-	"github.com/toolgate/toolgate/internal/durable"
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/session"
 )
 
-// evidence is the folder of Options.Dir. It is nil when there is none.
-type evidence struct {
-	dir string
-}
-
-// An entry is a recorded decision, to which the tool's end is added.
-type entry struct{}
-
-func openEvidence(o *Options) (*evidence, error) {
+// openLog returns the call log of Options.Dir, or nil when there is none.
+func openLog(o *Options) (*session.Log, error) {
 	if o.Dir == "" {
 		return nil, nil
 	}
 	dir, err := filepath.Abs(o.Dir)
+	var log *session.Log
 	if err == nil {
-		err = durable.MkdirAll(dir)
+		log, err = session.OpenLog(dir, session.LogOptions{SegmentBytes: o.SegmentBytes, NoSync: o.NoSync, Signer: o.Signer, Now: o.Now})
 	}
 	if err != nil {
 		return nil, fmt.Errorf("toolgate: evidence folder: %w", err)
 	}
-	return &evidence{dir}, nil
+	return log, nil
 }
 
-// record returns once the decision is durable. runs says that the Guard will
-// run the tool if the verdict is allow.
-func (e *evidence) record(d *Decision, _ bool) (entry, error) {
-	if e == nil {
-		return entry{}, nil
+func (g *Guard) closeLog() error {
+	if g.log == nil {
+		return nil
 	}
-	return entry{}, durable.WriteFile(filepath.Join(e.dir, "trace_"+d.Trace.EventID+".json"), d.TraceJSON)
+	if err := g.log.Close(); err != nil {
+		return fmt.Errorf("toolgate: evidence folder: %w", err)
+	}
+	return nil
 }
 
-// finish records how the tool ended.
-func (entry) finish(json.RawMessage, error) error { return nil }
+// record returns once the decision of this round is durable.
+func (r *run) record() (err error) {
+	if r.g.log == nil {
+		return nil
+	}
+	d := r.d
+	c := session.Call{TraceJSON: d.TraceJSON, ReasonCodes: d.Result.ReasonCodes, Runs: r.runs && r.verdict == gate.Allow, Raw: r.raw}
+	for _, rule := range d.Outcome.Rules {
+		if !slices.Contains(c.MatchedRules, rule.Name) {
+			c.MatchedRules = append(c.MatchedRules, rule.Name)
+		}
+	}
+	if c.Raw != nil {
+		c.Raw.At = r.facts.Now
+	}
+	if r.number, err = r.g.log.Append(&c); err != nil {
+		return fmt.Errorf("the decision could not be recorded: %w", err)
+	}
+	r.due = c.Runs
+	return nil
+}
 
-// skip records that an allowed tool never started.
-func (entry) skip() error { return nil }
+// finish records how an allowed tool ended. A failure is not the caller's, who
+// must still get the result: the log tries again, and Close reports what is left.
+func (r *run) finish(status session.Ending, output json.RawMessage) {
+	if r.due {
+		_ = r.g.log.Finish(session.NewResult(r.number, status, output, r.g.opts.Now()))
+	}
+}
 
-func (e *evidence) close() error { return nil }
+// capture keeps an intent as it was before normalising, if raw capture is on.
+// mapped is what the policy gave a bare call, which another policy would not.
+func (r *run) capture(req *intent.Request, mapped *gate.Mapping) {
+	if !r.g.opts.RawCapture || r.g.log == nil {
+		return
+	}
+	o := &r.opts
+	r.raw = &session.Raw{
+		Args: string(req.Args), Bare: mapped != nil, Intent: *req,
+		Server: o.server, ServerAdvisory: o.advisory, Capabilities: o.declared, Envelope: o.envelope,
+	}
+	kept := &r.raw.Intent
+	if kept.Args, kept.Targets = nil, slices.Clone(req.Targets); mapped == nil {
+		return
+	}
+	for _, t := range mapped.Targets {
+		if i := slices.Index(kept.Targets, t); i >= 0 {
+			kept.Targets = slices.Delete(kept.Targets, i, i+1)
+		}
+	}
+	if o.risk == "" && kept.Context.RiskClass == riskOf(mapped) {
+		kept.Context.RiskClass = ""
+	}
+}
+
+// DecideRecorded judges a call again that was recorded under Options.RawCapture,
+// as at its own time and with what its host vouched for, tokens aside. To try a
+// policy on past calls, give a Guard with no Dir the calls of [RecordedCalls].
+func (g *Guard) DecideRecorded(ctx context.Context, c *session.Call, opts ...CallOption) (*Decision, error) {
+	if c == nil || c.Raw == nil {
+		return nil, errors.New("toolgate: the call was recorded without raw capture, so its arguments are not known")
+	}
+	raw, req := c.Raw, c.Raw.Intent
+	req.Args = json.RawMessage(raw.Args)
+	vouched := func(o *callOptions) {
+		o.at, o.server, o.advisory, o.declared, o.envelope = raw.At, raw.Server, raw.ServerAdvisory, slices.Clip(raw.Capabilities), raw.Envelope
+	}
+	if !raw.Bare {
+		return g.Decide(ctx, req, append([]CallOption{vouched}, opts...)...)
+	}
+	restore := WithIntent(func(built *intent.Request) {
+		targets, risk := built.Targets, built.Context.RiskClass
+		*built = req
+		if built.Targets = slices.Concat(targets, req.Targets); req.Context.RiskClass == "" {
+			built.Context.RiskClass = risk
+		}
+	})
+	return g.DecideCall(ctx, Call{req.ToolName, req.Args}, append([]CallOption{vouched, restore}, opts...)...)
+}

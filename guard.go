@@ -18,6 +18,7 @@ import (
 	"github.com/toolgate/toolgate/internal/filecache"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
+	"github.com/toolgate/toolgate/session"
 	"github.com/toolgate/toolgate/sign"
 	"github.com/toolgate/toolgate/store"
 )
@@ -27,11 +28,11 @@ var ErrClosed = errors.New("toolgate: the guard is closed")
 
 // A Guard stands between an agent and its tools. It is safe for concurrent use.
 type Guard struct {
-	opts     Options
-	public   ed25519.PublicKey
-	policy   atomic.Pointer[gate.Policy]
-	evidence *evidence
-	trust    filecache.Cache[*gate.TrustSnapshot]
+	opts   Options
+	public ed25519.PublicKey
+	policy atomic.Pointer[gate.Policy]
+	log    *session.Log // nil without Options.Dir
+	trust  filecache.Cache[*gate.TrustSnapshot]
 
 	lastObserved atomic.Int64
 
@@ -49,7 +50,7 @@ func New(p *gate.Policy, opts Options) (*Guard, error) {
 		err = g.SetPolicy(p)
 	}
 	if err == nil {
-		g.evidence, err = openEvidence(&g.opts)
+		g.log, err = openLog(&g.opts)
 	}
 	if err != nil {
 		return nil, err
@@ -57,7 +58,7 @@ func New(p *gate.Policy, opts Options) (*Guard, error) {
 	g.closing, g.close = context.WithCancel(context.Background())
 	g.closed = sync.OnceValue(func() error {
 		g.calls.Lock() // never unlocked, which turns later calls away
-		return g.evidence.close()
+		return g.closeLog()
 	})
 	return g, nil
 }

@@ -35,7 +35,17 @@ type Options struct {
 	Workspace string
 	// Dir is the folder for evidence. A decision is on disk there before its tool
 	// starts. With "" none is kept on disk.
+	// Several Guards and processes may share one.
 	Dir string
+	// RawCapture also keeps each call's exact arguments and its intent in Dir, and so
+	// in its seals, secrets and all.
+	RawCapture bool
+	// NoSync writes evidence without waiting for the disk. It then survives the
+	// death of the process, but not of the machine.
+	NoSync bool
+	// SegmentBytes is the size at which a file of the call log is closed: 8 MiB
+	// unless given, and at most 32 MiB.
+	SegmentBytes int64
 
 	// Home stands for a leading ~ in a Call's paths; the user's home folder unless given.
 	Home string

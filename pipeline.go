@@ -12,6 +12,7 @@ import (
 	"github.com/toolgate/toolgate/contextspec"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/session"
 	"github.com/toolgate/toolgate/trace"
 )
 
@@ -29,7 +30,8 @@ type run struct {
 	talk    conversation
 
 	round
-	entry   entry
+	number  int64        // its place in the call log
+	due     bool         // the log awaits its result
 	verdict gate.Verdict // the final one, where no hook can reach it
 }
 
@@ -41,6 +43,7 @@ type round struct {
 	facts   gate.Facts
 	mapping gate.Mapping
 	claimed *intent.Normalized // before anything was bound to it
+	raw     *session.Raw
 	d       *Decision
 
 	stopped bool // by the kill switch or an emergency stop
@@ -227,6 +230,5 @@ func (r *run) conclude() (err error) {
 	if d.TraceJSON, err = t.Sign(r.g.opts.Signer); err != nil {
 		return err
 	}
-	r.entry, err = r.g.evidence.record(d, r.runs)
-	return err
+	return r.record()
 }

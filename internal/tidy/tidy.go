@@ -97,3 +97,13 @@ func IsAbs(p string) bool {
 	}
 	return path.IsAbs(p)
 }
+
+// Clip cuts a name to about a kilobyte, so that a record which repeats it stays
+// within its readers' limits. What was cut ends in an ellipsis.
+func Clip(name string) string {
+	const limit = 1024
+	if len(name) <= limit {
+		return name
+	}
+	return strings.ToValidUTF8(name[:limit], "") + "…"
+}

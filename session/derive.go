@@ -1,0 +1,6 @@
+package session
+
+type deriver struct{}
+
+func (d *deriver) request(*Log, string, int) {}
+func (d *deriver) wait() error               { return nil }

@@ -1,0 +1,250 @@
+package session
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"runtime"
+	"sync"
+
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/rfc8785"
+	"github.com/toolgate/toolgate/sign"
+	"github.com/toolgate/toolgate/trace"
+)
+
+// maxSegmentFile is the most that a full segment, its last call and late results come to.
+const maxSegmentFile = 100 << 20
+
+// A Span is an unbroken stretch of a [Log].
+type Span struct {
+	// LogID names the log.
+	LogID string `json:"log_id"`
+	// FirstSegment is the index of its first segment.
+	FirstSegment int `json:"first_segment"`
+	// LastSegment is the index of its last, which may have grown since.
+	LastSegment int `json:"last_segment"`
+	// CallsBefore counts the calls that precede it.
+	CallsBefore int64 `json:"calls_before"`
+	// Calls counts its own.
+	Calls int64 `json:"calls"`
+	// Previous is the chain before its first line, if the log starts earlier.
+	Previous canon.Digest `json:"previous,omitempty"`
+	// Head is the chain of its last line, which commits to every line before.
+	Head canon.Digest `json:"head"`
+}
+
+// Extend adds the stretch that follows s directly. A zero s takes any.
+func (s *Span) Extend(next Span) error {
+	if *s == (Span{}) {
+		*s = next
+		return nil
+	}
+	if next.LogID != s.LogID || next.FirstSegment != s.LastSegment+1 || next.CallsBefore != s.CallsBefore+s.Calls || next.Previous != s.Head {
+		return fmt.Errorf("segment %d does not continue segment %d: lines or segments were changed, removed, added or moved", next.FirstSegment, s.LastSegment)
+	}
+	s.LastSegment, s.Calls, s.Head = next.LastSegment, s.Calls+next.Calls, next.Head
+	return nil
+}
+
+// ReadCalls checks consecutive segments, and passes each call to yield, in order
+// and with its result. With keys, one of them must have signed every trace. It
+// holds one segment at a time, so the calls are proven only once it has returned
+// nil. An error of yield ends it; any fault in the segments is [ErrDamaged].
+func ReadCalls(segments []Segment, keys sign.KeySet, yield func(*Call) error) (Span, error) {
+	r := &logReader{segments: segments, keys: keys, waiting: map[int64]bool{}, late: map[int64]*Result{}}
+	for i := range segments {
+		calls, err := r.read(i)
+		if err == nil {
+			err = r.lookAhead(i, calls)
+		}
+		if err != nil {
+			return Span{}, err
+		}
+		for _, c := range calls {
+			if err := yield(c); err != nil {
+				return Span{}, err
+			}
+		}
+	}
+	return r.span, nil
+}
+
+type logReader struct {
+	segments []Segment
+	keys     sign.KeySet
+	span     Span
+	buf      bytes.Buffer
+
+	waiting  map[int64]bool    // calls whose result has not been reached
+	late     map[int64]*Result // results found ahead, in another segment than their call
+	searched int               // the last segment that was searched for those
+}
+
+// load returns a segment's lines, which are valid until the next call.
+func (r *logReader) load(i int) ([][]byte, error) {
+	s := r.segments[i]
+	content, err := s.Open()
+	if err != nil {
+		return nil, err
+	}
+	defer content.Close()
+	r.buf.Reset()
+	r.buf.Grow(int(min(max(s.Size, 0), maxSegmentFile)) + bytes.MinRead)
+	if _, err := r.buf.ReadFrom(io.LimitReader(content, maxSegmentFile+1)); err != nil {
+		return nil, fmt.Errorf("%s: %w", s.Name, err)
+	}
+	if r.buf.Len() > maxSegmentFile {
+		return nil, damaged(s.Name, rfc8785.TooLarge(maxSegmentFile))
+	}
+	var lines [][]byte
+	for line := range bytes.Lines(r.buf.Bytes()) {
+		if len(line) < chainEnd {
+			return nil, r.fault(i, len(lines), errNoLogLine)
+		}
+		lines = append(lines, bytes.TrimSuffix(line, []byte("\n")))
+	}
+	if lines == nil {
+		return nil, damaged(s.Name, errors.New("the segment is empty"))
+	}
+	return lines, nil
+}
+
+func (r *logReader) fault(segment, line int, err error) error {
+	if e, ok := errors.AsType[*canon.Error](err); ok {
+		e.Line, e.Column = 0, 0 // they count within the one line
+	}
+	return damaged(fmt.Sprintf("%s, line %d", r.segments[segment].Name, line+1), err)
+}
+
+// read checks a segment, and returns its calls with the results that it holds.
+func (r *logReader) read(i int) (calls []*Call, err error) {
+	lines, err := r.load(i)
+	if err == nil {
+		err = r.checkChain(i, lines)
+	}
+	if err != nil {
+		return nil, err
+	}
+	records, faults := make([]*LogLine, len(lines)), make([]error, len(lines))
+	inParallel(len(lines), func(n int) { records[n], faults[n] = r.decode(lines[n]) })
+	for n, l := range records {
+		switch {
+		case faults[n] != nil:
+			return nil, r.fault(i, n, faults[n])
+		case l.Call != nil:
+			if calls = append(calls, l.Call); l.Call.Runs {
+				r.waiting[l.Calls] = true
+			}
+		case l.Result != nil && l.Result.Call > r.span.CallsBefore:
+			number := l.Result.Call
+			if !r.waiting[number] {
+				return nil, r.fault(i, n, fmt.Errorf("no result is due for call %d", number))
+			}
+			if delete(r.waiting, number); calls != nil && number >= calls[0].Number {
+				calls[number-calls[0].Number].Result = l.Result
+			}
+		}
+	}
+	return calls, nil
+}
+
+func (r *logReader) checkChain(i int, lines [][]byte) error {
+	h, at, err := readHeader(lines[0])
+	if err != nil {
+		return r.fault(i, 0, err)
+	}
+	before := at.calls
+	for n := 1; n < len(lines); n++ {
+		if err := at.follow(lines[n]); err != nil {
+			return r.fault(i, n, err)
+		}
+	}
+	switch name := r.segments[i].Name; {
+	case name != segmentName(h.Index):
+		return damaged(name, fmt.Errorf("it holds segment %d", h.Index))
+	case at.kind != kindClosed && i+1 < len(r.segments):
+		return damaged(name, errors.New("its last lines are missing"))
+	}
+	if err := r.span.Extend(Span{h.LogID, h.Index, h.Index, before, at.calls - before, h.Previous, at.chain}); err != nil {
+		return damaged(r.segments[i].Name, err)
+	}
+	return nil
+}
+
+func (r *logReader) decode(line []byte) (*LogLine, error) {
+	l, err := decodeLine(line)
+	if err != nil {
+		return nil, err
+	}
+	if at, _ := linkOf(line); (at.kind == kindCall) != (l.Call != nil) {
+		return nil, errNoLogLine
+	}
+	if l.Result != nil {
+		return l, l.Result.check()
+	}
+	if c := l.Call; c != nil {
+		if c.Number = l.Calls; len(r.keys) > 0 {
+			c.Trace, err = trace.Verify(c.TraceJSON, r.keys)
+		} else if c.Trace, err = trace.Parse(c.TraceJSON); err == nil && c.Trace.Signature == nil {
+			err = sign.ErrUnsigned
+		}
+		if err != nil {
+			return nil, fmt.Errorf("the trace of call %d: %w", c.Number, err)
+		}
+	}
+	return l, nil
+}
+
+// lookAhead finds the results of tools that outlasted segment i. No segment is
+// searched twice, and only results that came late are kept.
+func (r *logReader) lookAhead(i int, calls []*Call) error {
+	r.searched = max(r.searched, i)
+	for _, c := range calls {
+		if !r.waiting[c.Number] {
+			continue
+		}
+		for r.late[c.Number] == nil && r.searched+1 < len(r.segments) {
+			r.searched++
+			if err := r.search(r.searched); err != nil {
+				return err
+			}
+		}
+		c.Result = r.late[c.Number]
+		delete(r.late, c.Number)
+	}
+	return nil
+}
+
+// search leaves every fault to the reading that follows.
+func (r *logReader) search(i int) error {
+	lines, err := r.load(i)
+	if err != nil {
+		return err
+	}
+	header, _ := linkOf(lines[0])
+	for _, line := range lines {
+		if at, _ := linkOf(line); at.kind != kindResult {
+			continue
+		}
+		if l, err := decodeLine(line); err == nil && l.Result != nil && l.Result.Call <= header.calls {
+			r.late[l.Result.Call] = cmp.Or(r.late[l.Result.Call], l.Result)
+		}
+	}
+	return nil
+}
+
+func inParallel(n int, fn func(int)) {
+	var wg sync.WaitGroup
+	workers := min(runtime.GOMAXPROCS(0), n)
+	for w := range workers {
+		wg.Go(func() {
+			for i := n * w / workers; i < n*(w+1)/workers; i++ {
+				fn(i)
+			}
+		})
+	}
+	wg.Wait()
+}
