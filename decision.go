@@ -63,14 +63,20 @@ type Denied struct {
 	*Decision
 }
 
-// Error gives the verdict and its reasons, and never the arguments.
+// Error is the decision's String.
 func (e *Denied) Error() string {
 	if e.Decision == nil || e.Intent == nil {
 		return "toolgate: the call is not allowed"
 	}
-	text := fmt.Sprintf("toolgate: %s: %s (%s)", rfc8785.Shorten(e.Intent.ToolName()), e.Verdict, tidy.Join(e.Result.ReasonCodes, ", "))
+	return e.String()
+}
+
+// String gives the tool, the verdict and its reasons, in words that a person or
+// a model can act on. It never gives the arguments.
+func (d *Decision) String() string {
+	text := fmt.Sprintf("toolgate: %s: %s (%s)", rfc8785.Shorten(d.Intent.ToolName()), d.Verdict, tidy.Join(d.Result.ReasonCodes, ", "))
 	var details []string
-	for _, f := range e.Outcome.Findings {
+	for _, f := range d.Outcome.Findings {
 		if f.Detail != "" && !slices.Contains(details, f.Detail) {
 			details = append(details, f.Detail)
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/toolgate/toolgate/gate/grant"
 	"github.com/toolgate/toolgate/sign"
 	"github.com/toolgate/toolgate/store"
+	"github.com/toolgate/toolgate/trace"
 )
 
 // A Profile is a set of demands on a Guard's set-up.
@@ -64,7 +65,7 @@ type Options struct {
 	// kill switch still blocks, and the Approver is not asked.
 	Shadow bool
 
-	// Store keeps counters and spent approvals; this process's memory unless given.
+	// Store keeps counters, spent approvals and sessions' history; this process's memory unless given.
 	// Guards that share a store share them. Close leaves it open.
 	Store store.Store
 	// KillSwitch, if set, is consulted on every call.
@@ -74,6 +75,8 @@ type Options struct {
 	JobRoot string
 	// Inventory is what is known of each tool, for the context_* keys of a match.
 	Inventory *gate.Inventory
+	// Scenarios answers require_scenario. Without it such a rule always blocks.
+	Scenarios Scenarios
 	// Broker issues the credentials that rules require.
 	Broker broker.Broker
 
@@ -88,6 +91,8 @@ type Options struct {
 	// ApprovalTimeout is how long a person has to answer; five minutes unless given.
 	ApprovalTimeout time.Duration
 
+	// Observers hear of every decision, and of every call that could not be decided.
+	Observers []trace.Observer
 	// Now replaces the clock, for tests.
 	Now func() time.Time
 }

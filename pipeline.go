@@ -67,14 +67,21 @@ func (r *run) decide(req *intent.Request) (*Decision, error) {
 	if err := r.stages(req); err != nil {
 		return nil, r.failed(err)
 	}
+	if err := r.tell(); err != nil {
+		return nil, errors.Join(err, r.entry.skip())
+	}
 	return r.d, nil
 }
 
+// failed reports a call that could not be decided.
 func (r *run) failed(err error) error {
-	if _, ok := errors.AsType[*PanicError](err); ok {
-		return err
+	if _, named := errors.AsType[*PanicError](err); !named {
+		err = fmt.Errorf("toolgate: %w", err)
 	}
-	return fmt.Errorf("toolgate: %w", err)
+	if observerErr := r.announce(err); observerErr != nil {
+		return errors.Join(err, observerErr)
+	}
+	return err
 }
 
 func (r *run) stages(req *intent.Request) (err error) {
@@ -99,8 +106,15 @@ func (r *run) stages(req *intent.Request) (err error) {
 	}
 	r.obtainCredential()
 	r.spendApprovals()
+	r.remember()
 	r.relax()
-	if err := r.conclude(); err != nil {
+	return r.conclude()
+}
+
+// tell hands a recorded decision to the host's hooks.
+func (r *run) tell() (err error) {
+	defer catch(&err, "a hook")
+	if err := r.announce(nil); err != nil {
 		return err
 	}
 	for _, fn := range r.opts.onDecision {
@@ -127,12 +141,17 @@ func (r *run) evaluate(req *intent.Request) (err error) {
 		return err
 	}
 	d := r.d
+	historyErr := r.loadHistory()
 	d.Outcome = r.policy.Evaluate(r.claimed, r.facts)
+	r.checkScenarios()
 	r.checkKillSwitch()
 	if r.preApprove() {
 		d.Intent = r.claimed
 	} else if d.Intent, err = r.policy.Bind(r.claimed, r.facts); err != nil {
 		return err
+	}
+	if historyErr != nil {
+		r.storeFailed(gate.CheckRule, historyErr)
 	}
 	r.checkJob()
 	for _, f := range r.opts.refusals {

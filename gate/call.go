@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/kleene"
 )
 
 // A call is one action of an intent, in one reading.
@@ -12,12 +13,15 @@ type call struct {
 	action *intent.Action
 	step   int
 	listed *intent.Wrkr // the inventory's entry for the tool
+
+	args      []byte
+	arguments map[string]*argument // by pointer
 }
 
 func (r *reading) call(action *intent.Action, step int) call {
 	listed := r.facts.Inventory.find(action.ToolName())
 	r.inventory = r.inventory || listed != nil
-	return call{r, action, step, listed}
+	return call{reading: r, action: action, step: step, listed: listed}
 }
 
 func (c *call) target(i int) intent.Target {
@@ -44,6 +48,7 @@ func (c *call) comesFrom(sources []intent.Source) bool {
 // judge applies the matching rules with the lowest priority number.
 func (c *call) judge() (out Outcome) {
 	named, general := c.policy.byTool[c.action.ToolName()], c.policy.anyTool
+	var doubts []doubt
 	for len(named)+len(general) > 0 {
 		var r *rule
 		if len(general) == 0 || len(named) > 0 && named[0].order < general[0].order {
@@ -54,16 +59,49 @@ func (c *call) judge() (out Outcome) {
 		if out.Rules != nil && r.Priority != out.Rules[0].Priority {
 			break
 		}
-		if r.Match.holds(c) {
+		if !r.Match.holds(c) {
+			continue
+		}
+		switch truth, unknown := r.Match.argsHold(c); truth {
+		case kleene.True:
 			out.take(r, r.judge(c))
+		case kleene.Unknown:
+			doubts = append(doubts, doubt{r, unknown})
 		}
 	}
 	if out.Rules == nil {
 		out.Verdict = c.policy.doc.DefaultVerdict
 		out.Findings = []Finding{{Check: CheckDefault, Step: c.step, Reason: c.policy.defaultReason}}
 	}
+	certain := out.Verdict
+	for _, d := range doubts {
+		out.takeDoubt(d, d.rule.judge(c), certain)
+	}
 	out.settle()
 	return out
+}
+
+// A doubt is a rule that would match, but for an argument that cannot be compared.
+type doubt struct {
+	rule     *rule
+	argument string
+}
+
+// takeDoubt lets such a rule tighten the certain verdict, and never loosen it.
+// Its obligations apply either way.
+func (o *Outcome) takeDoubt(d doubt, u ruling, certain Verdict) {
+	stands := u.verdict.Stricter(certain)
+	if stands {
+		u.add(Allow, Finding{
+			Check: CheckRule, Reason: "argument_not_comparable",
+			Detail: "the argument " + d.argument + " has an unexpected type, a twin in another letter case, or a meaning that its text does not fix",
+		})
+	} else {
+		u.findings, u.sandbox = nil, nil
+	}
+	o.take(d.rule, u)
+	last := &o.Rules[len(o.Rules)-1]
+	last.Uncertain, last.silent = true, !stands
 }
 
 // take adds one rule's ruling. Only the most restrictive rulings give reasons.

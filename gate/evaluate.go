@@ -26,6 +26,10 @@ type Facts struct {
 	Capabilities []string
 	// Hints, if set, are the annotations of the tool's definition, and outrank the targets' own.
 	Hints *Hints
+	// History names tools that have run in the intent's session: see [Policy.Remember].
+	History []string
+	// Completed are the scenarios that the intent's run has completed.
+	Completed []ScenarioRef
 	// Mapping is set when the intent was built from a bare call with [Policy.Map].
 	Mapping *Mapping
 }
@@ -62,6 +66,7 @@ func (p *Policy) Evaluate(in *intent.Normalized, facts Facts) Outcome {
 		facts.KillSwitch.apply(in, facts.Now, &out)
 	}
 	p.doc.MCPTrust.apply(facts.Trust, r.context.RiskClass, facts.Now, &out)
+	out.Needs.Scenarios = r.incomplete
 	if out.gatherNeeds(out.Rules); out.Verdict != Block {
 		out.gatherNeeds(otherRules)
 	}
@@ -78,6 +83,8 @@ type reading struct {
 	resolved  bool // this is the second pass
 	disagrees bool // the second pass would answer some question otherwise
 	inventory bool // the inventory knew a tool
+
+	incomplete []ScenarioRef
 }
 
 // judge is the order of the checks.

@@ -16,6 +16,12 @@ type match struct {
 	ToolName string `yaml:"tool_name,omitempty" json:"-"`
 	// ToolNames lists tools, in any letter case.
 	ToolNames []string `yaml:"tool_names,omitempty"`
+	// ToolPatterns is tool_names in which * stands for any text. A rule with both matches either.
+	ToolPatterns []string `yaml:"tool_patterns,omitempty" json:",omitempty"`
+	// AfterTools lists tools or patterns, one of which has run in the same session.
+	AfterTools []string `yaml:"after_tools,omitempty" json:",omitempty"`
+	// Args tests the arguments, by JSON Pointer.
+	Args argMatch `yaml:"args,omitempty" json:",omitempty"`
 	// RiskClasses lists risk classes.
 	RiskClasses []intent.RiskClass `yaml:"risk_classes,omitempty"`
 	// Identities lists callers.
@@ -36,21 +42,29 @@ type match struct {
 	delegationMatch
 
 	resolvedPrefixes []string
+	argTests         []*argTest
 }
 
-func (m *match) compile() error {
+func (m *match) compile() (err error) {
 	m.ToolNames, m.ToolName = append(m.ToolNames, m.ToolName), ""
-	lowerSets(&m.ToolNames, &m.SkillPublishers, &m.SkillSources, &m.Capabilities)
+	lowerSets(&m.ToolNames, &m.ToolPatterns, &m.AfterTools, &m.SkillPublishers, &m.SkillSources, &m.Capabilities)
 	trimSets(&m.Identities, &m.WorkspacePrefixes)
 	m.RiskClasses, m.ProvenanceSources = tidy.LowerSet(m.RiskClasses), tidy.LowerSet(m.ProvenanceSources)
 	m.resolvedPrefixes = resolveAll(m.WorkspacePrefixes, tidy.Path)
 	m.wrkrMatch.compile()
-	return cmp.Or(m.targetMatch.compile(), m.delegationMatch.compile())
+	m.argTests, err = m.Args.compile()
+	return cmp.Or(at("args", err), m.targetMatch.compile(), m.delegationMatch.compile())
 }
 
-// holds tests all but the tool's name, which the policy's index has matched.
+func (m *match) holdsName(tool string) bool {
+	return m.ToolNames == nil && m.ToolPatterns == nil || tidy.Has(m.ToolNames, tool) || anyNameFits(m.ToolPatterns, tool)
+}
+
+// holds tests all but the arguments. The policy's index has matched a plain tool name.
 func (m *match) holds(c *call) bool {
-	return !lacks(m.Identities, c.context.Identity) &&
+	return (m.ToolPatterns == nil || m.holdsName(c.action.ToolName())) &&
+		(m.AfterTools == nil || c.after(m.AfterTools)) &&
+		!lacks(m.Identities, c.context.Identity) &&
 		!lacks(m.RiskClasses, c.context.RiskClass) &&
 		(m.WorkspacePrefixes == nil || m.holdsWorkspace(c)) &&
 		(m.ProvenanceSources == nil || c.comesFrom(m.ProvenanceSources)) &&

@@ -33,6 +33,9 @@ type Needs struct {
 	// one entry for a window and scope, with the tightest first.
 	RateLimits, Budgets []Limit
 
+	// Scenarios are those that blocked the call by not being in Facts.Completed.
+	Scenarios []ScenarioRef
+
 	receiptRules []*rule
 }
 
@@ -59,7 +62,7 @@ func (o *Outcome) gatherNeeds(rules []MatchedRule) {
 			references, referenceStep = append(references, r.BrokerReference), m.Step
 		}
 		n.Delegation = n.Delegation || r.Match.RequireDelegation || !blocked && r.Match.delegationMatch.set()
-		if m.decisive {
+		if m.decisive && !m.Uncertain {
 			scopes = append(scopes, r.Match.DelegationScopes...)
 		} else {
 			n.needScopes(r.Match.DelegationScopes)

@@ -46,9 +46,13 @@ type MatchedRule struct {
 	Verdict Verdict
 	// Step is the script step that it matched, from 1, or 0 for the top level.
 	Step int
+	// Uncertain says that an argument could not be compared, so the rule may or
+	// may not match. It then counts only where it makes things stricter.
+	Uncertain bool
 
 	rule     *rule
 	decisive bool // its result was the verdict of its step
+	silent   bool // it is uncertain, and left the verdict as it was
 }
 
 // A Check is a stage of a decision.
@@ -67,6 +71,7 @@ const (
 	CheckCredential  Check = "credential"
 	CheckFreeze      Check = "freeze_window"
 	CheckSandbox     Check = "sandbox"
+	CheckScenario    Check = "require_scenario"
 	CheckDestructive Check = "destructive"
 	CheckScript      Check = "scripts"
 	CheckKillSwitch  Check = "kill_switch"
@@ -136,7 +141,10 @@ func codes[S ~string](findings []Finding, code func(*Finding) S) []S {
 func (o Outcome) MatchedRule() string {
 	var steps, names []string
 	for i, r := range o.Rules {
-		if names = append(names, r.Name); i+1 == len(o.Rules) || o.Rules[i+1].Step != r.Step {
+		if !r.silent {
+			names = append(names, r.Name)
+		}
+		if i+1 == len(o.Rules) || o.Rules[i+1].Step != r.Step {
 			steps, names = append(steps, strings.Join(tidy.Set(names), ",")), names[:0]
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/textfile"
+	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/internal/yamldoc"
 )
@@ -27,6 +28,7 @@ type Policy struct {
 	byTool        map[string][]*rule // the rules that name each tool, in policy order
 	anyTool       []*rule            // the rules that must be tried on every tool
 	toolPatterns  []string           // the keys of doc.Tools that are patterns, the most specific first
+	afterTools    []string           // every entry of any after_tools
 }
 
 // A document is a policy file.
@@ -140,13 +142,16 @@ func (p *Policy) compile() (err error) {
 		return cmp.Or(cmp.Compare(d.Rules[i].Priority, d.Rules[j].Priority), cmp.Compare(d.Rules[i].Name, d.Rules[j].Name)) < 0
 	})
 	for i, r := range d.Rules {
-		if r.order = i; len(r.Match.ToolNames) == 0 {
+		r.order, p.afterTools = i, append(p.afterTools, r.Match.AfterTools...)
+		if r.Match.ToolNames == nil || r.Match.ToolPatterns != nil {
 			p.anyTool = append(p.anyTool, r)
+			continue
 		}
 		for _, name := range r.Match.ToolNames {
 			p.byTool[name] = append(p.byTool[name], r)
 		}
 	}
+	p.afterTools = tidy.Set(p.afterTools)
 	p.defaultReason, p.toolPatterns, p.usesContext = Reason("default_"+d.DefaultVerdict), d.Tools.patterns(), d.wantsEnvelope()
 	p.usesHints = d.wantsHints()
 	p.digest, err = canon.DigestOf(d)

@@ -50,6 +50,8 @@ type rule struct {
 	FreezeWindow *freezeConstraint `yaml:"freeze_window,omitempty" json:",omitzero"`
 	// Sandbox demands that the call be confined.
 	Sandbox *sandboxConstraint `yaml:"sandbox,omitempty" json:",omitzero"`
+	// RequireScenario demands that the run named by run_id has completed a scenario.
+	RequireScenario *ScenarioRef `yaml:"require_scenario,omitempty" json:",omitzero"`
 	// RateLimit bounds how often the rule's calls are made.
 	RateLimit *Limit `yaml:"rate_limit,omitempty" json:",omitzero"`
 	// DestructiveBudget bounds how often its destructive calls are made.
@@ -80,6 +82,7 @@ func (r *rule) compile(source int) error {
 		block("dataflow", &r.Dataflow, (*dataflowConstraint).compile),
 		block("freeze_window", &r.FreezeWindow, (*freezeConstraint).compile),
 		block("sandbox", &r.Sandbox, (*sandboxConstraint).compile),
+		block("require_scenario", &r.RequireScenario, (*ScenarioRef).compile),
 		block("rate_limit", &r.RateLimit, (*Limit).compileRate),
 		block("destructive_budget", &r.DestructiveBudget, (*Limit).compileBudget),
 	)
@@ -140,6 +143,7 @@ func (r *rule) judge(c *call) ruling {
 	r.credentialConstraint.judge(c, &u)
 	r.FreezeWindow.judge(c, &u)
 	r.Sandbox.judge(c, &u)
+	r.RequireScenario.judge(c, &u)
 	judgeDestruction(c, &u)
 	return u
 }

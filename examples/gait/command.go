@@ -23,6 +23,8 @@ type command struct {
 	child bool
 	// explains means that the command itself answers --explain with --json.
 	explains bool
+	// hook means that any failure goes to standard error, with exit code 2.
+	hook bool
 	// always holds fields that every JSON answer has, usage errors included.
 	always any
 	// draftFlags maps the draft spellings of flags to the real ones.

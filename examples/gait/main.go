@@ -16,6 +16,11 @@ func main() {
 // commands is the one table of commands, in the order that help lists them.
 func commands() []command {
 	return slices.Concat(
+		gateCommands(),
+		policyCommands(),
+		traceCommands(),
+		tokenCommands(),
+		mcpCommands(),
 		runCommands(),
 		packCommands(),
 		regressCommands(),

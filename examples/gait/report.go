@@ -10,6 +10,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/durable"
 	"github.com/toolgate/toolgate/sign"
 )
@@ -78,12 +79,22 @@ type migration struct {
 	ReplacementCommand string `json:"replacement_command,omitempty"`
 	DeprecatedFlag     string `json:"deprecated_flag,omitempty"`
 	ReplacementFlag    string `json:"replacement_flag,omitempty"`
+
+	DeprecatedFields  []string        `json:"deprecated_fields,omitempty"`
+	FieldReplacements []gate.DraftKey `json:"field_replacements,omitempty"`
 }
 
 // classify chooses the exit code from the kind of error, never from its text.
 func classify(err error) failure {
 	if f, ok := errors.AsType[*failure](err); ok {
 		return *f
+	}
+	if draft, ok := errors.AsType[*gate.DraftError](err); ok {
+		m := &migration{Kind: "policy_fields", FieldReplacements: draft.Keys}
+		for _, key := range draft.Keys {
+			m.DeprecatedFields = append(m.DeprecatedFields, key.Field)
+		}
+		return failure{exit: exitInvalid, hint: `"gait policy init high" writes a policy in the present form`, migration: m}
 	}
 	if _, ok := errors.AsType[*durable.WriteError](err); ok {
 		return failure{exit: exitInternal, hint: "check the folder's permissions and free space"}
@@ -110,6 +121,9 @@ type errorFields struct {
 
 // print writes the answer, errors included, to standard output.
 func (inv *invocation) print(cmd *command, rep report, err error) exitCode {
+	if cmd != nil && cmd.hook {
+		return inv.printHook(rep, err)
+	}
 	parts := []any{header{OK: err == nil && !rep.notOK, CorrelationID: inv.correlationID}, rep.fields}
 	label, hint := "gait", `run "gait help" for the commands`
 	if cmd != nil {

@@ -120,3 +120,25 @@ func members(doc []byte) map[string][]byte {
 	})
 	return out
 }
+
+// String returns the one JSON spelling of n.
+func (n Number) String() string {
+	const plain = 40 // how far the point may move before an exponent is shorter
+	var text string
+	switch size := int64(len(n.digits)); {
+	case n.sign == 0:
+		return "0"
+	case n.exponent > size+plain || n.exponent < -plain:
+		text = "0." + n.digits + "e" + strconv.FormatInt(n.exponent, 10)
+	case n.exponent >= size:
+		text = n.digits + strings.Repeat("0", int(n.exponent-size))
+	case n.exponent > 0:
+		text = n.digits[:n.exponent] + "." + n.digits[n.exponent:]
+	default:
+		text = "0." + strings.Repeat("0", int(-n.exponent)) + n.digits
+	}
+	if n.sign < 0 {
+		return "-" + text
+	}
+	return text
+}

@@ -16,6 +16,8 @@ const (
 	MCPTicket = "mcp/v1/ticket/"
 	// MCPSecret is the whole key of the secret that signs MCP request states.
 	MCPSecret = "mcp/v1/secret"
+	// History is followed by session/ID or identity/NAME. Its value is a JSON array of tool names.
+	History = "guard/v1/history/"
 	// KillSwitch is the whole key of a kill switch's state, as JSON.
 	KillSwitch = "guard/v1/kill-switch"
 )

@@ -29,6 +29,11 @@ func (dec decoder) root(d *Document, v any) error {
 }
 
 func (dec decoder) value(n *yaml.Node, v reflect.Value) error {
+	if v.Type() == reflect.TypeFor[Literal]() {
+		text, err := appendLiteral(nil, n)
+		v.SetString(string(text))
+		return err
+	}
 	if n = resolve(n); isNull(n) {
 		return nil
 	}
@@ -80,6 +85,12 @@ func scalar(n *yaml.Node, v reflect.Value) error {
 			return fault(n, "%s is out of range", describe(n))
 		}
 		v.SetInt(i)
+	case v.CanUint():
+		u, err := strconv.ParseUint(strings.TrimSpace(n.Value), 10, v.Type().Bits())
+		if err != nil {
+			return fault(n, "want a whole number that is not negative, not %s", describe(n))
+		}
+		v.SetUint(u)
 	case v.CanFloat():
 		f, err := strconv.ParseFloat(strings.TrimSpace(n.Value), 64)
 		if err != nil || math.IsNaN(f) || math.IsInf(f, 0) {

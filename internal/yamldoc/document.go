@@ -205,6 +205,26 @@ func (d *Document) Has(key string) bool {
 	return found != nil
 }
 
+// EmptyLists returns the keys of the mapping at a path whose value is [].
+func (d *Document) EmptyLists(path ...string) (keys []string) {
+	n := d.root
+	for _, key := range path {
+		if n != nil {
+			_, n = step(n, key)
+		}
+	}
+	if n == nil {
+		return nil
+	}
+	members, _ := entries(n)
+	for _, m := range members {
+		if value := resolve(m.value); value.Kind == yaml.SequenceNode && len(value.Content) == 0 {
+			keys = append(keys, m.key.Value)
+		}
+	}
+	return keys
+}
+
 // Locate gives an error made with At the line of its path, or of as much of the
 // path as the document has.
 func (d *Document) Locate(err error) *Error {

@@ -56,6 +56,9 @@ func encode(v reflect.Value, source *yaml.Node, orphans *[]string) *yaml.Node {
 		return encodeList(v, source, orphans)
 	}
 	gather(orphans, source)
+	if literal, ok := v.Interface().(Literal); ok {
+		return literalNode([]byte(literal))
+	}
 	n := &yaml.Node{Kind: yaml.ScalarNode, Value: fmt.Sprint(v.Interface())}
 	if v.Kind() == reflect.String {
 		n.Tag = "!!str"

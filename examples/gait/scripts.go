@@ -1,0 +1,117 @@
+package main
+
+import (
+	"cmp"
+	"flag"
+	"fmt"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/gate/grant"
+	"github.com/toolgate/toolgate/internal/durable"
+	"github.com/toolgate/toolgate/internal/tidy"
+)
+
+type scriptFields struct {
+	PatternID    string       `json:"pattern_id"`
+	Approver     string       `json:"approver_identity,omitempty"`
+	PolicyDigest canon.Digest `json:"policy_digest"`
+	ScriptHash   canon.Digest `json:"script_hash"`
+	ToolSequence []string     `json:"tool_sequence"`
+	Scope        []string     `json:"scope,omitempty"`
+	ExpiresAt    time.Time    `json:"expires_at"`
+	Expired      bool         `json:"expired,omitzero"`
+	RegistryPath string       `json:"registry_path,omitempty"`
+}
+
+func describeScript(s *grant.Script) (scriptFields, string) {
+	f := scriptFields{s.PatternID, s.ApproverIdentity, s.PolicyDigest, s.ScriptHash, s.ToolSequence, s.Scope, s.ExpiresAt, !s.ExpiresAt.After(time.Now()), ""}
+	return f, fmt.Sprintf("%s: %s, by %s, until %s", f.PatternID, strings.Join(f.ToolSequence, ","), f.Approver, f.ExpiresAt.Format(time.RFC3339))
+}
+
+func approveScript(flags *flag.FlagSet) action {
+	m := mintFlags(flags, 168*time.Hour)
+	policyPath := flags.String("policy", "", "policy `file`")
+	intentPath := flags.String("intent", "", "`file` of an intent with a script")
+	registry := flags.String("registry", "", "registry `file` to add to")
+	approver := flags.String("approver", "", "`who` approves")
+	patternID := flags.String("pattern-id", "", "the entry's `name` (default: from the script's hash)")
+	scope := flags.String("scope", "", "`conditions`, separated by commas: risk:CLASS, workspace_prefix:FOLDER, endpoint:CLASS")
+	return func(*invocation) (report, error) {
+		signer, warnings, err := m.load()
+		if err := cmp.Or(require(flags, "policy", "intent", "registry", "approver"), err); err != nil {
+			return report{}, err
+		}
+		policy, policyErr := gate.LoadPolicy(*policyPath)
+		in, intentErr := loadNormalized(*intentPath)
+		if err := cmp.Or(policyErr, intentErr); err != nil {
+			return report{}, err
+		}
+		script, err := grant.NewScript(in, policy.Digest(), *approver, time.Now(), *m.ttl)
+		if err != nil {
+			return report{}, fmt.Errorf("%s: %w", *intentPath, err)
+		}
+		script.PatternID, script.Scope = cmp.Or(tidy.Trim(*patternID), script.PatternID), tidy.CSV(*scope)
+		entry, err := script.Sign(signer)
+		if err == nil {
+			err = addToRegistry(*registry, entry)
+		}
+		if err != nil {
+			return report{}, err
+		}
+		f, text := describeScript(script)
+		f.RegistryPath = *registry
+		return report{fields: f, text: strings.Join(append([]string{"approved " + text}, warnings...), "\nwarning: ")}, nil
+	}
+}
+
+// addToRegistry holds a lock, so that two approvers do not lose each other's entry.
+func addToRegistry(path string, entry []byte) error {
+	lock := flock.New(path + ".flock")
+	if err := cmp.Or(durable.MkdirAll(filepath.Dir(path)), lock.Lock()); err != nil {
+		return &durable.WriteError{Path: path, Err: err}
+	}
+	defer lock.Close()
+	registry, err := grant.LoadRegistry(path)
+	if err == nil {
+		err = registry.Add(entry)
+	}
+	if err != nil {
+		return err
+	}
+	text, err := registry.Bytes()
+	if err != nil {
+		return err
+	}
+	return durable.WriteFile(path, text)
+}
+
+func listScripts(flags *flag.FlagSet) action {
+	path := flags.String("registry", "", "registry `file`; signatures are not checked")
+	return func(*invocation) (report, error) {
+		registry, err := grant.LoadRegistry(*path)
+		if err := cmp.Or(require(flags, "registry"), err); err != nil {
+			return report{}, err
+		}
+		scripts := registry.Scripts()
+		f := struct {
+			Registry string         `json:"registry"`
+			Count    int            `json:"count,omitzero"`
+			Entries  []scriptFields `json:"entries,omitempty"`
+		}{Registry: *path, Count: len(scripts)}
+		lines := []string{fmt.Sprintf("%s: %d approved scripts", *path, len(scripts))}
+		for i := range scripts {
+			entry, text := describeScript(&scripts[i])
+			if entry.Expired {
+				text += " (expired)"
+			}
+			f.Entries, lines = append(f.Entries, entry), append(lines, text)
+		}
+		return report{fields: f, text: strings.Join(lines, "\n  ")}, nil
+	}
+}

@@ -1,0 +1,77 @@
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/tidy"
+)
+
+func policySimulate(flags *flag.FlagSet) action {
+	baselinePath := flags.String("baseline", "", "the policy `file` in force")
+	policyPath := flags.String("policy", "", "the new policy `file`")
+	fixtures := flags.String("fixtures", "", "intent `files` and folders of them, separated by commas")
+	return func(*invocation) (report, error) {
+		if err := require(flags, "baseline", "policy", "fixtures"); err != nil {
+			return report{}, err
+		}
+		candidate, err := gate.LoadPolicy(*policyPath)
+		if err != nil {
+			return report{}, err
+		}
+		comparison, err := compareOnFixtures(*baselinePath, candidate, tidy.CSV(*fixtures))
+		if err != nil {
+			return report{}, err
+		}
+		return describeComparison(comparison), nil
+	}
+}
+
+func compareOnFixtures(baselinePath string, candidate *gate.Policy, fixtures []string) (*gate.Comparison, error) {
+	baseline, err := gate.LoadPolicy(baselinePath)
+	if err != nil {
+		return nil, err
+	}
+	var paths []string
+	for _, root := range fixtures {
+		err := filepath.WalkDir(filepath.Clean(root), func(path string, entry fs.DirEntry, err error) error {
+			if err == nil && !entry.IsDir() && strings.EqualFold(filepath.Ext(path), ".json") {
+				paths = append(paths, path)
+			}
+			return err
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	if paths == nil {
+		return nil, errors.New("--fixtures names no .json file")
+	}
+	comparison, facts := new(gate.Comparison), gate.Facts{Now: time.Now()}
+	for _, path := range tidy.Set(paths) {
+		in, err := loadNormalized(path)
+		if err != nil {
+			return nil, err
+		}
+		comparison.Add(path, baseline.Test(in, facts), candidate.Test(in, facts))
+	}
+	return comparison, nil
+}
+
+func describeComparison(c *gate.Comparison) report {
+	summary := fmt.Sprintf("policy simulate: %d of %d calls changed; recommendation=%s", c.ChangedCount, c.Total, c.Recommendation)
+	lines := []string{summary}
+	for _, change := range c.Changes {
+		lines = append(lines, fmt.Sprintf("  %s: %s -> %s (%s)", change.Name, change.BaselineVerdict, change.CandidateVerdict, tidy.Join(change.CandidateReasons, ",")))
+	}
+	return report{text: strings.Join(lines, "\n"), fields: struct {
+		*gate.Comparison
+		Summary string `json:"summary"`
+	}{c, summary}}
+}

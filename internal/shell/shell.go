@@ -1,0 +1,143 @@
+// Package shell answers two questions about a Bash command line, without running
+// it: are all its commands on a list, and is any. Where the text alone cannot
+// tell, the answer is Unknown.
+package shell
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"mvdan.cc/sh/v3/syntax"
+
+	"github.com/toolgate/toolgate/internal/kleene"
+)
+
+// maxLine is the longest argument that Linux hands to a shell. It also bounds
+// the parser's recursion.
+const maxLine = 128 << 10
+
+// A Line is what a command line does.
+type Line struct {
+	commands []command
+	// plain says that it has no assignment, no redirection to or from a file and
+	// no construct that is a command of the shell's own.
+	plain kleene.Truth
+	// opaque says that it may run commands that are not in its text.
+	opaque bool
+}
+
+// A command is the words that are known before the shell expands any.
+type command struct {
+	words []string
+	open  bool // what follows them is an expansion
+}
+
+// Parse reads a line. One that does not parse answers every question with Unknown.
+func Parse(text string) *Line {
+	unreadable := &Line{plain: kleene.Unknown, opaque: true}
+	// The parser and Bash disagree on these two characters.
+	if len(text) > maxLine || strings.ContainsAny(text, "\x00\r") {
+		return unreadable
+	}
+	file, err := syntax.NewParser().Parse(strings.NewReader(text), "")
+	if err != nil {
+		return unreadable
+	}
+	l := &Line{plain: kleene.True}
+	syntax.Walk(file, l.visit)
+	return l
+}
+
+// Words splits a list's entry as the shell would. It fails unless the entry is
+// one simple command with no expansion.
+func Words(entry string) ([]string, bool) {
+	l := Parse(entry)
+	if len(l.commands) != 1 || l.commands[0].open || l.opaque {
+		return nil, false
+	}
+	return l.commands[0].words, true
+}
+
+// Only reports whether the line is plain, has a command, and every command
+// begins with all the words of an entry.
+func (l *Line) Only(entries [][]string) kleene.Truth {
+	all := l.plain
+	if l.opaque {
+		all = all.And(kleene.Unknown)
+	} else if len(l.commands) == 0 {
+		return kleene.False
+	}
+	for _, c := range l.commands {
+		listed := kleene.False
+		for _, entry := range entries {
+			listed = listed.Or(c.beginsWith(entry))
+		}
+		all = all.And(listed)
+	}
+	return all
+}
+
+// Any reports whether some command, however nested, begins with the words of an
+// entry. A program is compared by its base name.
+func (l *Line) Any(entries [][]string) kleene.Truth {
+	found := kleene.False
+	if l.opaque {
+		found = kleene.Unknown
+	}
+	for _, c := range l.commands {
+		if len(c.words) == 0 {
+			found = found.Or(kleene.Unknown)
+			continue
+		}
+		program, rest := path.Base(c.words[0]), command{c.words[1:], c.open}
+		if runsOthers(loosely(program), rest) {
+			found = found.Or(kleene.Unknown)
+		}
+		for _, entry := range entries {
+			switch want := path.Base(entry[0]); {
+			case want == program:
+				found = found.Or(rest.beginsWith(entry[1:]))
+			case loosely(want) == loosely(program):
+				found = found.Or(rest.beginsWith(entry[1:]).And(kleene.Unknown))
+			}
+		}
+	}
+	return found
+}
+
+// loosely is a program's name as macOS and Windows would find it.
+func loosely(program string) string { return strings.TrimSuffix(strings.ToLower(program), ".exe") }
+
+func (c command) beginsWith(entry []string) kleene.Truth {
+	known := min(len(c.words), len(entry))
+	switch {
+	case !slices.Equal(c.words[:known], entry[:known]):
+		return kleene.False
+	case known == len(entry):
+		return kleene.True
+	case c.open:
+		return kleene.Unknown
+	}
+	return kleene.False
+}
+
+// runsOthers reports whether a program takes a command, or code, as its arguments.
+func runsOthers(program string, args command) bool {
+	given := func(options ...string) bool {
+		return args.open || slices.ContainsFunc(args.words, func(word string) bool { return slices.Contains(options, word) })
+	}
+	switch strings.TrimRight(program, "0123456789.") {
+	case "", "sh", "bash", "zsh", "dash", "ash", "ksh", "mksh", "csh", "tcsh", "fish", "busybox", "pwsh", "powershell", "cmd",
+		"eval", "exec", "source", "command", "builtin", "trap", "alias", "hash", "enable", "fc", "mapfile", "readarray", "compgen",
+		"sudo", "doas", "su", "sg", "pkexec", "runuser", "chroot", "unshare", "nsenter", "setpriv", "systemd-run", "ssh",
+		"env", "xargs", "parallel", "nohup", "setsid", "nice", "ionice", "chrt", "taskset", "prlimit", "stdbuf", "flock",
+		"time", "timeout", "watch", "script", "strace", "ltrace", "at", "batch", "screen", "tmux", "awk", "gawk", "mawk":
+		return true
+	case "find":
+		return given("-exec", "-execdir", "-ok", "-okdir")
+	case "python", "perl", "ruby", "node", "php", "lua":
+		return len(args.words) == 0 || given("-", "-c", "-e", "-E", "-r", "-p", "--eval")
+	}
+	return false
+}
