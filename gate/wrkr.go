@@ -2,6 +2,7 @@ package gate
 
 import (
 	"bytes"
+	"errors"
 	"path/filepath"
 
 	"github.com/toolgate/toolgate/canon"
@@ -45,6 +46,9 @@ func LoadInventory(path string) (*Inventory, error) {
 			err = canon.Unmarshal(text, &file.Items)
 		} else {
 			err = canon.Unmarshal(text, &file)
+		}
+		if err == nil && file.Items == nil {
+			err = errors.New(`want an array of tools, bare or under "items"`)
 		}
 		if err != nil {
 			return nil, err
