@@ -68,7 +68,8 @@ func (r *run) decide(req *intent.Request) (*Decision, error) {
 		return nil, r.failed(err)
 	}
 	if err := r.tell(); err != nil {
-		return nil, errors.Join(err, r.entry.skip())
+		r.finish(session.Skipped, nil)
+		return nil, err
 	}
 	return r.d, nil
 }

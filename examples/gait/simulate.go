@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"flag"
 	"fmt"
@@ -9,23 +10,37 @@ import (
 	"strings"
 	"time"
 
+	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/tidy"
+	"github.com/toolgate/toolgate/pack"
 )
 
 func policySimulate(flags *flag.FlagSet) action {
 	baselinePath := flags.String("baseline", "", "the policy `file` in force")
 	policyPath := flags.String("policy", "", "the new policy `file`")
 	fixtures := flags.String("fixtures", "", "intent `files` and folders of them, separated by commas")
+	evidence := flags.String("evidence", "", "in place of --baseline and --fixtures: an evidence `folder` or seal, recorded with raw capture")
 	return func(*invocation) (report, error) {
-		if err := require(flags, "baseline", "policy", "fixtures"); err != nil {
+		needed := []string{"policy"}
+		if *evidence == "" {
+			needed = append(needed, "baseline", "fixtures")
+		} else if *baselinePath+*fixtures != "" {
+			return report{}, errors.New("--evidence holds both the calls and their old verdicts; give no --baseline or --fixtures with it")
+		}
+		if err := require(flags, needed...); err != nil {
 			return report{}, err
 		}
 		candidate, err := gate.LoadPolicy(*policyPath)
 		if err != nil {
 			return report{}, err
 		}
-		comparison, err := compareOnFixtures(*baselinePath, candidate, tidy.CSV(*fixtures))
+		var comparison *gate.Comparison
+		if *evidence == "" {
+			comparison, err = compareOnFixtures(*baselinePath, candidate, tidy.CSV(*fixtures))
+		} else if comparison, err = toolgate.Replay(context.Background(), candidate, toolgate.RecordedCalls(*evidence, pack.Options{})); err == nil && comparison.Total == 0 {
+			err = fmt.Errorf("%s holds no call to compare", *evidence)
+		}
 		if err != nil {
 			return report{}, err
 		}

@@ -1,0 +1,143 @@
+// Package schemas holds a JSON Schema for each document that toolgate reads or
+// writes, for editors and for programs in other languages.
+//
+// The schemas are generated from the Go structs, and describe documents in their
+// normal form: toolgate's own readers also take other letter case and surrounding
+// space. All but the policy's tolerate unknown members, as the contracts demand.
+package schemas
+
+//go:generate go run ../internal/schemagen
+
+import (
+	"bytes"
+	"cmp"
+	"embed"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+	"sync"
+
+	"github.com/santhosh-tekuri/jsonschema/v5"
+
+	"github.com/toolgate/toolgate/canon"
+)
+
+//go:embed v1
+var files embed.FS
+
+const suffix = ".schema.json"
+
+// A Name is a schema's path below v1, without its ending, such as "gate/trace_record".
+type Name string
+
+// Names lists the schemas, in order.
+func Names() []Name {
+	paths, _ := fs.Glob(files, "v1/*/*"+suffix) // the pattern is well formed
+	names := make([]Name, len(paths))
+	for i, path := range paths {
+		names[i] = Name(strings.TrimSuffix(strings.TrimPrefix(path, "v1/"), suffix))
+	}
+	return names
+}
+
+// Read returns a schema's text.
+func Read(name Name) ([]byte, error) {
+	text, err := files.ReadFile("v1/" + string(name) + suffix)
+	if err != nil {
+		return nil, fmt.Errorf("schemas: there is no schema %q", name)
+	}
+	return text, nil
+}
+
+var bySchemaID = sync.OnceValue(func() map[string]Name {
+	index := map[string]Name{}
+	for _, name := range Names() {
+		var schema struct {
+			Properties struct {
+				SchemaID struct {
+					Const string `json:"const"`
+				} `json:"schema_id"`
+			} `json:"properties"`
+		}
+		if text, err := Read(name); err == nil && json.Unmarshal(text, &schema) == nil && schema.Properties.SchemaID.Const != "" {
+			index[schema.Properties.SchemaID.Const] = name
+		}
+	}
+	return index
+})
+
+// Validate checks a JSON document against the schema that its schema_id names.
+func Validate(document []byte) error {
+	var header struct {
+		SchemaID string `json:"schema_id"`
+	}
+	if err := canon.Unmarshal(document, &header); err != nil {
+		return fmt.Errorf("schemas: %w", err)
+	}
+	name, known := bySchemaID()[header.SchemaID]
+	if !known {
+		return fmt.Errorf("schemas: there is no schema for the schema_id %.80q", header.SchemaID)
+	}
+	return ValidateAs(name, document)
+}
+
+// ValidateAs checks a JSON document against a schema. Its error gives each place
+// at fault.
+func ValidateAs(name Name, document []byte) error {
+	schema, err := compile(name)
+	if err != nil {
+		return err
+	}
+	var raw json.RawMessage
+	if err := canon.Unmarshal(document, &raw); err != nil {
+		return fmt.Errorf("schemas: %w", err)
+	}
+	var value any
+	decoder := json.NewDecoder(bytes.NewReader(raw))
+	decoder.UseNumber()
+	if err = decoder.Decode(&value); err == nil {
+		err = schema.Validate(value)
+	}
+	if invalid, ok := errors.AsType[*jsonschema.ValidationError](err); ok {
+		return fmt.Errorf("schemas: not a valid %s: %s", name, strings.Join(faults(invalid), "; "))
+	}
+	return err
+}
+
+func faults(e *jsonschema.ValidationError) (found []string) {
+	const most = 10
+	if len(e.Causes) == 0 {
+		return []string{fmt.Sprintf("at %s: %s", cmp.Or(e.InstanceLocation, "the top"), e.Message)}
+	}
+	for _, cause := range e.Causes {
+		if found = append(found, faults(cause)...); len(found) >= most {
+			return found[:most]
+		}
+	}
+	return found
+}
+
+var compiled sync.Map // Name → *jsonschema.Schema
+
+func compile(name Name) (*jsonschema.Schema, error) {
+	if schema, ok := compiled.Load(name); ok {
+		return schema.(*jsonschema.Schema), nil
+	}
+	text, err := Read(name)
+	if err != nil {
+		return nil, err
+	}
+	const url = "urn:toolgate:schema"
+	compiler := jsonschema.NewCompiler()
+	compiler.AssertFormat = true
+	if err := compiler.AddResource(url, bytes.NewReader(text)); err != nil {
+		return nil, err
+	}
+	schema, err := compiler.Compile(url)
+	if err == nil {
+		compiled.Store(name, schema)
+	}
+	return schema, err
+}
