@@ -11,6 +11,7 @@ import (
 func startCommands() []command {
 	return []command{
 		{name: "demo", summary: "Record and verify a sample run, offline.", setup: demo},
+		{name: "doctor", summary: "Check that this folder, this program and your keys are fit for use.", setup: doctor},
 	}
 }
 

@@ -23,11 +23,19 @@ func declareCheck(flags *flag.FlagSet) *checkFlags {
 	return c
 }
 
-func (c *checkFlags) options() (opts runpack.Options, err error) {
-	for _, s := range []*keySource{c.keys.public, c.keys.private} {
+// oneSourceEach refuses a file beside a variable, even for a key that goes unused.
+func oneSourceEach(keys ...*keySource) error {
+	for _, s := range keys {
 		if s.file != "" && s.env != "" {
-			return opts, fmt.Errorf("give --%s or --%[1]s-env, not both", s.name)
+			return fmt.Errorf("give --%s or --%[1]s-env, not both", s.name)
 		}
+	}
+	return nil
+}
+
+func (c *checkFlags) options() (opts runpack.Options, err error) {
+	if err := oneSourceEach(c.keys.public, c.keys.private); err != nil {
+		return opts, err
 	}
 	switch profile := tidy.Lower(c.profile); {
 	case profile != "standard" && profile != "strict" && profile != "":
