@@ -40,6 +40,7 @@ func (g *Guard) Do(ctx context.Context, call Call, tool Tool, opts ...CallOption
 	}
 	defer g.calls.RUnlock()
 	r := g.newRun(ctx, opts)
+	defer r.release()
 	if tool == nil || r.opts.simulate {
 		return nil, errors.New("toolgate: Do needs a tool, and does not simulate; for that use Options.Shadow")
 	}
@@ -76,7 +77,9 @@ func (g *Guard) DecideCall(ctx context.Context, call Call, opts ...CallOption) (
 		return nil, err
 	}
 	defer g.calls.RUnlock()
-	return g.newRun(ctx, opts).decideCall(call)
+	r := g.newRun(ctx, opts)
+	defer r.release()
+	return r.decideCall(call)
 }
 
 // Decide judges an intent, and signs and records the decision. The error is nil
@@ -87,7 +90,9 @@ func (g *Guard) Decide(ctx context.Context, r intent.Request, opts ...CallOption
 		return nil, err
 	}
 	defer g.calls.RUnlock()
-	return g.newRun(ctx, opts).decide(&r)
+	call := g.newRun(ctx, opts)
+	defer call.release()
+	return call.decide(&r)
 }
 
 func (r *run) decideCall(call Call) (*Decision, error) {

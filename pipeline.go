@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/toolgate/toolgate/contextspec"
@@ -52,8 +53,17 @@ type round struct {
 	issued  *issued
 }
 
+// runs spares each call its largest allocation. Nothing that outlives a call points into its run.
+var runs = sync.Pool{New: func() any { return new(run) }}
+
+func (r *run) release() {
+	*r = run{}
+	runs.Put(r)
+}
+
 func (g *Guard) newRun(ctx context.Context, opts []CallOption) *run {
-	r := &run{g: g, ctx: ctx}
+	r := runs.Get().(*run)
+	r.g, r.ctx = g, ctx
 	for _, opt := range opts {
 		if opt != nil {
 			opt(&r.opts)

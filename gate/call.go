@@ -45,8 +45,8 @@ func (c *call) comesFrom(sources []intent.Source) bool {
 	return slices.ContainsFunc(c.action.Sources(), func(s intent.Source) bool { return slices.Contains(sources, s) })
 }
 
-// judge applies the matching rules with the lowest priority number.
-func (c *call) judge() (out Outcome) {
+// judge applies the matching rules with the lowest priority number, to a zero Outcome.
+func (c *call) judge(out *Outcome) {
 	named, general := c.policy.byTool[c.action.ToolName()], c.policy.anyTool
 	var doubts []doubt
 	for len(named)+len(general) > 0 {
@@ -78,7 +78,6 @@ func (c *call) judge() (out Outcome) {
 		out.takeDoubt(d, d.rule.judge(c), certain)
 	}
 	out.settle()
-	return out
 }
 
 // A doubt is a rule that would match, but for an argument that cannot be compared.

@@ -3,6 +3,7 @@ package gate
 import (
 	"errors"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/toolgate/toolgate/contextspec"
@@ -39,21 +40,22 @@ type Facts struct {
 // A path, a domain or a class can be spelled so as to hide what it is. When that
 // makes a difference, the intent is judged both as written and as resolved, and
 // the more restrictive outcome stands.
-func (p *Policy) Evaluate(in *intent.Normalized, facts Facts) Outcome {
+func (p *Policy) Evaluate(in *intent.Normalized, facts Facts) (out Outcome) {
 	if p == nil || p.digest == "" || in == nil || in.Digest() == "" {
 		return notEvaluable()
 	}
-	r := reading{policy: p, in: in, facts: &facts, context: in.Context()}
+	r := newReading(p, in, &facts)
+	defer r.release()
 	if facts.Envelope != nil && r.context.Contradicts(facts.Envelope) {
 		return notEvaluable()
 	}
 
-	out, reachedRules := r.judge()
+	reachedRules := r.judge(&out)
 	var otherRules []MatchedRule
 	if r.disagrees || in.Ambiguous() || in.ScriptHash() != "" {
+		var other Outcome
 		r.resolved = true
-		other, otherReachedRules := r.judge()
-		if other.Verdict.Stricter(out.Verdict) {
+		if otherReachedRules := r.judge(&other); other.Verdict.Stricter(out.Verdict) {
 			out, other, reachedRules = other, out, otherReachedRules
 		}
 		if out.Frozen = out.Frozen || other.Frozen; out.Verdict != Block {
@@ -66,6 +68,7 @@ func (p *Policy) Evaluate(in *intent.Normalized, facts Facts) Outcome {
 		facts.KillSwitch.apply(in, facts.Now, &out)
 	}
 	p.doc.MCPTrust.apply(facts.Trust, r.context.RiskClass, facts.Now, &out)
+
 	out.Needs.Scenarios = r.incomplete
 	if out.gatherNeeds(out.Rules); out.Verdict != Block {
 		out.gatherNeeds(otherRules)
@@ -77,7 +80,7 @@ func (p *Policy) Evaluate(in *intent.Normalized, facts Facts) Outcome {
 type reading struct {
 	policy  *Policy
 	in      *intent.Normalized
-	facts   *Facts
+	facts   Facts
 	context intent.Context
 
 	resolved  bool // this is the second pass
@@ -87,23 +90,41 @@ type reading struct {
 	incomplete []ScenarioRef
 }
 
-// judge is the order of the checks.
-func (r *reading) judge() (out Outcome, reachedRules bool) {
+// readings spares each evaluation its one large allocation.
+var readings = sync.Pool{New: func() any { return new(reading) }}
+
+func newReading(p *Policy, in *intent.Normalized, facts *Facts) *reading {
+	r := readings.Get().(*reading)
+	r.policy, r.in, r.facts, r.context = p, in, *facts, in.Context()
+	return r
+}
+
+func (r *reading) release() {
+	*r = reading{}
+	readings.Put(r)
+}
+
+// judge is the order of the checks. It fills in a zero Outcome.
+func (r *reading) judge(out *Outcome) (reachedRules bool) {
 	if m := r.facts.Mapping; m != nil && m.Unreadable != "" {
-		return blocked(Finding{Check: CheckTools, Reason: "tool_target_unreadable", Violation: "tool_target_unreadable", Detail: m.Unreadable}), false
+		*out = blocked(Finding{Check: CheckTools, Reason: "tool_target_unreadable", Violation: "tool_target_unreadable", Detail: m.Unreadable})
+		return false
 	}
 	if findings := r.policy.doc.FailClosed.judge(r); findings != nil {
-		return blocked(findings...), false
+		*out = blocked(findings...)
+		return false
 	}
 	if k := r.facts.KillSwitch; k != nil && k.unavailable {
-		k.apply(r.in, r.facts.Now, &out)
-		return out, false
+		k.apply(r.in, r.facts.Now, out)
+		return false
 	}
 	if steps := r.in.Steps(); steps != nil {
-		return r.judgeScript(steps), true
+		*out = r.judgeScript(steps)
+	} else {
+		c := r.call(r.in.Call(), 0)
+		c.judge(out)
 	}
-	c := r.call(r.in.Call(), 0)
-	return c.judge(), true
+	return true
 }
 
 // either answers a question that the two readings may answer differently.

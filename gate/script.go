@@ -51,14 +51,16 @@ func (r *reading) judgeScript(steps []*intent.Action) Outcome {
 	var risks []int
 	for i, action := range steps {
 		c := r.call(action, i+1)
-		step := c.judge()
+		var step Outcome
+		c.judge(&step)
 		out.join(&step)
 		out.Script.Steps = append(out.Script.Steps, StepVerdict{i, action.ToolName(), step.Verdict, step.Reasons(), step.Violations(), step.MatchedRule()})
 		risks = append(risks, c.risk())
 	}
 	if carrier := r.in.Carrier(); carrier != nil && r.resolved {
 		c := r.call(carrier, 0)
-		step := c.judge()
+		var step Outcome
+		c.judge(&step)
 		out.join(&step)
 	}
 	out.Script.Risk = riskNames[slices.Max(risks)]
