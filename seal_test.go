@@ -179,7 +179,10 @@ func TestLongLogIsSealedIntoLinkedPacks(t *testing.T) {
 		t.Fatal(err)
 	}
 	var final runpack.Event
-	for final = range last.Runpack.Timeline() {
+	for final, err = range last.Runpack.Timeline() {
+		if err != nil {
+			t.Fatal(err)
+		}
 	}
 	if _, err := last.Entry("notes.txt"); err != nil || final.Relationship == nil || final.Relationship.ParentRecordID != "lead" {
 		t.Errorf("the extras are not in the last pack: %+v, %v", final, err)

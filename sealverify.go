@@ -1,6 +1,7 @@
 package toolgate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -37,11 +38,26 @@ func VerifySeal(ctx context.Context, path string, opts pack.Options) (*Seal, err
 		return nil, err
 	}
 	defer p.Close()
-	return VerifySealOf(ctx, p, path, opts)
+	return verifySeal(ctx, p, path, opts, func(*session.Call) {})
 }
 
-// VerifySealOf is [VerifySeal] for a pack that was opened from path with opts.
-func VerifySealOf(ctx context.Context, p *pack.Pack, path string, opts pack.Options) (*Seal, error) {
+// VerifyPack is [VerifySeal] for a file that may or may not be sealed. Its report
+// is that of [pack.VerifyFile], and the seal is nil for a pack with no call log.
+func VerifyPack(ctx context.Context, path string, opts pack.Options) (*pack.Report, *Seal, error) {
+	p, err := pack.OpenFile(path, opts)
+	if err != nil {
+		report, again := pack.VerifyFile(path, opts) // only this reports on a pack that fails
+		return report, nil, cmp.Or(again, err)
+	}
+	defer p.Close()
+	seal, err := verifySeal(ctx, p, path, opts, func(*session.Call) {})
+	if errors.Is(err, ErrNotSealed) {
+		err = nil
+	}
+	return p.Report, seal, err
+}
+
+func verifySeal(ctx context.Context, p *pack.Pack, path string, opts pack.Options, each func(*session.Call)) (*Seal, error) {
 	parts, err := openSeal(p, path, opts)
 	defer parts.close(p)
 	if err != nil {
@@ -49,7 +65,7 @@ func VerifySealOf(ctx context.Context, p *pack.Pack, path string, opts pack.Opti
 	}
 	seal := &Seal{RunID: p.Report.SourceRef}
 	for _, part := range parts {
-		if err := part.verify(ctx, seal, opts); err != nil {
+		if err := part.verify(ctx, seal, opts, each); err != nil {
 			if ctx.Err() != nil {
 				return nil, ctx.Err()
 			}
@@ -220,11 +236,15 @@ func (p *openPart) readPart() error {
 	return wire.CheckSchema(p.SchemaID, p.SchemaVersion, SealSchemaID)
 }
 
-func (p *openPart) verify(ctx context.Context, seal *Seal, opts pack.Options) error {
+func (p *openPart) verify(ctx context.Context, seal *Seal, opts pack.Options, each func(*session.Call)) error {
+	var done int64
 	var run sealedRun
 	span, err := seal.read(ctx, p.segments, opts.Keys, func(c *session.Call) {
-		if run.add(c); opts.Progress != nil && len(run.calls)%1024 == 0 {
-			opts.Progress(int64(len(run.calls)), max(p.Span.Calls, int64(len(run.calls))))
+		run.add(c)
+		each(c)
+		// The bytes of all the traces are not known yet, so the total is an estimate.
+		if done += int64(len(c.TraceJSON)); opts.Progress != nil && len(run.calls)%1024 == 0 {
+			opts.Progress(done, max(done, done/int64(len(run.calls))*p.Span.Calls))
 		}
 	})
 	if err != nil {

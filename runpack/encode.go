@@ -2,6 +2,7 @@ package runpack
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -9,7 +10,9 @@ import (
 	"sync/atomic"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/contextspec"
 	"github.com/toolgate/toolgate/internal/archive"
+	"github.com/toolgate/toolgate/internal/relcodec"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 )
 
@@ -110,6 +113,15 @@ func (r *Result) encode(w *rfc8785.Writer) {
 	w.EndObject()
 }
 
+func (e *Event) encode(w *rfc8785.Writer) {
+	w.Object("")
+	w.String("event", e.Event)
+	w.OptString("ref", e.Ref)
+	relcodec.Write(w, e.Relationship)
+	w.Time("ts", e.TS)
+	w.EndObject()
+}
+
 func (h *Header) encodeIDs(w *rfc8785.Writer) {
 	w.String("run_id", h.RunID)
 	w.String("schema_id", h.SchemaID)
@@ -127,7 +139,7 @@ func (e *encoder) writeRun(w io.Writer) error {
 	run.Timeline = nil
 	// The format tells an absent timeline from an empty one.
 	absent := e.Run.Timeline == nil && e.Timeline == nil
-	return writeAround(w, run, "timeline", absent, e.limits, func(yield func(Event, error) bool) {
+	return writeAround(w, run, "timeline", absent, e.limits, (*Event).encode, func(yield func(Event, error) bool) {
 		for _, event := range e.Run.Timeline {
 			if !yield(event, nil) {
 				return
@@ -142,11 +154,13 @@ func (e *encoder) writeRun(w io.Writer) error {
 func (e *encoder) writeRefs(w io.Writer) error {
 	refs := e.Refs
 	refs.Receipts = nil
-	return writeAround(w, refs, "receipts", false, e.limits, values(e.Refs.Receipts))
+	return writeAround(w, refs, "receipts", false, e.limits, encodeReceipt, values(e.Refs.Receipts))
 }
 
+func encodeReceipt(r *contextspec.Record, w *rfc8785.Writer) { w.Buf, w.Err = canon.Marshal(r) }
+
 // writeAround writes a document with items in place of its empty array of that name.
-func writeAround[T any](w io.Writer, document any, array string, null bool, limits canon.Limits, items iter.Seq2[T, error]) error {
+func writeAround[T any](w io.Writer, document any, array string, null bool, limits canon.Limits, encode func(*T, *rfc8785.Writer), items iter.Seq2[T, error]) error {
 	frame, err := archive.Marshal(document, limits)
 	if err != nil {
 		return err
@@ -159,10 +173,12 @@ func writeAround[T any](w io.Writer, document any, array string, null bool, limi
 		return err
 	}
 	out, i := fmt.Appendf(nil, "%s%s[", before, member), 0
+	one := rfc8785.NewWriter()
+	defer one.Release()
 	for item, err := range items {
-		var data []byte
-		if err == nil {
-			data, err = archive.Marshal(item, limits)
+		if one.Buf = one.Buf[:0]; err == nil {
+			encode(&item, one)
+			err = cmp.Or(one.Err, archive.Readable(one.Buf, limits))
 		}
 		if err != nil {
 			return fmt.Errorf("%s[%d]: %w", array, i, err)
@@ -170,7 +186,7 @@ func writeAround[T any](w io.Writer, document any, array string, null bool, limi
 		if i++; i > 1 {
 			out = append(out, ',')
 		}
-		out = append(out, data...)
+		out = append(out, one.Buf...)
 		if _, err := w.Write(out); err != nil {
 			return err
 		}

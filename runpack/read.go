@@ -106,7 +106,9 @@ func (p *Runpack) parsers() map[string]func(io.Reader) error {
 	return map[string]func(io.Reader) error{
 		IntentsPath: func(r io.Reader) error { return p.lines(r, counting(&s.Intents, most, p.decodeIntent)) },
 		ResultsPath: func(r io.Reader) error { return p.lines(r, counting(&s.Results, most, p.decodeResult)) },
-		RunPath:     func(r io.Reader) error { return p.splitRun(r, &p.Run, counting(&s.Events, math.MaxInt64, p.decodeEvent)) },
+		RunPath: func(r io.Reader) error {
+			return p.splitRun(r, &p.Run, counting(&s.Events, math.MaxInt64, p.decodeEvent))
+		},
 		RefsPath: func(r io.Reader) error {
 			if err := p.splitRefs(r, &p.refs, counting(&s.Receipts, most, p.decodeReceipt)); err != nil {
 				return err

@@ -113,10 +113,7 @@ func (r *logReader) load(i int) ([][]byte, error) {
 }
 
 func (r *logReader) fault(segment, line int, err error) error {
-	if e, ok := errors.AsType[*canon.Error](err); ok {
-		e.Line, e.Column = 0, 0 // they count within the one line
-	}
-	return damaged(fmt.Sprintf("%s, line %d", r.segments[segment].Name, line+1), err)
+	return damaged(fmt.Sprintf("%s, line %d", r.segments[segment].Name, line+1), unplaced(err))
 }
 
 // read checks a segment, and returns its calls with the results that it holds.

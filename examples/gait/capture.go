@@ -11,7 +11,7 @@ import (
 )
 
 func capture(flags *flag.FlagSet) action {
-	source := declareSource(flags, "a run id, a runpack or a trace")
+	source := declareSource(flags, "a run id, a runpack, a session chain or a trace")
 	out := flags.String("out", filepath.Join(outDir, "capture.json"), "`file` for the receipt")
 	return reads(func(inv *invocation) (report, error) {
 		receipt, err := captureOf(inv, source)
@@ -33,7 +33,7 @@ func capture(flags *flag.FlagSet) action {
 
 func captureOf(inv *invocation, source *sourceFlags) (*regress.Capture, error) {
 	from := tidy.Trim(source.from)
-	if source.isJSON() {
+	if isJSONFile(from) && !isChain(from) {
 		return regress.CaptureTrace(from)
 	}
 	src, err := source.resolve()

@@ -22,6 +22,7 @@ func commands() []command {
 		tokenCommands(),
 		mcpCommands(),
 		runCommands(),
+		sessionCommands(),
 		packCommands(),
 		regressCommands(),
 		keyCommands(),

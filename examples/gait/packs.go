@@ -2,12 +2,14 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 
+	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/pack"
@@ -24,6 +26,7 @@ func packCommands() []command {
 	}
 	return []command{
 		row("build", "[SOURCE]", "Pack a run or a job into one file for an auditor.", packBuild),
+		row("seal", "[FOLDER]", "Seal the calls of an evidence folder into a signed pack.", packSeal),
 		row("verify", "[PACK]", "Check a pack's hashes, contents and signature, offline.", packVerify),
 		row("inspect", "[PACK]", "Verify a pack and show what it holds.", packInspect),
 		row("diff", "PACK PACK", "Compare two packs, and the context of their runs.", packDiff),
@@ -39,11 +42,13 @@ type packFields struct {
 	Warnings  []string         `json:"warnings,omitempty"`
 	Verify    *pack.Report     `json:"verify,omitzero"`
 	Inspect   *pack.Inspection `json:"inspect,omitzero"`
+	Seal      *toolgate.Seal   `json:"seal,omitzero"`
+	HTML      string           `json:"html,omitempty"`
 }
 
 func packBuild(flags *flag.FlagSet) action {
 	kind := flags.String("type", string(pack.TypeRun), "`type` of the source: run or job")
-	from := flags.String("from", "", "`source`: a run id or runpack, or a job's id or folder")
+	from := flags.String("from", "", "`source`: a run id, runpack or session chain, or a job's id or folder")
 	jobRoot := flags.String("job-root", "./"+outDir+"/jobs", "`folder` that holds jobs by id")
 	out := flags.String("out", "", "`file` to write (default pack_ID.zip, beside the runpack)")
 	key := signingFlags(flags)
@@ -131,23 +136,42 @@ func packVerify(flags *flag.FlagSet) action {
 		if err != nil {
 			return report{}, err
 		}
-		found, err := watch(inv, path, opts, pack.VerifyFile)
+		var seal *toolgate.Seal
+		found, err := watch(inv, path, opts, func(path string, opts pack.Options) (found *pack.Report, err error) {
+			found, seal, err = toolgate.VerifyPack(context.Background(), path, opts)
+			return found, err
+		})
 		if found == nil {
 			return report{}, err
 		}
-		fields := packFields{Path: path, PackID: found.PackID, PackType: found.PackType, SourceRef: found.SourceRef, Verify: found}
-		return verdictOn("pack verify", path, &found.Findings, fields, err)
+		fields := packFields{Path: path, PackID: found.PackID, PackType: found.PackType, SourceRef: found.SourceRef, Verify: found, Seal: seal}
+		rep, err := verdictOn("pack verify", path, &found.Findings, fields, err)
+		if seal != nil {
+			rep.text += sealText(seal)
+		}
+		return rep, err
 	}
 }
 
 func packInspect(flags *flag.FlagSet) action {
 	named := flags.String("path", "", "`file` to inspect: a pack or a runpack")
+	html := flags.String("html", "", "`file` for a page that shows the pack to an auditor")
+	check := declareCheck(flags)
 	return reads(func(inv *invocation) (report, error) {
 		path, err := inv.operand(*named, "pack")
 		if err != nil {
 			return report{}, err
 		}
-		p, err := watch(inv, path, pack.Options{}, pack.OpenFile)
+		opts, err := check.options()
+		if err == nil && *html != "" {
+			if err = inv.saveAuditPage(path, *html, opts); err == nil && !inv.json {
+				return report{text: "pack inspect: wrote " + *html}, nil
+			}
+		}
+		if err != nil {
+			return report{}, err
+		}
+		p, err := watch(inv, path, opts, pack.OpenFile)
 		if err != nil {
 			return report{}, err
 		}
@@ -159,7 +183,7 @@ func packInspect(flags *flag.FlagSet) action {
 		if !inv.json {
 			return report{text: packText(view)}, nil
 		}
-		return report{fields: packFields{Path: path, PackID: view.PackID, PackType: view.PackType, SourceRef: view.SourceRef, Inspect: view}}, nil
+		return report{fields: packFields{Path: path, PackID: view.PackID, PackType: view.PackType, SourceRef: view.SourceRef, Inspect: view, HTML: *html}}, nil
 	})
 }
 

@@ -4,8 +4,6 @@ import (
 	"errors"
 	"flag"
 	"path"
-	"path/filepath"
-	"strings"
 
 	"github.com/toolgate/toolgate/conformance/regress"
 	"github.com/toolgate/toolgate/internal/tidy"
@@ -41,10 +39,6 @@ func (s *sourceFlags) resolve() (regress.Source, error) {
 		return regress.Source{}, err
 	}
 	return resolveSource(tidy.Trim(s.from), tidy.Lower(s.checkpoint))
-}
-
-func (s *sourceFlags) isJSON() bool {
-	return strings.EqualFold(filepath.Ext(tidy.Trim(s.from)), ".json")
 }
 
 // fixtureFlags choose a run and the name to keep it under.
@@ -88,7 +82,7 @@ func (f fixtureFields) report() report {
 }
 
 func regressInit(flags *flag.FlagSet) action {
-	fixture := declareFixture(flags, "a run id, a runpack or a run pack")
+	fixture := declareFixture(flags, "a run id, a runpack, a run pack or a session chain")
 	return reads(func(inv *invocation) (report, error) {
 		fields, err := fixture.add(inv)
 		if err != nil {
@@ -99,10 +93,10 @@ func regressInit(flags *flag.FlagSet) action {
 }
 
 func regressAdd(flags *flag.FlagSet) action {
-	fixture := declareFixture(flags, "a capture receipt, a run id, a runpack or a run pack")
+	fixture := declareFixture(flags, "a capture receipt, a run id, a runpack, a run pack or a session chain")
 	return reads(func(inv *invocation) (report, error) {
 		given := fixture.from
-		if fixture.isJSON() {
+		if isJSONFile(given) {
 			receipt, err := regress.LoadCapture(tidy.Trim(given))
 			if err == nil {
 				fixture.from, err = receipt.Run()

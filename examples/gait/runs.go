@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/runpack"
 )
 
@@ -23,11 +24,14 @@ func runCommands() []command {
 }
 
 func runInspect(flags *flag.FlagSet) action {
-	from := flags.String("from", "", "`run` id or runpack")
+	from := flags.String("from", "", "`run` id, runpack or session chain")
 	return reads(func(inv *invocation) (report, error) {
 		source, err := inv.operand(*from, "run id or runpack")
 		if err != nil {
 			return report{}, err
+		}
+		if isJSONFile(source) {
+			return inspectChain(source)
 		}
 		run, path, err := inv.openRun(source)
 		if err != nil {
@@ -89,6 +93,12 @@ func runDiff(flags *flag.FlagSet) action {
 }
 
 func (inv *invocation) diffRuns(a, b string, privacy runpack.Privacy) (*runpack.Difference, error) {
+	if isJSONFile(a) || isJSONFile(b) {
+		if err := wire.OneOf(privacy, runpack.PrivacyFull, runpack.PrivacyMetadata); err != nil {
+			return nil, fmt.Errorf("--privacy: %w", err)
+		}
+		return diffChains(a, b)
+	}
 	left, _, err := inv.openRun(a)
 	if err != nil {
 		return nil, err

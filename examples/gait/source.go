@@ -30,6 +30,9 @@ func findRun(idOrPath string) (string, error) {
 // resolveSource is the one place where the --from of pack build, capture and
 // regress becomes a file.
 func resolveSource(from, checkpoint string) (regress.Source, error) {
+	if isJSONFile(from) {
+		return chainSource(from, checkpoint)
+	}
 	if checkpoint != latestCheckpoint && checkpoint != "" {
 		return regress.Source{}, fmt.Errorf("--checkpoint needs a session chain, and %s is none", from)
 	}

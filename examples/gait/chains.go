@@ -1,0 +1,123 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"flag"
+	"fmt"
+	"slices"
+	"strconv"
+
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/conformance/regress"
+	"github.com/toolgate/toolgate/runpack"
+	"github.com/toolgate/toolgate/session"
+)
+
+func verifyChain(flags *flag.FlagSet) action {
+	named := flags.String("chain", "", "`file` of the chain")
+	head := flags.String("expect-head", "", "`digest` that the last checkpoint must have")
+	check := declareCheck(flags)
+	return func(inv *invocation) (report, error) {
+		path, err := inv.operand(*named, "chain")
+		if err != nil {
+			return report{}, err
+		}
+		opts, err := check.options()
+		if err != nil {
+			return report{}, err
+		}
+		found, err := watch(inv, path, opts, func(path string, opts runpack.Options) (*session.ChainReport, error) {
+			return session.VerifyChain(path, session.VerifyOptions{Options: opts, Head: canon.Digest(*head)})
+		})
+		if found == nil {
+			return report{}, err
+		}
+		var text page
+		if err == nil {
+			text.line("verify session-chain ok: %s (%d checkpoints)\nhead: %s", path, found.CheckpointsChecked, found.Head)
+		} else {
+			text.line("verify session-chain FAILED: %s", path)
+		}
+		text.each("fault", slices.Concat(found.LinkageErrors, found.CheckpointErrors)...)
+		if len(opts.Keys) == 0 {
+			text.line("signatures: not checked; give --public-key to learn who made it")
+		}
+		return finding(err == nil, exitVerification, struct {
+			Path string `json:"chain_path"`
+			*session.ChainReport
+		}{path, found}, &text), nil
+	}
+}
+
+// chainSource verifies a chain, and returns one of its checkpoints.
+func chainSource(path, checkpoint string) (source regress.Source, err error) {
+	index := 0
+	if checkpoint != latestCheckpoint && checkpoint != "" {
+		if index, err = strconv.Atoi(checkpoint); err != nil || index < 1 {
+			return source, fmt.Errorf("--checkpoint is %q, want %s or a number from 1", checkpoint, latestCheckpoint)
+		}
+	}
+	found, err := session.VerifyChain(path, session.VerifyOptions{})
+	if err != nil {
+		return source, err
+	}
+	source = regress.Source{SessionChain: path, SessionRunID: found.RunID}
+	source.Path, source.CheckpointIndex, err = found.Runpack(index)
+	return source, err
+}
+
+func inspectChain(path string) (report, error) {
+	chain, err := session.LoadChain(path)
+	if err != nil {
+		return report{}, err
+	}
+	type entry struct {
+		Index    int          `json:"checkpoint_index"`
+		Runpack  string       `json:"runpack_path"`
+		Start    int64        `json:"sequence_start"`
+		End      int64        `json:"sequence_end"`
+		Digest   canon.Digest `json:"checkpoint_digest"`
+		Previous canon.Digest `json:"prev_checkpoint_digest,omitempty"`
+	}
+	var entries []entry
+	for _, c := range chain.Checkpoints {
+		entries = append(entries, entry{c.Index, c.RunpackPath, c.SequenceStart, c.SequenceEnd, c.Digest, c.PrevDigest})
+	}
+	slices.SortStableFunc(entries, func(a, b entry) int { return cmp.Compare(a.Index, b.Index) })
+	var text page
+	text.line("session %s of run %s: %d checkpoints, not verified", shown(chain.SessionID), shown(chain.RunID), len(entries))
+	text.table(len(entries), func(i int) []string {
+		e := entries[i]
+		return []string{strconv.Itoa(e.Index), fmt.Sprintf("events %d to %d", e.Start, e.End), e.Runpack}
+	})
+	return report{text: text.String(), fields: struct {
+		Type        string  `json:"artifact_type"`
+		RunID       string  `json:"run_id"`
+		SessionID   string  `json:"session_id"`
+		Path        string  `json:"path"`
+		Count       int     `json:"checkpoint_count"`
+		Checkpoints []entry `json:"checkpoints"`
+	}{"session_chain", chain.RunID, chain.SessionID, path, len(entries), entries}}, nil
+}
+
+func diffChains(a, b string) (*runpack.Difference, error) {
+	if !isJSONFile(a) || !isJSONFile(b) {
+		return nil, errors.New("a session chain can be compared only with another")
+	}
+	left, err := session.LoadChain(a)
+	if err != nil {
+		return nil, err
+	}
+	right, err := session.LoadChain(b)
+	if err != nil {
+		return nil, err
+	}
+	return session.DiffChains(left, right), nil
+}
+
+// isChain tells a chain from other JSON by its checkpoints.
+func isChain(path string) bool {
+	_, err := session.LoadChain(path)
+	return err == nil
+}

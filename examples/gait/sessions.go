@@ -1,0 +1,186 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"flag"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/tidy"
+	"github.com/toolgate/toolgate/session"
+)
+
+func sessionCommands() []command {
+	row := func(operation, summary string, setup func(*flag.FlagSet) journalAction) command {
+		return command{name: "run session " + operation, summary: summary, setup: withJournal(setup), always: struct {
+			Operation string `json:"operation"`
+		}{operation}}
+	}
+	return []command{
+		row("start", "Start a session's journal, or find it started.", sessionStart),
+		row("append", "Add a decision to a journal.", sessionAppend),
+		row("status", "Check a journal and sum it up.", sessionStatus),
+		row("checkpoint", "Put a journal's new events into a runpack, and link it into the chain.", sessionCheckpoint),
+		row("compact", "Drop the events that checkpoints hold.", sessionCompact),
+		{name: "verify session-chain", operands: "[CHAIN]", summary: "Check a session's checkpoints and their runpacks, offline.", setup: verifyChain},
+	}
+}
+
+// A journalCall is one command on a journal, and its answer.
+type journalCall struct {
+	opts session.Options
+	text page
+
+	Journal    string              `json:"journal"`
+	Status     *session.Status     `json:"status,omitzero"`
+	Event      *session.Event      `json:"event,omitzero"`
+	Checkpoint *session.Checkpoint `json:"checkpoint,omitzero"`
+	ChainPath  string              `json:"chain_path,omitempty"`
+	Compaction *session.Compaction `json:"compaction,omitzero"`
+	Warnings   []string            `json:"warnings,omitempty"`
+}
+
+type journalAction func(*journalCall) error
+
+func withJournal(setup func(*flag.FlagSet) journalAction) func(*flag.FlagSet) action {
+	return func(flags *flag.FlagSet) action {
+		path := flags.String("journal", "", "`file` of the journal")
+		act := setup(flags)
+		return func(*invocation) (_ report, err error) {
+			call := &journalCall{Journal: tidy.Trim(*path)}
+			if call.opts, err = session.OptionsFromEnv(os.Getenv); err != nil {
+				return report{}, err
+			}
+			call.opts.Warn = func(message string) { call.Warnings = append(call.Warnings, message) }
+			if err = cmp.Or(require(flags, "journal"), confined("journal", call.Journal)); err == nil {
+				err = act(call)
+			}
+			if errors.Is(err, session.ErrLocked) {
+				err = &failure{exit: exitInternal, err: err, hint: "try again, or raise GAIT_SESSION_LOCK_TIMEOUT"}
+			}
+			if err != nil {
+				return report{}, err
+			}
+			call.text.each("warning", call.Warnings...)
+			return report{fields: call, text: call.text.String()}, nil
+		}
+	}
+}
+
+func (c *journalCall) open() (*session.Journal, error) {
+	j, err := session.Open(c.Journal, c.opts)
+	if err != nil {
+		return nil, &failure{exit: exitInvalid, err: err, hint: `start one with "gait run session start"`}
+	}
+	return j, nil
+}
+
+func (c *journalCall) sumUp(j *session.Journal) error {
+	s, err := j.Status()
+	c.Status = &s
+	c.text.line("session %s of run %s: %d events, %d checkpoints, last sequence %d", shown(s.SessionID), shown(s.RunID), s.EventCount, s.CheckpointCount, s.LastSequence)
+	return err
+}
+
+func sessionStart(flags *flag.FlagSet) journalAction {
+	sessionID, runID := flags.String("session-id", "", "`id` of the session"), flags.String("run-id", "", "`id` of its run")
+	return func(c *journalCall) error {
+		if err := require(flags, "session-id", "run-id"); err != nil {
+			return err
+		}
+		j, err := session.Start(c.Journal, *sessionID, *runID, c.opts)
+		if err != nil {
+			return err
+		}
+		return c.sumUp(j)
+	}
+}
+
+func sessionStatus(*flag.FlagSet) journalAction {
+	return func(c *journalCall) error {
+		j, err := c.open()
+		if err != nil {
+			return err
+		}
+		return c.sumUp(j)
+	}
+}
+
+func sessionAppend(flags *flag.FlagSet) journalAction {
+	var e session.Event
+	flags.StringVar(&e.ToolName, "tool", "", "`name` of the tool")
+	flags.StringVar((*string)(&e.Verdict), "verdict", "", "`verdict`: allow, block, dry_run or require_approval")
+	flags.StringVar(&e.IntentID, "intent-id", "", "`id` of the call")
+	flags.StringVar(&e.TraceID, "trace-id", "", "`id` of its trace")
+	flags.StringVar(&e.TracePath, "trace-path", "", "`file` of its trace")
+	flags.StringVar((*string)(&e.IntentDigest), "intent-digest", "", "`digest` of the intent")
+	flags.StringVar((*string)(&e.PolicyDigest), "policy-digest", "", "`digest` of the policy")
+	reasons, violations := flags.String("reason-codes", "", "comma-separated `reasons`"), flags.String("violations", "", "comma-separated `violations`")
+	return func(c *journalCall) error {
+		if err := require(flags, "tool", "verdict"); err != nil {
+			return err
+		}
+		j, err := c.open()
+		if err != nil {
+			return err
+		}
+		e.ReasonCodes, e.Violations = tidy.Convert[gate.Reason](tidy.CSV(*reasons)), tidy.Convert[gate.Violation](tidy.CSV(*violations))
+		stored, err := j.Append(e)
+		c.Event = &stored
+		c.text.line("event %d: %s %s", stored.Sequence, shown(stored.ToolName), stored.Verdict)
+		return err
+	}
+}
+
+func sessionCheckpoint(flags *flag.FlagSet) journalAction {
+	out, chainOut := flags.String("out", "", "`file` for the runpack"), flags.String("chain-out", "", "`file` for a copy of the chain")
+	key := signingFlags(flags)
+	return func(c *journalCall) (err error) {
+		path, opts := tidy.Trim(*out), session.CheckpointOptions{ChainCopy: tidy.Trim(*chainOut)}
+		if err := cmp.Or(require(flags, "out"), confined("out", path), confined("chain-out", opts.ChainCopy)); err != nil {
+			return err
+		}
+		if opts.Signer, c.Warnings, err = key.optional(); err != nil {
+			return err
+		}
+		j, err := c.open()
+		if err != nil {
+			return err
+		}
+		if c.Checkpoint, err = j.Checkpoint(path, opts); err != nil {
+			return err
+		}
+		c.ChainPath = filepath.Clean(cmp.Or(opts.ChainCopy, j.ChainPath()))
+		cp := c.Checkpoint
+		c.text.line("checkpoint %d: events %d to %d in %s\nchain: %s\nhead: %s", cp.Index, cp.SequenceStart, cp.SequenceEnd, cp.RunpackPath, c.ChainPath, cp.Digest)
+		return nil
+	}
+}
+
+func sessionCompact(flags *flag.FlagSet) journalAction {
+	var opts session.CompactOptions
+	flags.StringVar(&opts.Out, "out", "", "`file` to write, in place of the journal")
+	flags.BoolVar(&opts.DryRun, "dry-run", false, "check and report, and write nothing")
+	return func(c *journalCall) error {
+		opts.Out = tidy.Trim(opts.Out)
+		if err := confined("out", opts.Out); err != nil {
+			return err
+		}
+		j, err := c.open()
+		if err != nil {
+			return err
+		}
+		r, err := j.Compact(opts)
+		c.Compaction = &r
+		c.text.line("%s: %d events to %d, %d bytes to %d", r.OutputPath, r.EventsBefore, r.EventsAfter, r.BytesBefore, r.BytesAfter)
+		if r.DryRun {
+			c.text.line("dry run: nothing was written")
+		}
+		return err
+	}
+}
+
+func isJSONFile(path string) bool { return strings.EqualFold(filepath.Ext(tidy.Trim(path)), ".json") }

@@ -1,0 +1,165 @@
+package toolgate_test
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/testkit"
+	"github.com/toolgate/toolgate/pack"
+	"github.com/toolgate/toolgate/session"
+	"github.com/toolgate/toolgate/sign"
+)
+
+func TestNoFlippedByteChangesASeal(t *testing.T) {
+	r := startRecording(t, toolgate.Options{})
+	r.reads(1)
+	want := r.seal(toolgate.SealOptions{})
+	wantCalls, err := recorded(r.pack, r.trust)
+	original, readErr := os.ReadFile(r.pack)
+	file, openErr := os.OpenFile(r.pack, os.O_WRONLY, 0)
+	if err := errors.Join(err, readErr, openErr); err != nil {
+		t.Fatal(err)
+	}
+	defer file.Close()
+	for i, b := range original {
+		if _, err := file.WriteAt([]byte{b ^ 1<<(i%8)}, int64(i)); err != nil {
+			t.Fatal(err)
+		}
+		if got, err := toolgate.VerifySeal(t.Context(), r.pack, r.trust); err == nil {
+			if calls, err := recorded(r.pack, r.trust); err != nil || !reflect.DeepEqual(got, want) || !reflect.DeepEqual(calls, wantCalls) {
+				t.Fatalf("byte %d: it verifies with other contents: %v", i, err)
+			}
+		}
+		if _, err := file.WriteAt([]byte{b}, int64(i)); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+// rearrangements change a segment's lines: its header, then three calls.
+var rearrangements = map[string]func(l []string) []string{
+	"first removed": func(l []string) []string { return []string{l[0], l[2], l[3]} },
+	"last removed":  func(l []string) []string { return l[:3] },
+	"added":         func(l []string) []string { return slices.Insert(l, 2, l[3]) },
+	"reordered":     func(l []string) []string { return []string{l[0], l[2], l[1], l[3]} },
+}
+
+// rechained rearranges a segment, and makes its counts and hashes hold again, by
+// the format as the manual gives it.
+func rechained(segment []byte, change func([]string) []string) (out []byte, head canon.Digest, calls int64) {
+	for n, line := range change(strings.Split(strings.TrimSpace(string(segment)), "\n")) {
+		rest := fmt.Sprintf(`","calls":%d,%s`, n, strings.SplitN(line, ",", 3)[2])
+		head, calls = canon.Sum([]byte(string(head)+rest)), int64(n)
+		out = fmt.Appendf(out, `{"chain":"%s%s`+"\n", head, rest)
+	}
+	return out, head, calls
+}
+
+func threeDecisions(t *testing.T) (r *recording, path string, segment []byte) {
+	r = startRecording(t, toolgate.Options{})
+	for n := range 3 {
+		if _, err := r.DecideCall(t.Context(), readCall(n)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	path = filepath.Join(r.dir, "calls", "00000001.jsonl")
+	segment, err := os.ReadFile(path)
+	if same, _, _ := rechained(segment, slices.Clone); err != nil || !bytes.Equal(same, segment) {
+		t.Fatalf("the log is not in the documented format: %v", err)
+	}
+	return r, path, segment
+}
+
+func TestGuardDoesNotSealARewrittenLog(t *testing.T) {
+	for name, change := range rearrangements {
+		r, path, segment := threeDecisions(t)
+		forged, _, _ := rechained(segment, change)
+		if err := os.WriteFile(path, forged, 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := r.Seal(t.Context(), r.pack, toolgate.SealOptions{}); !errors.Is(err, session.ErrDamaged) {
+			t.Errorf("%s: %v", name, err)
+		}
+		if left, _ := os.ReadDir(filepath.Dir(r.pack)); len(left) > 0 {
+			t.Errorf("%s: %s was left behind", name, left[0].Name())
+		}
+	}
+}
+
+func TestRearrangedTracesFailVerification(t *testing.T) {
+	r, _, segment := threeDecisions(t)
+	seal := r.seal(toolgate.SealOptions{})
+	p, err := pack.OpenFile(r.pack, r.trust)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer p.Close()
+	owner, _ := testkit.Key(1)
+	stranger, _ := testkit.Key(2)
+	attach := func(path string, data []byte) pack.Attachment {
+		return pack.Attachment{Path: path, Open: func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(data)), nil }}
+	}
+	verifyRepacked := func(change func([]string) []string, opts pack.BuildOptions) error {
+		part := toolgate.SealPart{SchemaID: toolgate.SealSchemaID, SchemaVersion: "1.0.0", Part: 1, Parts: 1, Span: seal.Span}
+		var forged []byte
+		forged, part.Span.Head, part.Span.Calls = rechained(segment, change)
+		document, _ := canon.Marshal(part)
+		opts.Attachments = []pack.Attachment{attach("call_log/00000001.jsonl", forged), attach("call_log/seal.json", document)}
+		path := filepath.Join(t.TempDir(), "forged.zip")
+		draft, err := pack.BuildRun(p.Runpack, opts)
+		if err != nil || draft.Save(path) != nil {
+			t.Fatal(err)
+		}
+		_, err = toolgate.VerifySeal(t.Context(), path, r.trust)
+		return err
+	}
+	if err := verifyRepacked(slices.Clone, pack.BuildOptions{Signer: owner}); err != nil {
+		t.Fatalf("packed again unchanged: %v", err)
+	}
+	for name, change := range rearrangements {
+		// Even under the right signature, the log must agree with the runpack.
+		for _, opts := range []pack.BuildOptions{{}, {Signer: stranger}, {Signer: owner}} {
+			if err := verifyRepacked(change, opts); !errors.Is(err, sign.ErrVerification) {
+				t.Errorf("%s: %v", name, err)
+			}
+		}
+	}
+}
+
+func TestAuditPage(t *testing.T) {
+	r := startRecording(t, toolgate.Options{RawCapture: true})
+	r.reads(2)
+	const hostile = `"><script>alert(1)</script>`
+	_, _ = r.DecideCall(t.Context(), toolgate.Call{Tool: hostile}, toolgate.WithIdentity(hostile+"\u202e"))
+	r.seal(toolgate.SealOptions{RunID: "<i>run"})
+	_, stranger := testkit.Key(2)
+	for _, c := range []struct {
+		keys       sign.KeySet
+		has, lacks []string
+	}{
+		{r.trust.Keys, []string{"<h2>Verified", string(sign.IDOf(r.trust.Keys[0])), "<b>2</b> Allowed", "<b>1</b> Blocked", "may_read", "&lt;script&gt;"}, []string{"<script", "<i>run", "\u202e", "secret", "%!"}},
+		{nil, []string{"no signer was checked", "may_read"}, []string{"<h2>Verified"}},
+		{sign.KeySet{stranger}, []string{"<h2>Not verified"}, []string{"may_read"}},
+	} {
+		page, err := toolgate.NewAuditPage(t.Context(), r.pack, pack.Options{Keys: c.keys})
+		var html strings.Builder
+		if (err != nil) != c.keys.Has(stranger) || page.WriteHTML(&html) != nil {
+			t.Fatal(err)
+		}
+		for _, text := range slices.Concat(c.has, c.lacks) {
+			if strings.Contains(html.String(), text) != slices.Contains(c.has, text) {
+				t.Errorf("the page with %q is wrong about %q", c.has[0], text)
+			}
+		}
+	}
+}
