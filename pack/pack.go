@@ -28,6 +28,8 @@ const (
 	RunPayloadSchemaID = "gait.pack.run"
 	JobPayloadSchemaID = "gait.pack.job"
 	DiffSchemaID       = "gait.pack.diff"
+	JobStateSchemaID   = "gait.job.runtime"
+	JobEventSchemaID   = "gait.job.event"
 
 	guardSchemaID = "gait.guard.pack_manifest"
 )

@@ -118,8 +118,8 @@ type Run struct {
 	Header
 	// Env is the machine that it ran on.
 	Env Env `json:"env"`
-	// Timeline is what happened, in order.
-	Timeline []Event `json:"timeline"`
+	// Timeline is what happened, in order. It is null when none was given.
+	Timeline []Event `json:"timeline" jsonschema:"nullable"`
 }
 
 // An Env describes a machine.

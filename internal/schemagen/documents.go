@@ -9,6 +9,7 @@ import (
 	"github.com/toolgate/toolgate/gate/grant"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/relationship"
+	"github.com/toolgate/toolgate/runpack"
 	"github.com/toolgate/toolgate/trace"
 )
 
@@ -27,6 +28,7 @@ type document struct {
 func documents() (all []document) {
 	for _, group := range [][]document{
 		gateDocuments(),
+		evidenceDocuments(),
 	} {
 		all = append(all, group...)
 	}
@@ -37,6 +39,7 @@ func documents() (all []document) {
 // The constants of any other string type become an enum.
 var openEnums = []reflect.Type{
 	reflect.TypeFor[intent.RiskClass](),
+	reflect.TypeFor[runpack.Status](),
 }
 
 func gateDocuments() []document {
