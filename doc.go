@@ -32,7 +32,9 @@
 // sign decisions. It may stay in ssh-agent or a KMS, since any [crypto.Signer]
 // with an Ed25519 key will do. Each decision has a signed trace, which holds
 // digests and never arguments, and which [trace.Verify] checks with public keys
-// alone. With Options.Dir it is on disk before the tool starts.
+// alone. With Options.Dir it is on disk before the tool starts, in a hash-chained
+// log. [Guard.Seal] turns that into a signed file, [VerifySeal] checks the file
+// whole, and [RecordedCalls] reads either.
 //
 // # Compatibility
 //

@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	logLockTimeout = 30 * time.Second
+	logLockTimeout = 10 * time.Second
 	newestSchemaID = "toolgate.session.newest_segment"
 )
 

@@ -38,10 +38,13 @@ type record struct {
 	Checkpoint *Checkpoint    `json:"checkpoint,omitzero"`
 }
 
+// The first record of a journal.
 type journalHeader struct {
 	Header
-	StartedAt time.Time  `json:"started_at"`
-	Events    []struct{} `json:"events"`
+	// StartedAt is when the session began.
+	StartedAt time.Time `json:"started_at"`
+	// Events is always empty.
+	Events []struct{} `json:"events"`
 }
 
 func (r record) line() ([]byte, error) {

@@ -28,6 +28,7 @@ type document struct {
 func documents() (all []document) {
 	for _, group := range [][]document{
 		gateDocuments(),
+		sessionDocuments(),
 		evidenceDocuments(),
 	} {
 		all = append(all, group...)
