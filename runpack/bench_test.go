@@ -65,7 +65,7 @@ func tokenise(data []byte) error {
 			return err
 		}
 		for dec := jsontext.NewDecoder(io.TeeReader(r, sha256.New())); err == nil; {
-			_, err = dec.ReadToken()
+			_, err = dec.ReadValue()
 		}
 		if !errors.Is(err, io.EOF) {
 			return err

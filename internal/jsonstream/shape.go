@@ -140,8 +140,7 @@ type tokenizer struct {
 var tokenizers = sync.Pool{New: func() any { return new(tokenizer) }}
 
 func matchAnyObject(text []byte) ([]byte, bool) {
-	// Half of the limit is left for the levels above the object.
-	if len(text) == 0 || text[0] != '{' || bytes.Count(text, []byte("{"))+bytes.Count(text, []byte("[")) > canon.DefaultMaxDepth/2 {
+	if len(text) == 0 || text[0] != '{' {
 		return nil, false
 	}
 	t := tokenizers.Get().(*tokenizer)
@@ -149,5 +148,25 @@ func matchAnyObject(text []byte) ([]byte, bool) {
 	t.in = *bytes.NewBuffer(text)
 	t.dec.Reset(&t.in)
 	object, err := t.dec.ReadValue()
-	return text[len(object):], err == nil
+	// Half of the limit is left for the levels above the object.
+	return text[len(object):], err == nil && nestsWithin(object, canon.DefaultMaxDepth/2)
 }
+
+// nestsWithin needs valid JSON, which lets it do without a branch for brackets.
+func nestsWithin(text []byte, limit int) bool {
+	if bytes.Count(text, []byte("{"))+bytes.Count(text, []byte("[")) <= limit {
+		return true
+	}
+	depth, deepest, outside := 0, 0, -1
+	for i := 0; i < len(text); i++ {
+		step := &nesting[text[i]]
+		if outside ^= int(step.quote); text[i] == '\\' {
+			i++
+		}
+		depth += int(step.depth) & outside
+		deepest = max(deepest, depth)
+	}
+	return deepest <= limit
+}
+
+var nesting = [256]struct{ depth, quote int8 }{'{': {depth: 1}, '[': {depth: 1}, '}': {depth: -1}, ']': {depth: -1}, '"': {quote: -1}}

@@ -24,8 +24,10 @@ type shaped struct {
 const usual = `{"at":"2026-01-31T09:00:00.5+01:00","free":{"a":["\n",1]},"items":[{},{"at":"2026-01-31T09:00:00Z"}],"name":"é"}`
 
 func TestTheUsualRecordFits(t *testing.T) {
-	if !ShapeOf[shaped]().Fits([]byte(usual)) {
-		t.Error("it does not, so verification takes the slow way")
+	for _, record := range []string{usual, strings.Replace(usual, "1]", strings.Repeat(`{"b":"[["},`, 300)+"1]", 1)} {
+		if !ShapeOf[shaped]().Fits([]byte(record)) {
+			t.Errorf("%.80s does not, so verification takes the slow way", record)
+		}
 	}
 }
 
@@ -35,6 +37,7 @@ func FuzzShape(f *testing.F) {
 		{"", ""}, {`"name"`, `"Name"`}, {`"name"`, `"name":"","name"`}, {`"a":`, `"a":1,"a":`}, {"é", "\xff"}, {"é", "\t"}, {"é", `\`},
 		{"T09", "T9"}, {".5", ",5"}, {"+01", "+24"}, {"}]", "},]"}, {"}]", "}}"}, {`é"}`, `é"}}`}, {`"é"`, "1"}, {`"name":"é"`, `"count":1.5`},
 		{"1]", strings.Repeat("[", 254) + strings.Repeat("]", 255)},
+		{"1]", strings.Repeat(`["\"]",`, 254) + "1" + strings.Repeat("]", 255)},
 	} {
 		f.Add([]byte(strings.Replace(usual, edit[0], edit[1], 1)))
 	}
