@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"slices"
 
 	"github.com/toolgate/toolgate/gate"
@@ -18,11 +17,7 @@ func openLog(o *Options) (*session.Log, error) {
 	if o.Dir == "" {
 		return nil, nil
 	}
-	dir, err := filepath.Abs(o.Dir)
-	var log *session.Log
-	if err == nil {
-		log, err = session.OpenLog(dir, session.LogOptions{SegmentBytes: o.SegmentBytes, NoSync: o.NoSync, Signer: o.Signer, Now: o.Now})
-	}
+	log, err := session.OpenLog(o.Dir, session.LogOptions{SegmentBytes: o.SegmentBytes, NoSync: o.NoSync, Signer: o.Signer, Now: o.Now})
 	if err != nil {
 		return nil, fmt.Errorf("toolgate: evidence folder: %w", err)
 	}

@@ -22,6 +22,7 @@ import (
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/relationship"
 	"github.com/toolgate/toolgate/runpack"
+	"github.com/toolgate/toolgate/schemas"
 	"github.com/toolgate/toolgate/session"
 	"github.com/toolgate/toolgate/sign"
 )
@@ -255,6 +256,13 @@ func TestRawCaptureIsEnoughToJudgeAgain(t *testing.T) {
 	}
 	if kept := calls[0].Raw.Intent; len(kept.Targets) != 1 || kept.Context.RiskClass != "" {
 		t.Errorf("what the policy gave was kept: %+v", kept)
+	}
+	log, err := os.ReadFile(filepath.Join(r.dir, "calls", "00000001.jsonl"))
+	for line := range bytes.Lines(log) {
+		err = errors.Join(err, schemas.ValidateAs("session/call_log_line", line))
+	}
+	if err != nil {
+		t.Error(err)
 	}
 	again, err := toolgate.New(r.Policy(), toolgate.Options{})
 	if err != nil {

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -39,13 +40,15 @@ type LogOptions struct {
 // use, and any number of processes on one machine may have the folder open: each
 // write takes a file lock, and continues from whatever the others wrote.
 type Log struct {
-	dir     folder
-	opts    LogOptions
-	wrap    wrapDisk
-	appends group[*logAppend]
-	derived deriver
+	dir      folder
+	lockPath string
+	opts     LogOptions
+	wrap     wrapDisk
+	appends  group[*logAppend]
+	derived  deriver
 
 	// These belong to whoever holds appends.turn.
+	quick  quickLock
 	tail   tail
 	buf    []byte
 	owed   []*logAppend // results that could not be written yet
@@ -70,12 +73,16 @@ func OpenLog(dir string, opts LogOptions) (*Log, error) {
 	if opts.SegmentBytes = cmp.Or(opts.SegmentBytes, defaultSegmentBytes); opts.Now == nil {
 		opts.Now = time.Now
 	}
-	l := &Log{dir: folder(dir), opts: opts}
+	dir, err := filepath.Abs(dir)
+	if err != nil {
+		return nil, err
+	}
+	l := &Log{dir: folder(dir), lockPath: folder(dir).lock(), opts: opts}
 	if err := durable.MkdirAll(l.dir.calls()); err != nil {
 		return nil, err
 	}
 	if err := l.locked(func() error { return nil }); err != nil {
-		return nil, errors.Join(err, l.tail.close())
+		return nil, errors.Join(err, l.Close())
 	}
 	return l, nil
 }
@@ -137,12 +144,17 @@ func (l *Log) locked(fn func() error) error {
 	if l.broken != nil {
 		return l.broken
 	}
-	lock, err := lockFile(l.dir.lock(), logLockTimeout)
-	if err != nil {
-		return err
+	if l.quick.try(l.lockPath) {
+		defer l.quick.unlock()
+	} else {
+		lock, err := lockFile(l.lockPath, logLockTimeout)
+		if err != nil {
+			return err
+		}
+		defer lock.Close()
 	}
-	defer lock.Close()
-	if err = l.catchUp(); err == nil {
+	err := l.catchUp()
+	if err == nil {
 		err = fn()
 	}
 	if errors.Is(err, errUnsure) {
@@ -222,5 +234,6 @@ func (l *Log) Close() (err error) {
 	if l.closed = true; l.tail.unsynced {
 		err = errors.Join(err, l.tail.file.Sync())
 	}
+	l.quick.close()
 	return errors.Join(err, l.tail.close(), l.derived.wait())
 }

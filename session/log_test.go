@@ -220,3 +220,14 @@ func FuzzReadCalls(f *testing.F) {
 		}
 	})
 }
+
+func TestLogFollowsALockFileThatWasRemoved(t *testing.T) {
+	l := openLog(t, t.TempDir(), LogOptions{})
+	must(l.Append(newCall("")))
+	check(t, os.Remove(l.lockPath))
+	other := must(lockFile(l.lockPath, time.Second))
+	defer other.Close()
+	if l.quick.try(l.lockPath) || l.quick.try(l.lockPath) {
+		t.Error("two writers hold the lock")
+	}
+}
