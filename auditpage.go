@@ -91,7 +91,7 @@ func (a *AuditPage) addSeal(s *Seal) {
 		a.fact("Not included", "the log's first %d calls", s.CallsBefore)
 	}
 	if s.Unfinished > 0 {
-		a.fact("Unfinished", "%d allowed calls have no result in their pack", s.Unfinished)
+		a.fact("Unfinished", "%d allowed calls have no result", s.Unfinished)
 	}
 	a.fact("Chain head", "%s", s.Head)
 	for _, p := range s.Packs {

@@ -40,8 +40,8 @@ type Seal struct {
 	session.Span
 	// Packs are the files, in order. Keep them together, under their names.
 	Packs []SealedPack `json:"packs"`
-	// Unfinished counts the calls whose tool was to run and has no result in the
-	// same pack: it was still running, or the process died.
+	// Unfinished counts the calls whose tool was to run and has no result: it was
+	// still running, or the process died.
 	Unfinished int64 `json:"unfinished,omitzero"`
 	// TraceKeys are the keys that the traces name. A verifier needs them all.
 	TraceKeys []sign.KeyID `json:"trace_keys,omitempty"`
@@ -118,10 +118,12 @@ type sealer struct {
 	SealOptions
 	signer crypto.Signer
 	head   canon.Digest // where the chain must end, if that is known
+	reader *session.Reader
 	result Seal
 }
 
 func (s *sealer) seal(ctx context.Context, segments []session.Segment, path string) (*Seal, error) {
+	s.reader = session.NewReader(segments, nil)
 	if err := s.write(ctx, s.divide(segments), path); err != nil {
 		return nil, fmt.Errorf("toolgate: seal: %w", err)
 	}
@@ -193,7 +195,7 @@ func (s *sealer) build(ctx context.Context, segments []session.Segment, part Sea
 		part.PreviousPackID = s.result.Packs[part.Part-2].PackID
 	}
 	var run sealedRun
-	if part.Span, err = s.result.read(ctx, segments, nil, run.add); err != nil {
+	if part.Span, err = s.result.read(ctx, s.reader, len(segments), run.add); err != nil {
 		return nil, err
 	}
 	s.result.RunID = cmp.Or(s.RunID, "run_"+part.Span.LogID)
@@ -228,8 +230,8 @@ func (s *sealer) build(ctx context.Context, segments []session.Segment, part Sea
 }
 
 // read checks the segments of the next pack, and adds them to the seal.
-func (s *Seal) read(ctx context.Context, segments []session.Segment, keys sign.KeySet, each func(*session.Call)) (session.Span, error) {
-	span, err := session.ReadCalls(segments, keys, func(c *session.Call) error {
+func (s *Seal) read(ctx context.Context, r *session.Reader, segments int, each func(*session.Call)) (session.Span, error) {
+	span, err := r.Read(segments, func(c *session.Call) error {
 		if c.Runs && c.Result == nil {
 			s.Unfinished++
 		}
@@ -239,11 +241,6 @@ func (s *Seal) read(ctx context.Context, segments []session.Segment, keys sign.K
 		each(c)
 		return ctx.Err()
 	})
-	if err != nil {
-		return span, err
-	}
-	if err := s.Extend(span); err != nil {
-		return span, fmt.Errorf("%w: %w", session.ErrDamaged, err)
-	}
-	return span, nil
+	s.Span = r.Span()
+	return span, err
 }

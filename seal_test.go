@@ -152,11 +152,15 @@ func TestSealHoldsEveryKindOfCall(t *testing.T) {
 func TestLongLogIsSealedIntoLinkedPacks(t *testing.T) {
 	r, ctx := startRecording(t, toolgate.Options{SegmentBytes: 16 << 10, NoSync: true}), t.Context()
 	other := startRecording(t, toolgate.Options{Dir: r.dir, SegmentBytes: 16 << 10, NoSync: true})
-	var wg sync.WaitGroup
-	for _, writer := range []*recording{r, r, other, other} {
-		wg.Go(func() { writer.reads(25) })
-	}
-	wg.Wait()
+	// The first call's result comes last, in another pack.
+	_, _ = r.Do(ctx, readCall(0), func(context.Context, json.RawMessage) (json.RawMessage, error) {
+		var wg sync.WaitGroup
+		for _, writer := range []*recording{r, other, other} {
+			wg.Go(func() { writer.reads(33) })
+		}
+		wg.Wait()
+		return nil, nil
+	})
 	r.trust.Limits = runpack.Limits{MaxTotalBytes: 200 << 10}
 	item := runpack.Event{Event: "spawned", Relationship: &relationship.Envelope{ParentRecordID: "lead"}}
 	opts := toolgate.SealOptions{Limits: r.trust.Limits, Timeline: []runpack.Event{item}, Attachments: []pack.Attachment{
@@ -167,7 +171,7 @@ func TestLongLogIsSealedIntoLinkedPacks(t *testing.T) {
 		t.Fatalf("got %d packs", len(packs))
 	}
 	for _, p := range packs {
-		if seal, err := toolgate.VerifySeal(ctx, p.Path, r.trust); err != nil || seal.Calls != 100 || !slices.Equal(seal.Packs, packs) {
+		if seal, err := toolgate.VerifySeal(ctx, p.Path, r.trust); err != nil || seal.Calls != 100 || seal.Unfinished != 0 || !slices.Equal(seal.Packs, packs) {
 			t.Fatalf("from %s: %+v, %v", p.Path, seal, err)
 		}
 	}

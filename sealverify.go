@@ -64,8 +64,9 @@ func verifySeal(ctx context.Context, p *pack.Pack, path string, opts pack.Option
 		return nil, err
 	}
 	seal := &Seal{RunID: p.Report.SourceRef}
+	reader := session.NewReader(parts.segments(), opts.Keys)
 	for _, part := range parts {
-		if err := part.verify(ctx, seal, opts, each); err != nil {
+		if err := part.verify(ctx, reader, seal, opts, each); err != nil {
 			if ctx.Err() != nil {
 				return nil, ctx.Err()
 			}
@@ -82,7 +83,7 @@ func RecordedCalls(path string, opts pack.Options) iter.Seq2[*session.Call, erro
 	return func(yield func(*session.Call, error) bool) {
 		stopped := errors.New("stopped")
 		err := withSegments(path, opts, func(segments []session.Segment) error {
-			_, err := session.ReadCalls(segments, opts.Keys, func(c *session.Call) error {
+			_, err := session.NewReader(segments, opts.Keys).Read(len(segments), func(c *session.Call) error {
 				if !yield(c, nil) {
 					return stopped
 				}
@@ -120,11 +121,7 @@ func withSegments(path string, opts pack.Options, read func([]session.Segment) e
 	if err != nil {
 		return err
 	}
-	var segments []session.Segment
-	for _, part := range parts {
-		segments = append(segments, part.segments...)
-	}
-	return read(segments)
+	return read(parts.segments())
 }
 
 // An openPart is a pack of a seal, whose hashes and signature have been checked.
@@ -136,6 +133,13 @@ type openPart struct {
 }
 
 type openParts []*openPart
+
+func (parts openParts) segments() (all []session.Segment) {
+	for _, part := range parts {
+		all = append(all, part.segments...)
+	}
+	return all
+}
 
 func (parts openParts) close(except *pack.Pack) {
 	for _, part := range parts {
@@ -236,10 +240,10 @@ func (p *openPart) readPart() error {
 	return wire.CheckSchema(p.SchemaID, p.SchemaVersion, SealSchemaID)
 }
 
-func (p *openPart) verify(ctx context.Context, seal *Seal, opts pack.Options, each func(*session.Call)) error {
+func (p *openPart) verify(ctx context.Context, reader *session.Reader, seal *Seal, opts pack.Options, each func(*session.Call)) error {
 	var done int64
 	var run sealedRun
-	span, err := seal.read(ctx, p.segments, opts.Keys, func(c *session.Call) {
+	span, err := seal.read(ctx, reader, len(p.segments), func(c *session.Call) {
 		run.add(c)
 		each(c)
 		// The bytes of all the traces are not known yet, so the total is an estimate.

@@ -132,7 +132,7 @@ func eventsOf(segment string, session *Header) (events []*Event, err error) {
 			return err
 		}
 		var source eventSource
-		err = json.Unmarshal(line, &source, jsontext.AllowDuplicateNames(true)) // ReadCalls refuses them
+		err = json.Unmarshal(line, &source, jsontext.AllowDuplicateNames(true)) // a Reader refuses them
 		t := &source.Call.Trace
 		events = append(events, &Event{
 			Header: session.of(EventSchemaID, t.ObservedAt), Sequence: at.calls, IntentID: "call_" + strconv.FormatInt(at.calls, 10),

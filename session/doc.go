@@ -3,7 +3,7 @@
 //
 // A [Log] is toolgate's own record, and the one that a Guard writes: every signed
 // trace with its reasons and its tool's result, hash-chained, in segments. List a
-// folder's segments with [Segments] and read them with [ReadCalls].
+// folder's segments with [Segments] and read them with a [Reader].
 //
 // A [Journal] is Gait's: one line for each event. [Journal.Checkpoint] turns the
 // newest events into a runpack and links it into a [Chain], which [VerifyChain]

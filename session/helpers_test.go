@@ -46,7 +46,7 @@ func readLog(dir string) (calls []*Call, err error) {
 	if err != nil {
 		return nil, err
 	}
-	_, err = ReadCalls(segments, nil, func(c *Call) error {
+	_, err = NewReader(segments, nil).Read(len(segments), func(c *Call) error {
 		calls = append(calls, c)
 		return nil
 	})

@@ -209,11 +209,11 @@ func TestLogRefusesATraceThatNoReaderWouldTake(t *testing.T) {
 	}
 }
 
-func FuzzReadCalls(f *testing.F) {
+func FuzzReader(f *testing.F) {
 	f.Add(must(os.ReadFile(closedLog(f, 2, LogOptions{}).segment(1))))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var n int64
-		span, err := ReadCalls([]Segment{{Name: segmentName(1), Open: func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(data)), nil }}}, nil,
+		span, err := NewReader([]Segment{{Name: segmentName(1), Open: func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(data)), nil }}}, nil).Read(1,
 			func(*Call) error { n++; return nil })
 		if err == nil && span.Calls != n || err != nil && !errors.Is(err, ErrDamaged) {
 			t.Fatal(span, n, err)
@@ -227,7 +227,9 @@ func TestLogFollowsALockFileThatWasRemoved(t *testing.T) {
 	check(t, os.Remove(l.lockPath))
 	other := must(lockFile(l.lockPath, time.Second))
 	defer other.Close()
-	if l.quick.try(l.lockPath) || l.quick.try(l.lockPath) {
-		t.Error("two writers hold the lock")
+	for _, file := range []string{"removed", "new"} {
+		if l.quick.try(l.lockPath) {
+			t.Errorf("two writers hold the lock, one of them on the %s file", file)
+		}
 	}
 }

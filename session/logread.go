@@ -36,8 +36,8 @@ type Span struct {
 	Head canon.Digest `json:"head"`
 }
 
-// Extend adds the stretch that follows s directly. A zero s takes any.
-func (s *Span) Extend(next Span) error {
+// extend adds the stretch that follows s directly. A zero s takes any.
+func (s *Span) extend(next Span) error {
 	if *s == (Span{}) {
 		*s = next
 		return nil
@@ -49,16 +49,22 @@ func (s *Span) Extend(next Span) error {
 	return nil
 }
 
-// ReadCalls checks consecutive segments, and passes each call to yield, in order
-// and with its result. With keys, one of them must have signed every trace. It
-// holds one segment at a time, so the calls are proven only once it has returned
-// nil. An error of yield ends it; any fault in the segments is [ErrDamaged].
-func ReadCalls(segments []Segment, keys sign.KeySet, yield func(*Call) error) (Span, error) {
-	r := &logReader{segments: segments, keys: keys, waiting: map[int64]bool{}, late: map[int64]*Result{}}
-	for i := range segments {
-		calls, err := r.read(i)
+// NewReader returns a reader of consecutive segments. With keys, one of them must
+// have signed every trace.
+func NewReader(segments []Segment, keys sign.KeySet) *Reader {
+	return &Reader{segments: segments, keys: keys, waiting: map[int64]bool{}, late: map[int64]*Result{}}
+}
+
+// Read checks the next n segments, or all that are left, and returns their span.
+// It passes each call to yield, in order and with its result from whichever
+// segment. The calls are proven only once every segment has been read without
+// an error. An error of yield ends it; any fault in the segments is [ErrDamaged].
+func (r *Reader) Read(n int, yield func(*Call) error) (Span, error) {
+	var read Span
+	for ; n > 0 && r.next < len(r.segments); n, r.next = n-1, r.next+1 {
+		calls, err := r.read(r.next, &read)
 		if err == nil {
-			err = r.lookAhead(i, calls)
+			err = r.lookAhead(r.next, calls)
 		}
 		if err != nil {
 			return Span{}, err
@@ -69,10 +75,15 @@ func ReadCalls(segments []Segment, keys sign.KeySet, yield func(*Call) error) (S
 			}
 		}
 	}
-	return r.span, nil
+	return read, nil
 }
 
-type logReader struct {
+// Span returns all that has been read.
+func (r *Reader) Span() Span { return r.span }
+
+// A Reader checks and reads a [Log], and holds one segment at a time.
+type Reader struct {
+	next     int
 	segments []Segment
 	keys     sign.KeySet
 	span     Span
@@ -84,7 +95,7 @@ type logReader struct {
 }
 
 // load returns a segment's lines, which are valid until the next call.
-func (r *logReader) load(i int) ([][]byte, error) {
+func (r *Reader) load(i int) ([][]byte, error) {
 	s := r.segments[i]
 	content, err := s.Open()
 	if err != nil {
@@ -112,15 +123,15 @@ func (r *logReader) load(i int) ([][]byte, error) {
 	return lines, nil
 }
 
-func (r *logReader) fault(segment, line int, err error) error {
+func (r *Reader) fault(segment, line int, err error) error {
 	return damaged(fmt.Sprintf("%s, line %d", r.segments[segment].Name, line+1), unplaced(err))
 }
 
 // read checks a segment, and returns its calls with the results that it holds.
-func (r *logReader) read(i int) (calls []*Call, err error) {
+func (r *Reader) read(i int, read *Span) (calls []*Call, err error) {
 	lines, err := r.load(i)
 	if err == nil {
-		err = r.checkChain(i, lines)
+		err = r.checkChain(i, lines, read)
 	}
 	if err != nil {
 		return nil, err
@@ -148,7 +159,7 @@ func (r *logReader) read(i int) (calls []*Call, err error) {
 	return calls, nil
 }
 
-func (r *logReader) checkChain(i int, lines [][]byte) error {
+func (r *Reader) checkChain(i int, lines [][]byte, read *Span) error {
 	h, at, err := readHeader(lines[0])
 	if err != nil {
 		return r.fault(i, 0, err)
@@ -165,13 +176,14 @@ func (r *logReader) checkChain(i int, lines [][]byte) error {
 	case at.kind != kindClosed && i+1 < len(r.segments):
 		return damaged(name, errors.New("its last lines are missing"))
 	}
-	if err := r.span.Extend(Span{h.LogID, h.Index, h.Index, before, at.calls - before, h.Previous, at.chain}); err != nil {
+	span := Span{h.LogID, h.Index, h.Index, before, at.calls - before, h.Previous, at.chain}
+	if err := cmp.Or(r.span.extend(span), read.extend(span)); err != nil {
 		return damaged(r.segments[i].Name, err)
 	}
 	return nil
 }
 
-func (r *logReader) decode(line []byte) (*LogLine, error) {
+func (r *Reader) decode(line []byte) (*LogLine, error) {
 	l, err := decodeLine(line)
 	if err != nil {
 		return nil, err
@@ -197,7 +209,7 @@ func (r *logReader) decode(line []byte) (*LogLine, error) {
 
 // lookAhead finds the results of tools that outlasted segment i. No segment is
 // searched twice, and only results that came late are kept.
-func (r *logReader) lookAhead(i int, calls []*Call) error {
+func (r *Reader) lookAhead(i int, calls []*Call) error {
 	r.searched = max(r.searched, i)
 	for _, c := range calls {
 		if !r.waiting[c.Number] {
@@ -216,7 +228,7 @@ func (r *logReader) lookAhead(i int, calls []*Call) error {
 }
 
 // search leaves every fault to the reading that follows.
-func (r *logReader) search(i int) error {
+func (r *Reader) search(i int) error {
 	lines, err := r.load(i)
 	if err != nil {
 		return err
