@@ -73,7 +73,10 @@ func (r *run) capture(req *intent.Request, mapped *gate.Mapping) {
 	o := &r.opts
 	r.raw = &session.Raw{
 		Args: string(req.Args), Bare: mapped != nil, Intent: *req,
-		Server: o.server, ServerAdvisory: o.advisory, Capabilities: o.declared, Envelope: o.envelope,
+		Server: o.server, ServerAdvisory: o.advisory, Capabilities: o.declared, Hints: o.hints, Envelope: o.envelope,
+	}
+	for _, f := range o.refusals {
+		r.raw.Refusals = append(r.raw.Refusals, f.Reason)
 	}
 	kept := &r.raw.Intent
 	if kept.Args, kept.Targets = nil, slices.Clone(req.Targets); mapped == nil {
@@ -100,6 +103,10 @@ func (g *Guard) DecideRecorded(ctx context.Context, c *session.Call, opts ...Cal
 	req.Args = json.RawMessage(raw.Args)
 	vouched := func(o *callOptions) {
 		o.at, o.server, o.advisory, o.declared, o.envelope = raw.At, raw.Server, raw.ServerAdvisory, slices.Clip(raw.Capabilities), raw.Envelope
+		o.hints = raw.Hints
+		for _, reason := range raw.Refusals {
+			WithRefusal(reason, "")(o)
+		}
 	}
 	if !raw.Bare {
 		return g.Decide(ctx, req, append([]CallOption{vouched}, opts...)...)

@@ -9,8 +9,14 @@ import (
 // Hints are the annotations in a tool's definition. They are the claims of the
 // tool's own server, so only a rule's match.tool_annotations reads them.
 type Hints struct {
-	// ReadOnly, Destructive, Idempotent and OpenWorld are MCP's four hints.
-	ReadOnly, Destructive, Idempotent, OpenWorld bool
+	// ReadOnly claims that the tool changes nothing.
+	ReadOnly bool `json:"read_only,omitzero"`
+	// Destructive warns that it may destroy data.
+	Destructive bool `json:"destructive,omitzero"`
+	// Idempotent claims that repeating a call changes nothing more.
+	Idempotent bool `json:"idempotent,omitzero"`
+	// OpenWorld warns that it reaches outside systems.
+	OpenWorld bool `json:"open_world,omitzero"`
 }
 
 // UsesHints reports whether any rule has match.tool_annotations. If none does, a

@@ -58,6 +58,10 @@ type Raw struct {
 	ServerAdvisory bool `json:"server_advisory,omitzero"`
 	// Capabilities are those that the tool's definition declared.
 	Capabilities []string `json:"capabilities,omitempty"`
+	// Hints are the annotations of the tool's definition.
+	Hints *gate.Hints `json:"hints,omitzero"`
+	// Refusals are the reasons for which the host itself refused the call.
+	Refusals []gate.Reason `json:"refusals,omitempty"`
 	// Envelope is the context evidence that the host bound to the call.
 	Envelope *contextspec.Envelope `json:"envelope,omitzero"`
 }
