@@ -1,0 +1,135 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"os"
+	"time"
+
+	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/mcpgate/proxy"
+)
+
+// Tokens come from the environment, since any user can read a command line.
+const (
+	clientTokenVariable   = "MCP_PROXY_TOKEN"
+	upstreamTokenVariable = "MCP_PROXY_UPSTREAM_TOKEN"
+)
+
+type serving struct {
+	guard                       toolgate.Options
+	proxy                       proxy.Options
+	inbox                       toolgate.Inbox
+	key                         *keyFlag
+	store                       *storeFlag
+	pins, listen, upstream, off string
+}
+
+func serve(flags *flag.FlagSet) action {
+	s := &serving{key: newKeyFlag(flags), store: newStoreFlag(flags)}
+	flags.StringVar(&s.proxy.PolicyFile, "policy", "", "the policy `file`, which is read again when it changes")
+	flags.StringVar(&s.guard.Dir, "evidence", "", "record signed decisions in this `folder`")
+	flags.BoolVar(&s.guard.RawCapture, "raw-capture", false, "record arguments too, secrets and all")
+	flags.BoolVar(&s.guard.NoSync, "no-sync", false, "do not wait for evidence to reach the disk")
+	flags.BoolVar(&s.guard.Shadow, "shadow", false, "run every call, and record what would have been refused")
+	flags.StringVar(&s.pins, "pins", "", "block tools that differ from their definitions in this `file`")
+	flags.StringVar(&s.guard.Identity, "identity", "agent", "the caller's `name`, for rules and limits")
+	flags.StringVar(&s.guard.Workspace, "workspace", "", "the `folder` that the server takes relative paths from (default: the working folder)")
+	flags.StringVar(&s.proxy.Session, "session", "", "the session's `name`, to share after_tools and approvals between proxies (default: one for each connection)")
+	flags.StringVar(&s.proxy.Server.Name, "server-name", "", "the server's `name` in the policy's mcp_trust snapshot")
+	flags.StringVar(&s.off, "kill-switch", "", "obey the kill switch state in this `file`")
+	flags.BoolVar(&s.proxy.NoElicitation, "no-elicitation", false, "park every approval, even if the client can ask its user")
+	flags.DurationVar(&s.guard.ApprovalTimeout, "approval-timeout", 5*time.Minute, "how long a person has to answer")
+	flags.DurationVar(&s.inbox.Wait, "approval-wait", 50*time.Second, "how long a parked call waits before it is answered as pending")
+	flags.IntVar(&s.proxy.MaxMessageBytes, "max-message-bytes", canon.DefaultMaxBytes, "the size of the largest message")
+	flags.StringVar(&s.listen, "listen", "", "serve Streamable HTTP on this `address`; any but loopback needs $"+clientTokenVariable)
+	flags.StringVar(&s.upstream, "upstream", "", "the server's Streamable HTTP `URL`; $"+upstreamTokenVariable+" is sent to it")
+	return func(ctx context.Context, _, server []string) error {
+		switch web := s.listen != "" || s.upstream != ""; {
+		case web == (len(server) > 0):
+			return usageError(`give either a server's command line after "--", or --listen and --upstream`)
+		case web && (s.listen == "" || s.upstream == ""):
+			return usageError("--listen and --upstream go together")
+		case s.proxy.MaxMessageBytes <= 0 || s.guard.ApprovalTimeout <= 0:
+			return usageError("--max-message-bytes and --approval-timeout must be above zero")
+		}
+		if err := require(flags, "policy"); err != nil {
+			return err
+		}
+		return s.run(ctx, server)
+	}
+}
+
+func (s *serving) run(ctx context.Context, server []string) (err error) {
+	policy, err := gate.LoadPolicy(s.proxy.PolicyFile)
+	if err != nil {
+		return err
+	}
+	if s.pins != "" {
+		if s.proxy.Pins, err = proxy.OpenPins(s.pins); err != nil {
+			return err
+		}
+	}
+	if s.guard.Signer, err = s.key.load(); err != nil {
+		return err
+	}
+	if s.inbox.Store, err = s.store.open(ctx); err != nil {
+		return err
+	}
+	defer s.inbox.Store.Close()
+	if s.inbox.Wait == 0 {
+		s.inbox.Wait = -1 // to an Inbox, zero means until the deadline
+	}
+	if s.off != "" {
+		s.guard.KillSwitch = toolgate.KillSwitchFile(s.off)
+	}
+	s.guard.Store, s.guard.Approver, s.guard.SharedFileSystem = s.inbox.Store, s.inbox, len(server) > 0
+	s.guard.Limits.MaxBytes = int64(s.proxy.MaxMessageBytes)
+	guard, err := toolgate.New(policy, s.guard)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, guard.Close()) }()
+
+	s.proxy.Logger = slog.New(slog.NewTextHandler(os.Stderr, nil))
+	p := proxy.New(guard, s.proxy)
+	if len(server) > 0 {
+		return p.Run(ctx, proxy.Conn{From: os.Stdin, To: os.Stdout}, child(server))
+	}
+	return s.serveHTTP(ctx, p)
+}
+
+func (s *serving) serveHTTP(ctx context.Context, p *proxy.Proxy) error {
+	opts := proxy.HTTPOptions{Token: os.Getenv(clientTokenVariable)}
+	if token := os.Getenv(upstreamTokenVariable); token != "" {
+		opts.Header = http.Header{"Authorization": {"Bearer " + token}}
+	}
+	handler, err := p.Handler(s.upstream, opts)
+	if err != nil {
+		return err
+	}
+	listener, err := opts.Listen(s.listen)
+	if err != nil {
+		return fmt.Errorf("--listen: %w", err)
+	}
+	s.proxy.Logger.Info("listening", "url", "http://"+listener.Addr().String()+"/mcp")
+	server := &http.Server{Handler: handler, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute}
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(listener) }()
+	select {
+	case err := <-failed:
+		return err
+	case <-ctx.Done():
+	}
+	// Open calls get a moment. Event streams never end by themselves.
+	grace, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+	defer cancel()
+	_ = server.Shutdown(grace)
+	return server.Close()
+}

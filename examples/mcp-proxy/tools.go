@@ -1,0 +1,88 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/toolgate/toolgate/mcpgate/proxy"
+)
+
+func starter(flags *flag.FlagSet) action {
+	timeout := flags.Duration("timeout", 2*time.Minute, "how long the server has to start and list its tools")
+	return func(ctx context.Context, _, server []string) error {
+		if len(server) == 0 {
+			return usageError(`give the server's command line after "--"`)
+		}
+		ctx, cancel := context.WithTimeoutCause(ctx, *timeout, fmt.Errorf("no answer within %s", *timeout))
+		defer cancel()
+		folders, err := proxy.Folders(server[1:])
+		if err != nil {
+			return err
+		}
+		tools, err := proxy.ListTools(ctx, child(server))
+		if err != nil {
+			return err
+		}
+		policy, err := proxy.StarterPolicy(tools, folders)
+		if err == nil {
+			_, err = os.Stdout.Write(policy)
+		}
+		return err
+	}
+}
+
+// pinsFlag returns what opens the file, which must exist.
+func pinsFlag(flags *flag.FlagSet) func() (*proxy.Pins, error) {
+	path := flags.String("pins", "", "the `file` that the proxy was given")
+	return func() (*proxy.Pins, error) {
+		if err := require(flags, "pins"); err != nil {
+			return nil, err
+		}
+		if _, err := os.Stat(*path); err != nil {
+			return nil, err
+		}
+		return proxy.OpenPins(*path)
+	}
+}
+
+func changes(flags *flag.FlagSet) action {
+	open := pinsFlag(flags)
+	return func(context.Context, []string, []string) error {
+		pins, err := open()
+		if err != nil {
+			return err
+		}
+		found, err := pins.Changes()
+		if err == nil && len(found) == 0 {
+			fmt.Println("No tool has changed.")
+		}
+		for _, c := range found {
+			fmt.Printf("%q has changed:\n%s\n", c.Tool, c.Difference)
+		}
+		return err
+	}
+}
+
+func accept(flags *flag.FlagSet) action {
+	open := pinsFlag(flags)
+	return func(_ context.Context, tools, _ []string) error {
+		if len(tools) == 0 {
+			return usageError(`name a tool, as "mcp-proxy changes" lists them`)
+		}
+		pins, err := open()
+		if err != nil {
+			return err
+		}
+		for _, tool := range tools {
+			c, failure := pins.Accept(tool)
+			if err = errors.Join(err, failure); failure == nil {
+				fmt.Printf("accepted %q:\n%s\n", c.Tool, c.Difference)
+			}
+		}
+		return err
+	}
+}

@@ -1,0 +1,126 @@
+package govern
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+
+	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/jsonptr"
+	"github.com/toolgate/toolgate/internal/tidy"
+)
+
+const (
+	// formName is the key of the gate's question among a result's inputRequests.
+	formName = "toolgate_approval"
+	// maxShown is how much of one argument a form shows.
+	maxShown = 2000
+)
+
+// Quote returns text as a JSON string.
+func Quote(text string) []byte {
+	quoted, _ := json.Marshal(text) // a string always encodes
+	return quoted
+}
+
+// Printable escapes what could hide or reorder text on a person's screen.
+func Printable(text string) string {
+	hides := func(r rune) bool { return !unicode.IsGraphic(r) }
+	if !strings.ContainsFunc(text, hides) {
+		return text
+	}
+	var b strings.Builder
+	for _, r := range text {
+		if hides(r) {
+			fmt.Fprintf(&b, `\u%04x`, r)
+		} else {
+			b.WriteRune(r)
+		}
+	}
+	return b.String()
+}
+
+// Describe shows a question to a person, one argument a line, so that a long one
+// cannot push another out of sight. With limit above 0, each is cut there.
+func Describe(q toolgate.Question, limit int) string {
+	var b strings.Builder
+	fmt.Fprintf(&b, "%s wants to call %s (%s)", Printable(q.Identity), Printable(q.Tool), Printable(tidy.Join(q.Reasons, ", ")))
+	jsonptr.Members(q.Args, func(key, value []byte) {
+		var compact bytes.Buffer
+		_ = json.Compact(&compact, value) // the Guard has checked it
+		shown := compact.String()
+		if more := len(shown) - limit; limit > 0 && more > 0 {
+			shown = fmt.Sprintf("%s… (%d more bytes are not shown)", strings.ToValidUTF8(shown[:limit], ""), more)
+		}
+		fmt.Fprintf(&b, "\n  %s: %s", Printable(string(key)), Printable(shown))
+	})
+	return b.String()
+}
+
+// form returns the params of elicitation/create. It has a field because some
+// clients accept a form with none on their user's behalf.
+func form(q toolgate.Question) json.RawMessage {
+	const schema = `{"type":"object","properties":{"approve":{"type":"boolean","title":"Allow this call once","default":true}}}`
+	return fmt.Appendf(nil, `{"message":%s,"requestedSchema":%s}`, Quote("Approval needed: "+Describe(q, maxShown)), schema)
+}
+
+// readReply denies the call unless the result of the form plainly approves it.
+func readReply(result json.RawMessage, q toolgate.Question) toolgate.Answer {
+	var reply struct {
+		Action  string `json:"action"`
+		Content struct {
+			Approve json.RawMessage `json:"approve"`
+		} `json:"content"`
+	}
+	by := "user:" + q.Identity
+	err := canon.Unmarshal(result, &reply)
+	if field := reply.Content.Approve; err == nil && reply.Action == "accept" && (field == nil || string(field) == "true") {
+		return toolgate.Answer{State: toolgate.ApprovalGranted, By: by}
+	}
+	return toolgate.Answer{State: toolgate.ApprovalDenied, By: by}
+}
+
+func inputRequired(form json.RawMessage, state string) json.RawMessage {
+	return fmt.Appendf(nil, `{"resultType":"input_required","inputRequests":{%q:{"method":"elicitation/create","params":%s}},"requestState":%q}`, formName, form, state)
+}
+
+// refusal is a tool result. It has no structuredContent, which would have to
+// fit the tool's output schema.
+func refusal(err error, rounds bool) json.RawMessage {
+	advice := "The call could not be checked, so nothing ran."
+	if denied, ok := errors.AsType[*toolgate.Denied](err); ok {
+		advice = advise(denied.Decision)
+	}
+	result := fmt.Appendf(nil, `{"content":[{"type":"text","text":%s}],"isError":true`, Quote(advice+"\n"+err.Error()))
+	if rounds {
+		result = append(result, `,"resultType":"complete"`...)
+	}
+	return append(result, '}')
+}
+
+// advise tells a model what happened, and what it can do next.
+func advise(d *toolgate.Decision) string {
+	switch state := d.Approval.State; {
+	case state == toolgate.ApprovalPending:
+		return strings.TrimSpace("The call is pending: nothing ran yet, and a person must approve request "+d.Approval.ID) +
+			". Tell the user, and make exactly the same call again once they have."
+	case state == toolgate.ApprovalExpired:
+		return "The request for approval expired, and nothing ran. Make the call again only if the user still wants it."
+	case state == toolgate.ApprovalDenied:
+		return "A person denied this call, and nothing ran. Do not repeat it; ask the user what to do instead."
+	case errors.Is(d.Fault, errNobody):
+		return "The call needs a person's approval, but nobody can be asked from here, so nothing ran. Tell the user."
+	case d.Fault != nil:
+		return "The call could not be checked, so nothing ran. It may work later."
+	case d.Verdict == gate.DryRun:
+		return "The policy makes this call a dry run: it was recorded, and nothing ran."
+	case d.Verdict == gate.RequireApproval:
+		return "The call needs an approval that it does not have, so nothing ran. Tell the user."
+	}
+	return "The call was blocked by policy, and nothing ran. Keep within the reason below, or tell the user; do not try to get around it."
+}

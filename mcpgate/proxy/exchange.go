@@ -1,0 +1,271 @@
+package proxy
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/base64"
+	"encoding/json"
+	"fmt"
+	"io"
+	"maps"
+	"mime"
+	"net"
+	"net/http"
+	"slices"
+	"strings"
+	"sync"
+)
+
+const eventStream = "text/event-stream"
+
+// An exchange is one HTTP request of a client. It is the route of a call.
+type exchange struct {
+	*front
+	r       *http.Request
+	key     sessionKey
+	session *session
+	message *message // that the request holds, if any
+	release func()   // frees a call's id, which the client may reuse once it has the response
+
+	writing             sync.Mutex // a question to the client is sent from another goroutine
+	w                   http.ResponseWriter
+	streaming, finished bool
+}
+
+func (x *exchange) finish() {
+	x.writing.Lock()
+	defer x.writing.Unlock()
+	x.finished = true
+}
+
+// write sends part of an event stream at once, and starts the stream if need be.
+func (x *exchange) write(data []byte) error {
+	x.writing.Lock()
+	defer x.writing.Unlock()
+	if x.finished {
+		return net.ErrClosed
+	}
+	if h := x.w.Header(); !x.streaming && h.Get("Content-Type") == "" {
+		h.Set("Content-Type", eventStream)
+		h.Set("Cache-Control", "no-cache")
+	}
+	x.streaming = true
+	if _, err := x.w.Write(data); err != nil {
+		return err
+	}
+	return http.NewResponseController(x.w).Flush()
+}
+
+// event sends a message in an event stream; nil only starts the stream.
+func (x *exchange) event(message []byte) error {
+	if message == nil {
+		return x.write(nil)
+	}
+	return x.write(asEvent(message))
+}
+
+func asEvent(message []byte) []byte {
+	return slices.Concat([]byte("event: message\ndata: "), oneLine(message), []byte("\n\n"))
+}
+
+func (x *exchange) isStreaming() bool {
+	x.writing.Lock()
+	defer x.writing.Unlock()
+	return x.streaming
+}
+
+// respond ends the exchange with a body, as an event if a stream has begun.
+func (x *exchange) respond(status int, body []byte) {
+	if x.release != nil {
+		x.release()
+	}
+	x.writing.Lock()
+	streaming := x.streaming
+	if x.finished = !streaming; !streaming {
+		if h := x.w.Header(); h.Get("Content-Type") == "" && len(body) > 0 {
+			h.Set("Content-Type", "application/json")
+		}
+		x.w.WriteHeader(status)
+		_, _ = x.w.Write(body)
+	}
+	x.writing.Unlock()
+	if streaming {
+		_ = x.event(body)
+	}
+}
+
+func (x *exchange) waiting()               {}
+func (x *exchange) answer(response []byte) { x.respond(http.StatusOK, response) }
+
+func (x *exchange) askClient(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error) {
+	return x.session.ofClient.ask(ctx, x.event, method, params)
+}
+
+// askServer asks as the client would, with its session and its credentials.
+func (x *exchange) askServer(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error) {
+	id := newQuestions().newID()
+	req := x.outgoing(ctx, request(id, method, params))
+	maps.DeleteFunc(req.Header, func(name string, _ []string) bool { return name == headerName || strings.HasPrefix(name, headerParam) })
+	if req.Header.Get(headerMethod) != "" {
+		req.Header.Set(headerMethod, method)
+	}
+	resp, err := x.http.Transport.RoundTrip(req)
+	if err != nil {
+		return nil, errUnreachable
+	}
+	defer resp.Body.Close()
+	var got *message
+	_ = x.eachMessage(resp, id, func(_ []byte, m *message) error {
+		if m != nil && m.isResponse() && sameID(id, m.id) {
+			got = m
+			return io.EOF
+		}
+		return nil
+	})
+	if got == nil {
+		return nil, fmt.Errorf("the MCP server answered with status %d and no response", resp.StatusCode)
+	}
+	return got.outcome()
+}
+
+func (x *exchange) forward(ctx context.Context, call []byte, seen func(*message)) (*message, error) {
+	return x.pass(ctx, call, x.message.id, seen)
+}
+
+var errUnreachable = &fault{codeInternal, "the MCP server could not be reached"}
+
+// pass sends the request on with this body, and relays the answer. It returns the
+// response to id, which it first shows to seen.
+func (x *exchange) pass(ctx context.Context, body, id []byte, seen func(*message)) (response *message, err error) {
+	resp, err := x.http.Transport.RoundTrip(x.outgoing(ctx, body)) //nolint:bodyclose // it is closed below
+	if err != nil {
+		if ctx.Err() == nil {
+			x.log.Error(errUnreachable.text, "error", err)
+			x.respond(http.StatusBadGateway, errUnreachable.response(id).raw)
+		}
+		return nil, cmp.Or[error](ctx.Err(), errUnreachable)
+	}
+	defer resp.Body.Close()
+	if encoding := resp.Header.Get("Content-Encoding"); resp.StatusCode/100 == 3 || encoding != "" && encoding != "identity" {
+		f := &fault{codeInternal, "the MCP server redirects, or compresses unasked; give the proxy its final URL"}
+		x.respond(http.StatusBadGateway, f.response(id).raw)
+		return nil, f
+	}
+	streams := x.begin(resp)
+	err = x.eachMessage(resp, id, func(frame []byte, m *message) error {
+		if m != nil {
+			if checked := x.inspect(m, &x.session.tools); checked != m {
+				m, frame = checked, reframe(checked, streams)
+			}
+			if id != nil && response == nil && m.isResponse() && sameID(id, m.id) {
+				response = m
+				x.settle(m, seen)
+			}
+		}
+		if streams {
+			return x.write(frame)
+		}
+		if m == nil && x.isStreaming() {
+			frame = (&fault{codeInternal, fmt.Sprintf("the MCP server answered with status %d", resp.StatusCode)}).response(id).raw
+		}
+		x.respond(resp.StatusCode, frame)
+		return nil
+	})
+	if response != nil {
+		return response, nil
+	}
+	if err != nil && ctx.Err() == nil && !streams {
+		x.respond(http.StatusBadGateway, (&fault{codeInternal, errServerGone.Error()}).response(id).raw)
+	}
+	return nil, cmp.Or(ctx.Err(), errServerGone)
+}
+
+// settle does what must be done before the client has a response.
+func (x *exchange) settle(response *message, seen func(*message)) {
+	if seen != nil {
+		seen(response)
+	}
+	if x.release != nil {
+		x.release()
+	}
+}
+
+// begin takes over the server's headers, and reports whether its body is a stream.
+func (x *exchange) begin(resp *http.Response) (streams bool) {
+	x.track(resp)
+	streams = isEventStream(resp)
+	x.writing.Lock()
+	if !x.streaming {
+		maps.Copy(x.w.Header(), endToEnd(resp.Header))
+		if streams {
+			x.w.WriteHeader(resp.StatusCode)
+		}
+	}
+	x.writing.Unlock()
+	if streams {
+		_ = x.write(nil)
+	}
+	return streams
+}
+
+// track follows the start and the end of a session.
+func (x *exchange) track(resp *http.Response) {
+	if id := resp.Header.Get(headerSession); id != "" && x.message != nil && x.message.method == methodInitialize {
+		s := x.front.session(sessionKey{x.key.identity, id})
+		x.mu.Lock()
+		defer x.mu.Unlock()
+		s.showsForms = showsForms(member(x.message.params, "capabilities"))
+	} else if x.key.id != "" && (resp.StatusCode == http.StatusNotFound || x.r.Method == http.MethodDelete && resp.StatusCode/100 == 2) {
+		x.mu.Lock()
+		defer x.mu.Unlock()
+		delete(x.sessions, x.key)
+	}
+}
+
+func isEventStream(resp *http.Response) bool {
+	kind, _, _ := mime.ParseMediaType(resp.Header.Get("Content-Type"))
+	return kind == eventStream
+}
+
+// outgoing is the client's request as the server gets it.
+func (x *exchange) outgoing(ctx context.Context, body []byte) *http.Request {
+	req := &http.Request{Method: x.r.Method, URL: x.upstream, Header: endToEnd(x.r.Header)}
+	if body != nil {
+		req.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
+		req.Body, _ = req.GetBody()
+		req.ContentLength = int64(len(body))
+	}
+	req.Header.Del("Accept-Encoding") // the proxy must read the answer
+	// With these, the transport would send a call again after a broken connection.
+	req.Header.Del("Idempotency-Key")
+	req.Header.Del("X-Idempotency-Key")
+	if x.http.Token != "" {
+		req.Header.Del("Authorization")
+	}
+	if user := x.upstream.User; user != nil {
+		password, _ := user.Password()
+		req.SetBasicAuth(user.Username(), password)
+	}
+	for name, values := range x.http.Header {
+		req.Header[http.CanonicalHeaderKey(name)] = values
+	}
+	return req.WithContext(ctx)
+}
+
+// endToEnd returns the headers that outlast one connection.
+func endToEnd(h http.Header) http.Header {
+	h = h.Clone()
+	for name := range strings.SplitSeq(strings.Join(h.Values("Connection"), ","), ",") {
+		h.Del(strings.TrimSpace(name))
+	}
+	for name := range strings.FieldsSeq("Connection Keep-Alive Proxy-Authenticate Proxy-Authorization Proxy-Connection Te Trailer Transfer-Encoding Upgrade Content-Length Expect") {
+		h.Del(name)
+	}
+	return h
+}
+
+// encodedHeader is how MCP writes a value that a header cannot hold as it is.
+func encodedHeader(value string) string {
+	return "=?base64?" + base64.StdEncoding.EncodeToString([]byte(value)) + "?="
+}

@@ -1,0 +1,269 @@
+package proxy
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"crypto/subtle"
+	"errors"
+	"fmt"
+	"io"
+	"mime"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/toolgate/toolgate/canon"
+)
+
+const (
+	headerSession = "Mcp-Session-Id"
+	headerMethod  = "Mcp-Method"
+	headerName    = "Mcp-Name"
+	headerParam   = "Mcp-Param-"
+
+	// maxSessions bounds what is remembered of clients that never end their sessions.
+	maxSessions = 4096
+)
+
+// HTTPOptions configures [Proxy.Handler]. With neither Token nor Identify, the
+// handler serves only requests that are from and for this machine.
+type HTTPOptions struct {
+	// Token, if set, is the bearer token that every client must present. Their
+	// Authorization header then stops at the proxy; otherwise it is passed on.
+	Token string
+	// Identify, if set, returns who makes a request; an error answers it with 401.
+	// Without it the caller is the Guard's Identity.
+	Identify func(*http.Request) (string, error)
+	// Header is set on every request to the server, such as its Authorization.
+	Header http.Header
+	// Transport reaches the server; [http.DefaultTransport] unless given.
+	Transport http.RoundTripper
+}
+
+// Listen listens on addr, where a missing host means 127.0.0.1. It refuses any
+// address but a loopback one unless the options authenticate clients.
+func (o HTTPOptions) Listen(addr string) (net.Listener, error) {
+	if !strings.Contains(addr, ":") {
+		addr = ":" + addr
+	}
+	host, port, err := net.SplitHostPort(addr)
+	if err != nil {
+		return nil, err
+	}
+	if host = cmp.Or(host, "127.0.0.1"); !isLoopback(host) && o.Token == "" && o.Identify == nil {
+		return nil, fmt.Errorf("%s is not a loopback address, so clients must be given a token", host)
+	}
+	return net.Listen("tcp", net.JoinHostPort(host, port))
+}
+
+// isLoopback takes a host with or without a port, and looks no name up.
+func isLoopback(hostPort string) bool {
+	host := strings.Trim(hostPort, "[]")
+	if h, _, err := net.SplitHostPort(hostPort); err == nil {
+		host = h
+	}
+	ip, err := netip.ParseAddr(host)
+	return err == nil && ip.IsLoopback() || strings.EqualFold(host, "localhost")
+}
+
+// Handler returns the front of the Streamable HTTP endpoint at upstream. Whatever
+// a request's path, it goes to that one URL, and no redirect is followed or passed
+// on, so a client reaches nothing else through it.
+func (p *Proxy) Handler(upstream string, opts HTTPOptions) (http.Handler, error) {
+	u, err := url.Parse(upstream)
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" {
+		return nil, errors.New("the upstream must be an http:// or https:// URL") // which may hold a secret
+	}
+	opts.Transport = cmp.Or(opts.Transport, http.DefaultTransport)
+	return &front{Proxy: p, http: opts, upstream: u, sessions: map[sessionKey]*session{}}, nil
+}
+
+type front struct {
+	*Proxy
+	http     HTTPOptions
+	upstream *url.URL
+
+	mu       sync.Mutex
+	sessions map[sessionKey]*session
+}
+
+// A sessionKey keeps callers apart, whatever session id they claim.
+type sessionKey struct{ identity, id string }
+
+// A session is one Mcp-Session-Id, or all that a caller sends without one.
+type session struct {
+	tools    catalog
+	calls    callTable
+	ofClient *questions
+
+	// The front's lock guards these.
+	showsForms bool
+	used       time.Time
+}
+
+func (f *front) session(key sessionKey) *session {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	s := f.sessions[key]
+	if s == nil {
+		if len(f.sessions) >= maxSessions {
+			f.dropOldest()
+		}
+		s = &session{ofClient: newQuestions()}
+		f.sessions[key] = s
+	}
+	s.used = time.Now()
+	return s
+}
+
+func (f *front) dropOldest() {
+	var oldest sessionKey
+	since := time.Now()
+	for key, s := range f.sessions {
+		if !s.used.After(since) && s.calls.size() == 0 {
+			oldest, since = key, s.used
+		}
+	}
+	delete(f.sessions, oldest)
+}
+
+func (f *front) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	identity, status := f.admit(r)
+	if status != http.StatusOK {
+		if status == http.StatusUnauthorized {
+			w.Header().Set("WWW-Authenticate", "Bearer")
+		}
+		http.Error(w, http.StatusText(status), status)
+		return
+	}
+	x := &exchange{front: f, w: w, r: r, key: sessionKey{identity, r.Header.Get(headerSession)}}
+	x.session = f.session(x.key)
+	defer x.finish()
+	switch r.Method {
+	case http.MethodPost:
+		x.post()
+	case http.MethodGet, http.MethodDelete:
+		_, _ = x.pass(r.Context(), nil, nil, nil)
+	default:
+		w.Header().Set("Allow", "GET, POST, DELETE")
+		http.Error(w, "want GET, POST or DELETE", http.StatusMethodNotAllowed)
+	}
+}
+
+func (f *front) admit(r *http.Request) (identity string, status int) {
+	if f.http.Token != "" {
+		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+		got, want := sha256.Sum256([]byte(token)), sha256.Sum256([]byte(f.http.Token))
+		if subtle.ConstantTimeCompare(got[:], want[:]) != 1 || !strings.EqualFold(scheme, "Bearer") {
+			return "", http.StatusUnauthorized
+		}
+	}
+	if f.http.Identify != nil {
+		var err error
+		if identity, err = f.http.Identify(r); err != nil {
+			return "", http.StatusUnauthorized
+		}
+	}
+	switch {
+	case f.http.Token == "" && f.http.Identify == nil && !isLocal(r):
+		return "", http.StatusForbidden
+	case strings.HasPrefix(r.URL.Path, "/.well-known/"):
+		return "", http.StatusNotFound
+	}
+	return identity, http.StatusOK
+}
+
+// isLocal also turns away a web page, which can reach loopback from a user's browser.
+func isLocal(r *http.Request) bool {
+	origin, err := url.Parse(cmp.Or(r.Header.Get("Origin"), "http://localhost"))
+	return err == nil && isLoopback(origin.Host) && isLoopback(r.Host) && isLoopback(r.RemoteAddr)
+}
+
+func (x *exchange) post() {
+	m, id, status, f := x.readMessage()
+	switch {
+	case f != nil:
+		x.log.Warn("a message from the client was refused", "reason", f.text)
+		x.respond(status, f.response(id).raw)
+	case x.session.ofClient.take(m):
+		x.w.WriteHeader(http.StatusAccepted)
+	case m.call != nil:
+		x.govern(m)
+	default:
+		if m.method == methodCancelled {
+			// The server hears first, so that it does not take the end of the call's
+			// request for a broken connection.
+			defer x.session.calls.cancel(m)
+		}
+		x.message = m
+		_, _ = x.pass(x.r.Context(), m.raw, m.id, nil)
+	}
+}
+
+// readMessage returns the request's message, or how to refuse it.
+func (x *exchange) readMessage() (m *message, id []byte, status int, f *fault) {
+	h := x.r.Header
+	kind, params, _ := mime.ParseMediaType(h.Get("Content-Type"))
+	if kind != "application/json" || !strings.EqualFold(cmp.Or(params["charset"], "utf-8"), "utf-8") || len(h.Values("Content-Type")) > 1 || h.Values("Content-Encoding") != nil {
+		return nil, nil, http.StatusUnsupportedMediaType, &fault{codeInvalidRequest, "the body must be application/json in UTF-8, and not compressed"}
+	}
+	body, err := io.ReadAll(http.MaxBytesReader(x.w, x.r.Body, int64(x.opts.MaxMessageBytes)))
+	if _, over := errors.AsType[*http.MaxBytesError](err); over {
+		f, status = tooLarge(x.opts.MaxMessageBytes), http.StatusRequestEntityTooLarge
+	} else if status = http.StatusBadRequest; err != nil {
+		f = &fault{codeParse, "the body could not be read"}
+	} else if m, f = parseClient(bytes.TrimPrefix(body, byteOrderMark)); f == nil {
+		f = agree(h, m)
+	}
+	if f == nil {
+		return m, nil, 0, nil
+	}
+	if o := outlineOf(body); !o.answers() {
+		id = o.id()
+	}
+	return nil, id, status, f
+}
+
+// agree refuses headers that could route a message as something other than it is.
+func agree(h http.Header, m *message) *fault {
+	for _, method := range h.Values(headerMethod) {
+		if method != m.method {
+			return &fault{codeHeaderMismatch, headerMethod + " differs from the body"}
+		}
+	}
+	for _, name := range h.Values(headerName) {
+		if m.call != nil && name != m.call.name && name != encodedHeader(m.call.name) {
+			return &fault{codeHeaderMismatch, headerName + " differs from the body"}
+		}
+	}
+	return nil
+}
+
+func (x *exchange) govern(m *message) {
+	ctx, cancel := context.WithCancel(x.r.Context())
+	defer cancel()
+	x.message = m
+	if x.key.id != "" { // with no session, ids are not one client's own
+		c := x.session.calls.open(m.id, cancel)
+		if c == nil {
+			x.respond(http.StatusBadRequest, errIDInUse.response(m.id).raw)
+			return
+		}
+		x.release = func() { x.session.calls.close(c) }
+		defer x.release()
+	}
+	from := caller{identity: x.key.identity, session: x.key.id, server: x.opts.Server, tools: &x.session.tools}
+	from.server.Endpoint = cmp.Or(from.server.Endpoint, "http:"+string(canon.Sum([]byte(x.upstream.String()))))
+	x.mu.Lock()
+	from.showsForms = x.session.showsForms
+	x.mu.Unlock()
+	if x.call(ctx, m, from, x); ctx.Err() != nil {
+		_ = x.event(nil) // a cancelled call gets a stream with no response in it
+	}
+}

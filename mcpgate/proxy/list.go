@@ -1,0 +1,76 @@
+package proxy
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os/exec"
+	"time"
+
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/wire"
+)
+
+// ListTools starts a server, asks it for its tools and ends it. It calls none of them.
+func ListTools(ctx context.Context, server *exec.Cmd) ([]Tool, error) {
+	c, err := startChild(server, time.Second)
+	if err != nil {
+		return nil, err
+	}
+	defer c.output.Close()
+	session, end := context.WithCancelCause(ctx)
+	defer end(nil)
+	out, asked := &lineWriter{out: c.To}, newQuestions()
+	go func() { end(listen(newLineReader(c.From, canon.DefaultMaxBytes), out, asked)) }()
+
+	tools, err := greetAndList(session, out, asked)
+	if session.Err() != nil && err != nil {
+		err = context.Cause(session)
+	}
+	exit := c.stop(ctx)
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("listing the server's tools: %w", err), exit)
+	}
+	return tools, nil
+}
+
+func greetAndList(ctx context.Context, out *lineWriter, asked *questions) ([]Tool, error) {
+	ask := func(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error) {
+		return asked.ask(ctx, out.write, method, params)
+	}
+	// Some servers list more tools to a client that offers more.
+	const capabilities = `{"elicitation":{},"roots":{},"sampling":{}}`
+	const client = `{"name":"toolgate","version":"` + wire.Producer + `"}`
+	_, err := ask(ctx, methodInitialize, []byte(`{"protocolVersion":"2025-11-25","capabilities":`+capabilities+`,"clientInfo":`+client+`}`))
+	if _, refused := errors.AsType[*fault](err); refused { // by a server of the revisions with no handshake
+		return listTools(ctx, ask, fmt.Appendf(nil, `{%q:"2026-07-28",%q:%s,%q:%s}`, metaRevision, metaCapabilities, capabilities, metaClient, client))
+	}
+	if err == nil {
+		err = out.write([]byte(`{"jsonrpc":"2.0","method":"notifications/initialized"}`))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return listTools(ctx, ask, nil)
+}
+
+// listen hands out a server's responses, and turns its requests down.
+func listen(lines *lineReader, out *lineWriter, asked *questions) error {
+	for {
+		line, over, err := lines.next()
+		if err != nil {
+			return errors.New("the server ended first")
+		}
+		if over != nil {
+			return tooLarge(lines.limit)
+		}
+		switch m, f := lenient.parse(line); {
+		case f != nil, asked.take(m), !m.isRequest():
+		case m.method == "ping":
+			_ = out.write(resultResponse(m.id, []byte("{}")))
+		default:
+			_ = out.write((&fault{codeNoMethod, "this client only lists tools"}).response(m.id).raw)
+		}
+	}
+}

@@ -1,0 +1,238 @@
+package proxy
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/durable"
+	"github.com/toolgate/toolgate/internal/filecache"
+	"github.com/toolgate/toolgate/internal/jsonptr"
+	"github.com/toolgate/toolgate/internal/wire"
+	"github.com/toolgate/toolgate/mcpgate/internal/govern"
+)
+
+const pinsSchemaID = "toolgate.mcp.pins"
+
+// ErrNoChange is in the chain of the error for accepting a tool that has not changed.
+var ErrNoChange = errors.New("no change to accept")
+
+// Pins is a file that holds each of one server's tools as it was first seen. It
+// is safe for concurrent use, and processes may share the file.
+type Pins struct {
+	path  string
+	cache filecache.Cache[*pinFile]
+}
+
+type pinFile struct {
+	SchemaID      string         `json:"schema_id"`
+	SchemaVersion string         `json:"schema_version"`
+	Tools         map[string]pin `json:"tools"`
+}
+
+type pin struct {
+	Pinned json.RawMessage `json:"pinned"`
+	// Changed is the last other definition seen, which waits to be accepted.
+	Changed json.RawMessage `json:"changed,omitempty"`
+}
+
+// A Change is a tool whose definition differs from its pin.
+type Change struct {
+	// Tool is the tool's name.
+	Tool string
+	// Difference has a line for each value that was removed ("- ") or added ("+ "),
+	// with its JSON Pointer. Invisible characters are escaped.
+	Difference string
+}
+
+// OpenPins checks the file at path. If there is none, it is made at first sight of a tool.
+func OpenPins(path string) (*Pins, error) {
+	p := &Pins{path: path}
+	if _, err := p.load(); err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+// load returns a file that the caller must not change.
+func (p *Pins) load() (*pinFile, error) {
+	f, err := p.cache.Load(p.path, parsePins)
+	if errors.Is(err, fs.ErrNotExist) {
+		return &pinFile{}, nil
+	}
+	return f, err
+}
+
+func parsePins(data []byte) (_ *pinFile, err error) {
+	f := new(pinFile)
+	if len(bytes.TrimSpace(data)) == 0 {
+		return f, nil
+	}
+	// A definition at the limit of nesting lies three levels down here.
+	if err := (canon.Limits{MaxDepth: canon.DefaultMaxDepth + 3}).Unmarshal(data, f); err != nil {
+		return nil, err
+	}
+	if f.SchemaID != pinsSchemaID {
+		return nil, fmt.Errorf("not a file of pins: schema_id must be %q", pinsSchemaID)
+	}
+	for name, entry := range f.Tools {
+		if entry.Pinned, err = canonical(entry.Pinned); err == nil && entry.Changed != nil {
+			entry.Changed, err = canonical(entry.Changed)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("the pin of %q: %w", name, err)
+		}
+		f.Tools[name] = entry
+	}
+	return f, wire.CheckSchema(f.SchemaID, f.SchemaVersion, pinsSchemaID)
+}
+
+// update changes the file while no other process can.
+func (p *Pins) update(change func(map[string]pin) error) error {
+	return locked(p.path, func() error {
+		old, err := p.load()
+		if err != nil {
+			return err
+		}
+		f := pinFile{pinsSchemaID, wire.SchemaVersion, map[string]pin{}}
+		maps.Copy(f.Tools, old.Tools)
+		if err := change(f.Tools); err != nil {
+			return err
+		}
+		var data bytes.Buffer
+		e := json.NewEncoder(&data)
+		e.SetEscapeHTML(false)
+		e.SetIndent("", "  ")
+		if err := e.Encode(f); err != nil {
+			return err
+		}
+		if data.Len() > canon.DefaultMaxBytes {
+			return fmt.Errorf("%s would pass the limit of %d bytes", p.path, canon.DefaultMaxBytes)
+		}
+		return durable.WriteFile(p.path, data.Bytes())
+	})
+}
+
+// locked runs fn while it holds the lock that goes with a file.
+func locked(path string, fn func() error) error {
+	if err := durable.MkdirAll(filepath.Dir(path)); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), 30*time.Second)
+	defer cancel()
+	lock := flock.New(path + ".lock")
+	if _, err := lock.TryLockContext(ctx, 5*time.Millisecond); err != nil {
+		return fmt.Errorf("locking %s: %w", lock.Path(), err)
+	}
+	return errors.Join(fn(), lock.Unlock())
+}
+
+// See pins the tools that are new, and returns those that differ from their pins.
+// It keeps their new definitions for [Pins.Accept].
+func (p *Pins) See(tools ...Tool) (changes []Change, err error) {
+	f, err := p.load()
+	if err != nil {
+		return nil, err
+	}
+	changes, news := compare(f.Tools, tools)
+	if len(news) == 0 {
+		return changes, nil
+	}
+	err = p.update(func(pins map[string]pin) error {
+		changes, news = compare(pins, tools)
+		maps.Copy(pins, news)
+		return nil
+	})
+	return changes, err
+}
+
+// compare also returns the entries that the file lacks. If a tool has several
+// definitions that differ from its pin, the first is the one to accept.
+func compare(pins map[string]pin, tools []Tool) (changes []Change, news map[string]pin) {
+	news, differs := map[string]pin{}, map[string]bool{}
+	for _, t := range tools {
+		entry, known := news[t.Name]
+		if !known {
+			entry, known = pins[t.Name]
+		}
+		switch {
+		case !known:
+			news[t.Name] = pin{Pinned: t.Definition}
+		case !bytes.Equal(entry.Pinned, t.Definition) && !differs[t.Name]:
+			differs[t.Name], changes = true, append(changes, Change{t.Name, difference(entry.Pinned, t.Definition)})
+			if !bytes.Equal(entry.Changed, t.Definition) {
+				news[t.Name] = pin{entry.Pinned, t.Definition}
+			}
+		}
+	}
+	return changes, news
+}
+
+// Changes returns the changes that wait to be accepted, in order of name.
+func (p *Pins) Changes() (changes []Change, err error) {
+	f, err := p.load()
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range slices.Sorted(maps.Keys(f.Tools)) {
+		if entry := f.Tools[name]; entry.Changed != nil {
+			changes = append(changes, Change{name, difference(entry.Pinned, entry.Changed)})
+		}
+	}
+	return changes, nil
+}
+
+// Accept makes a tool's changed definition its pin, and returns what it accepted.
+// A running proxy notices at the next call.
+func (p *Pins) Accept(tool string) (accepted Change, err error) {
+	err = p.update(func(pins map[string]pin) error {
+		entry := pins[tool]
+		if entry.Changed == nil {
+			return fmt.Errorf("%s: %q: %w", p.path, tool, ErrNoChange)
+		}
+		accepted, pins[tool] = Change{tool, difference(entry.Pinned, entry.Changed)}, pin{Pinned: entry.Changed}
+		return nil
+	})
+	return accepted, err
+}
+
+func difference(before, after []byte) string {
+	return strings.Join(differences(nil, "", before, after), "\n")
+}
+
+// differences goes down into objects, and shows any other value whole.
+func differences(lines []string, pointer string, before, after []byte) []string {
+	if bytes.Equal(before, after) {
+		return lines
+	}
+	if !bytes.HasPrefix(before, []byte("{")) || !bytes.HasPrefix(after, []byte("{")) {
+		for i, value := range [][]byte{before, after} {
+			if value != nil {
+				lines = append(lines, govern.Printable(fmt.Sprintf("%c %s: %s", "-+"[i], pointer, value)))
+			}
+		}
+		return lines
+	}
+	sides := map[string][2][]byte{}
+	jsonptr.Members(before, func(key, value []byte) { sides[string(key)] = [2][]byte{value} })
+	jsonptr.Members(after, func(key, value []byte) { sides[string(key)] = [2][]byte{sides[string(key)][0], value} })
+	for _, key := range slices.Sorted(maps.Keys(sides)) {
+		lines = differences(lines, pointer+"/"+pointerToken(key), sides[key][0], sides[key][1])
+	}
+	return lines
+}
+
+func pointerToken(key string) string {
+	return strings.ReplaceAll(strings.ReplaceAll(key, "~", "~0"), "/", "~1")
+}

@@ -1,0 +1,135 @@
+// Package proxy governs an MCP server that it did not build: a child process
+// ([Proxy.Run]), a pair of streams ([Proxy.Relay]) or a Streamable HTTP endpoint
+// ([Proxy.Handler]).
+//
+// It has its own framing and links no MCP library. It parses each of the client's
+// messages strictly, refuses what two programs could read differently, puts each
+// tools/call to a [toolgate.Guard], and forwards the original bytes. Everything
+// else passes untouched in both directions, whatever the protocol's revision.
+//
+// A call that needs approval is put to the client's user if the client offers
+// elicitation, and otherwise to the Guard's Approver, such as a [toolgate.Inbox].
+package proxy
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"time"
+
+	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/mcpgate/internal/govern"
+)
+
+// Options configures a [Proxy]. The zero value works.
+type Options struct {
+	// PolicyFile, if set, is looked at before each call. When it has changed it
+	// becomes the Guard's policy; if it is then invalid, the last good one stays.
+	PolicyFile string
+	// Pins, if set, blocks a tool whose definition has changed since it was first seen.
+	Pins *Pins
+	// Server names the server to the policy's mcp_trust. What a server says of
+	// itself is never used.
+	Server intent.Server
+	// Session is the session of every call. By default each connection, or each
+	// Mcp-Session-Id, is one.
+	Session string
+	// NoElicitation keeps the client's user from approving calls, and leaves that
+	// to the Guard's Approver.
+	NoElicitation bool
+	// MaxMessageBytes is the size of the largest message in either direction;
+	// 16 MiB unless given.
+	MaxMessageBytes int
+	// Grace is how long a server has to end at each step of a shutdown; 1.5 s unless given.
+	Grace time.Duration
+	// Logger gets refusals, faults and a server's stray output, and never a call's
+	// arguments. With nil, nothing is logged.
+	Logger *slog.Logger
+}
+
+// A Proxy stands between MCP clients and one server. It is safe for concurrent use.
+type Proxy struct {
+	opts   Options
+	gate   *govern.Gate
+	log    *slog.Logger
+	policy policyFile
+}
+
+// New returns a Proxy that decides with guard.
+func New(guard *toolgate.Guard, opts Options) *Proxy {
+	log := cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
+	opts.MaxMessageBytes = cmp.Or(max(opts.MaxMessageBytes, 0), canon.DefaultMaxBytes)
+	opts.Grace = cmp.Or(max(opts.Grace, 0), 1500*time.Millisecond)
+	return &Proxy{opts: opts, log: log, gate: &govern.Gate{Guard: guard, NoElicitation: opts.NoElicitation, Log: log}}
+}
+
+// Describe shows a question to a person, whole, with one argument a line. It
+// escapes what could hide or reorder text in a terminal.
+func Describe(q toolgate.Question) string { return govern.Describe(q, 0) }
+
+// A route is what a call needs of its transport.
+type route interface {
+	// askClient and askServer send a request of the proxy's own, and return its result.
+	askClient(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error)
+	askServer(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error)
+	// waiting says that the call's decision will take a while.
+	waiting()
+	// forward sends the call, and passes on and returns the server's response. It
+	// shows that to seen before the client.
+	forward(ctx context.Context, call []byte, seen func(*message)) (*message, error)
+	// answer sends the client a response of the proxy's own.
+	answer(response []byte)
+}
+
+// A caller is where a call comes from.
+type caller struct {
+	identity, session string
+	server            intent.Server
+	showsForms        bool // as its handshake said
+	tools             *catalog
+}
+
+// call takes one tools/call through the Guard.
+func (p *Proxy) call(ctx context.Context, m *message, from caller, via route) {
+	p.reloadPolicy()
+	c := m.call
+	call := govern.Call{
+		Params: c.Params, Tool: c.name, Identity: from.identity, Session: cmp.Or(p.opts.Session, from.session), Server: from.server,
+		Options: p.vouch(ctx, c, from.tools, via), Rounds: govern.HasRounds(c.revision), CanElicit: from.showsForms, Waiting: via.waiting,
+		Elicit: func(ctx context.Context, form json.RawMessage) (json.RawMessage, error) {
+			return via.askClient(ctx, "elicitation/create", form)
+		},
+	}
+	if call.Rounds {
+		call.CanElicit = showsForms(c.capabilities)
+	}
+	// forward has told the client of any failure, so the error is only the evidence's.
+	own, _ := p.gate.Do(ctx, call, func(ctx context.Context, allowed govern.Allowed) (json.RawMessage, error) {
+		raw := m.raw
+		if allowed.Changed {
+			raw = m.withParams(allowed.Params)
+		}
+		response, err := via.forward(ctx, raw, func(response *message) {
+			if !call.Rounds {
+				return
+			}
+			if state, unfinished := asksForInput(response.result); unfinished {
+				allowed.Unfinished(ctx, state)
+			}
+		})
+		if err != nil {
+			return nil, err
+		}
+		return response.outcome()
+	})
+	if own != nil && ctx.Err() == nil {
+		via.answer(resultResponse(m.id, own))
+	}
+}
+
+// errServerGone is the end of a call that the server never answered.
+var errServerGone = errors.New("the MCP server ended without answering; the call may or may not have run")
