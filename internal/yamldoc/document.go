@@ -82,6 +82,21 @@ type Document struct {
 // Parse reads a file that holds at most one document, in UTF-8 or UTF-16, and
 // checks that it stays within the limits once its aliases are expanded.
 func Parse(data []byte, limits canon.Limits) (*Document, error) {
+	docs, err := ParseAll(data, limits)
+	switch {
+	case err != nil:
+		return nil, err
+	case len(docs) == 0:
+		return new(Document), nil
+	case len(docs) > 1:
+		return nil, fault(docs[1].root, "a second YAML document starts here, and a file may hold only one")
+	}
+	return docs[0], nil
+}
+
+// ParseAll is Parse for a file of any number of documents, which share the limits.
+// It leaves out the empty ones.
+func ParseAll(data []byte, limits canon.Limits) ([]*Document, error) {
 	limits = limits.OrDefault()
 	if int64(len(data)) > limits.MaxBytes {
 		return nil, &Error{Err: rfc8785.TooLarge(limits.MaxBytes)}
@@ -100,34 +115,40 @@ func Parse(data []byte, limits canon.Limits) (*Document, error) {
 		}
 		return nil, &Error{Line: line, Err: errors.New("invalid UTF-8; save the file as UTF-8")}
 	}
-	doc, err := load(text)
+	docs, err := load(text)
 	if err != nil {
 		// YAML reads all JSON but for a few escapes, which canonical JSON never uses.
 		if plain, jsonErr := limits.Transform(text); jsonErr == nil {
-			doc, err = load(plain)
+			docs, err = load(plain)
 		}
 	}
-	if err != nil || doc.root == nil {
-		return doc, err
-	}
-	m := meter{limits: limits, anchors: map[*yaml.Node]extent{}}
-	if _, err := m.measure(doc.root, 0); err != nil {
+	if err != nil {
 		return nil, err
 	}
-	return doc, nil
+	var size int64
+	for _, doc := range docs {
+		m := meter{limits: limits, anchors: map[*yaml.Node]extent{}}
+		e, err := m.measure(doc.root, 0)
+		if err != nil {
+			return nil, err
+		}
+		if size += e.size; size > limits.MaxBytes && doc != docs[0] {
+			return nil, fault(doc.root, "%w with its aliases expanded", rfc8785.TooLarge(limits.MaxBytes))
+		}
+	}
+	return docs, nil
 }
 
-func load(text []byte) (*Document, error) {
+func load(text []byte) (docs []*Document, _ error) {
 	loader, err := yaml.NewLoader(bytes.NewReader(text))
 	if err != nil {
 		return nil, &Error{Err: err}
 	}
-	doc := new(Document)
 	for {
 		node := new(yaml.Node)
 		err := loader.Load(node)
 		if errors.Is(err, io.EOF) {
-			return doc, nil
+			return docs, nil
 		}
 		if e, ok := errors.AsType[*yaml.LoadError](err); ok {
 			return nil, &Error{Line: e.Mark.Line, Column: e.Mark.Column, Err: fmt.Errorf("not valid YAML: %s", strings.TrimSpace(e.Message+" "+e.ContextMsg))}
@@ -135,13 +156,9 @@ func load(text []byte) (*Document, error) {
 		if err != nil {
 			return nil, &Error{Err: err}
 		}
-		if len(node.Content) == 0 || isNull(node.Content[0]) {
-			continue
+		if len(node.Content) > 0 && !isNull(node.Content[0]) {
+			docs = append(docs, &Document{node, node.Content[0]})
 		}
-		if doc.root != nil {
-			return nil, fault(node.Content[0], "a second YAML document starts here, and a file may hold only one")
-		}
-		doc.whole, doc.root = node, node.Content[0]
 	}
 }
 
