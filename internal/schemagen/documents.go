@@ -10,6 +10,7 @@ import (
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/relationship"
 	"github.com/toolgate/toolgate/runpack"
+	"github.com/toolgate/toolgate/toolrun"
 	"github.com/toolgate/toolgate/trace"
 )
 
@@ -30,6 +31,7 @@ func documents() (all []document) {
 		gateDocuments(),
 		sessionDocuments(),
 		evidenceDocuments(),
+		toolrunDocuments(),
 	} {
 		all = append(all, group...)
 	}
@@ -40,6 +42,8 @@ func documents() (all []document) {
 // The constants of any other string type become an enum.
 var openEnums = []reflect.Type{
 	reflect.TypeFor[intent.RiskClass](),
+	reflect.TypeFor[toolrun.Code](),
+	reflect.TypeFor[toolrun.Profile](),
 	reflect.TypeFor[runpack.Status](),
 }
 

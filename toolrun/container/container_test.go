@@ -1,0 +1,123 @@
+package container_test
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"testing"
+
+	"github.com/toolgate/toolgate/toolrun"
+	"github.com/toolgate/toolgate/toolrun/container"
+	"github.com/toolgate/toolgate/toolrun/internal/runtest"
+)
+
+const keptLimits = `"Memory":134217728,"NanoCpus":500000000,"PidsLimit":64`
+
+// A fakeClient stands in for an engine that this machine does not have. It logs
+// each command, and runs no container.
+type fakeClient struct {
+	*container.Backend
+	log string
+}
+
+// fake's cases are those of a shell's case statement on the command's name.
+func fake(t *testing.T, opts container.Options, limits, cases string) fakeClient {
+	if runtime.GOOS == "windows" {
+		t.Skip("the fake client is a shell script")
+	}
+	opts.Binary = filepath.Join(t.TempDir(), "engine")
+	runtest.Check(t, os.WriteFile(opts.Binary, []byte(`#!/bin/sh
+printf '%s\n' "$* [$TOOL_AUTH_BEARER]" >>"$0.log"
+case $1 in `+cases+`
+container) echo '[{"HostConfig":{`+limits+`}}]';;
+start) echo ran;;
+esac`), 0o755))
+	b, err := container.New(opts)
+	runtest.Check(t, err)
+	return fakeClient{b, opts.Binary + ".log"}
+}
+
+func (f fakeClient) call(t *testing.T, tool toolrun.Definition) (resp toolrun.Response, commands string) {
+	tool.Name, tool.Isolation = "t", toolrun.IsolationContainer
+	secrets := toolrun.Secrets{{Name: "key", StringData: map[string]string{"value": "hush"}}}
+	r := runtest.Runtime(t, toolrun.Options{Container: f, Secrets: []toolrun.SecretSource{secrets}}, tool)
+	resp = r.Execute(t.Context(), runtest.Request("t", ""))
+	text, _ := os.ReadFile(f.log) // there is none if the client never ran
+	return resp, string(text)
+}
+
+func TestFlags(t *testing.T) {
+	for flags, opts := range map[string]container.Options{
+		"--network none --read-only --cap-drop=ALL --security-opt no-new-privileges --user 65532:65532 --memory 134217728 --memory-swap 134217728 --cpus 0.50 --pids-limit 64 ": {Network: " "},
+		"--network tools --read-only --cap-drop=ALL --security-opt no-new-privileges --user 7:7 --memory 9000000 --memory-swap 9000000 --cpus 2.00 --pids-limit 8 ": {
+			Network: "tools", User: "7:7", MemoryBytes: 9e6, CPUs: 2, Processes: 8,
+		},
+	} {
+		_, commands := fake(t, opts, keptLimits, "").call(t, toolrun.Definition{Image: "tool:1", Command: []string{"/run", "--fast"}, Auth: toolrun.Auth{SecretRef: "key"}})
+		create, _, _ := strings.Cut(commands, "\n")
+		if !strings.Contains(create, flags) || !strings.HasSuffix(create, " --env TOOL_AUTH_BEARER --entrypoint /run tool:1 --fast [hush]") || strings.Count(commands, "hush") != 1 {
+			t.Errorf("the commands are\n%s", commands)
+		}
+	}
+}
+
+func TestALimitThatTheEngineDrops(t *testing.T) {
+	for limit, key := range map[string]string{"memory": "Memory", "cpu": "NanoCpus", "pids": "PidsLimit"} {
+		resp, commands := fake(t, container.Options{}, strings.Replace(keptLimits, key, "Other", 1), "").call(t, toolrun.Definition{Image: "tool"})
+		runtest.Want(t, resp, "isolation_unavailable "+limit)
+		if strings.Contains(commands, "\nstart") || !strings.Contains(commands, "\nrm") {
+			t.Errorf("the commands are\n%s", commands)
+		}
+	}
+}
+
+func TestAnEngineThatFails(t *testing.T) {
+	for cases, want := range map[string]string{"": "ok ran", "*) exit 1;;": "isolation_unavailable", "start) kill -9 $$;;": "execution_failed retryable"} {
+		resp, _ := fake(t, container.Options{}, keptLimits, cases).call(t, toolrun.Definition{Image: "tool"})
+		runtest.Want(t, resp, want)
+	}
+	stuck := fake(t, container.Options{}, keptLimits, "rm) exit 1;;")
+	stuck.call(t, toolrun.Definition{Image: "tool"})
+	if err := stuck.Close(); err == nil || !strings.Contains(err.Error(), "toolrun-") {
+		t.Errorf("Close does not name the container that is left: %v", err)
+	}
+}
+
+func TestRefusedBeforeTheEngineIsAsked(t *testing.T) {
+	for _, c := range []struct {
+		tool toolrun.Definition
+		want string
+	}{
+		{toolrun.Definition{Image: "--privileged"}, "runtime_policy_invalid"},
+		{toolrun.Definition{Endpoint: "file:///tool"}, "runtime_policy_invalid"},
+		{toolrun.Definition{Endpoint: "http://169.254.1.1/"}, "runtime_policy_invalid"},
+		{toolrun.Definition{Func: func(context.Context, *toolrun.Call) (string, error) { return "ran", nil }}, "unsupported_tool"},
+	} {
+		resp, commands := fake(t, container.Options{}, keptLimits, "").call(t, c.tool)
+		if runtest.Want(t, resp, c.want); commands != "" {
+			t.Errorf("the commands are\n%s", commands)
+		}
+	}
+	if _, err := container.New(container.Options{Processes: -1}); err == nil {
+		t.Error("-1, which the engine reads as no limit, was accepted")
+	}
+}
+
+// Without an engine a call fails. It never runs in some other way.
+func Example() {
+	containers, err := container.New(container.Options{Binary: "./no-such-engine", MemoryBytes: 64 << 20})
+	if err != nil {
+		log.Panic(err)
+	}
+	defer containers.Close()
+
+	// A Runtime makes this call when it has the backend as Options.Container.
+	_, err = containers.Run(context.Background(), &toolrun.Call{Tool: toolrun.Definition{Type: toolrun.TypeHTTP, Image: "convert:1"}})
+	class, _, _ := strings.Cut(err.Error(), " message=")
+	fmt.Println(class)
+	// Output: tool_status=error tool_code=isolation_unavailable tool_reason=tool_isolation_unavailable retryable=false
+}
