@@ -1,6 +1,11 @@
 package session
 
-import "sync"
+import (
+	"errors"
+	"sync"
+)
+
+var errAbandoned = errors.New("the write that this one was part of panicked")
 
 // A group commits the items of concurrent callers together. The first to arrive
 // waits for its turn, and commits everything that has gathered by then.
@@ -15,21 +20,23 @@ type group[T any] struct {
 type batch[T any] struct {
 	items []T
 	done  chan struct{}
+	err   error
 }
 
-// do returns once some caller's commit has been given item.
-func (g *group[T]) do(item T, commit func([]T)) {
+// do returns once some caller's commit has been given item. It fails only if
+// that commit never returned, which must not look like success to those who waited.
+func (g *group[T]) do(item T, commit func([]T)) error {
 	g.mu.Lock()
 	b, leads := g.filling, g.filling == nil
 	if leads {
-		b = &batch[T]{done: make(chan struct{})}
+		b = &batch[T]{done: make(chan struct{}), err: errAbandoned}
 		g.filling = b
 	}
 	b.items = append(b.items, item)
 	g.mu.Unlock()
 	if !leads {
 		<-b.done
-		return
+		return b.err
 	}
 
 	defer close(b.done)
@@ -39,4 +46,6 @@ func (g *group[T]) do(item T, commit func([]T)) {
 	g.filling = nil
 	g.mu.Unlock()
 	commit(b.items)
+	b.err = nil
+	return nil
 }

@@ -226,7 +226,10 @@ func (j *Journal) Append(e Event) (Event, error) {
 		}
 	}
 	a := &eventAppend{event: e}
-	if j.appends.do(a, j.commit); a.err != nil {
+	if err := j.appends.do(a, j.commit); err != nil {
+		return Event{}, err
+	}
+	if a.err != nil {
 		return Event{}, a.err
 	}
 	return a.event, nil
@@ -235,9 +238,10 @@ func (j *Journal) Append(e Event) (Event, error) {
 func (j *Journal) commit(batch []*eventAppend) {
 	err := j.locked(needEnd, func(f *os.File) error {
 		var lines []byte
+		now := j.opts.Now()
 		for _, a := range batch {
 			e := &a.event
-			e.Header, e.Sequence = j.at.header.of(EventSchemaID, j.opts.Now()), j.at.last+1
+			e.Header, e.Sequence = j.at.header.of(EventSchemaID, now), j.at.last+1
 			e.Relationship = e.relate()
 			var line []byte
 			if line, a.err = (record{Type: recordEvent, Event: e}).line(); a.err == nil {

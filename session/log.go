@@ -97,7 +97,9 @@ func (l *Log) Append(c *Call) (int64, error) {
 		return 0, err
 	}
 	a := &logAppend{kind: kindCall, member: w.Buf}
-	l.appends.do(a, l.commit)
+	if err := l.appends.do(a, l.commit); err != nil {
+		return 0, err
+	}
 	return a.number, a.err
 }
 
@@ -111,7 +113,9 @@ func (l *Log) Finish(r Result) error {
 		return err
 	}
 	a := &logAppend{kind: kindResult, member: w.Buf}
-	l.appends.do(a, l.commit)
+	if err := l.appends.do(a, l.commit); err != nil {
+		return err
+	}
 	return a.err
 }
 

@@ -47,13 +47,7 @@ func TestLogCommitsWaitingCallsAsOneGroup(t *testing.T) {
 	l, entered := openLog(t, t.TempDir(), LogOptions{}), make(chan struct{})
 	d := &faultyDisk{onSync: sync.OnceFunc(func() {
 		close(entered)
-		for n := 0; n < waiting; runtime.Gosched() {
-			l.appends.mu.Lock()
-			if b := l.appends.filling; b != nil {
-				n = len(b.items)
-			}
-			l.appends.mu.Unlock()
-		}
+		l.appends.awaitItems(waiting)
 	})}
 	l.wrap = d.wrap
 	var wg sync.WaitGroup
@@ -231,5 +225,35 @@ func TestLogFollowsALockFileThatWasRemoved(t *testing.T) {
 		if l.quick.try(l.lockPath) {
 			t.Errorf("two writers hold the lock, one of them on the %s file", file)
 		}
+	}
+}
+
+func TestPanicInACommitAcknowledgesNothing(t *testing.T) {
+	var g group[int]
+	outcomes := make(chan error, 2)
+	g.turn.Lock()
+	for i := range 2 {
+		go func() {
+			defer func() {
+				if recover() != nil {
+					outcomes <- errAbandoned
+				}
+			}()
+			outcomes <- g.do(i, func([]int) { panic("a hook") })
+		}()
+	}
+	g.awaitItems(2)
+	if g.turn.Unlock(); <-outcomes == nil || <-outcomes == nil {
+		t.Error("a caller was told that its item had been committed")
+	}
+}
+
+func (g *group[T]) awaitItems(want int) {
+	for n := 0; n < want; runtime.Gosched() {
+		g.mu.Lock()
+		if g.filling != nil {
+			n = len(g.filling.items)
+		}
+		g.mu.Unlock()
 	}
 }
