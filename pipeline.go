@@ -168,6 +168,11 @@ func (r *run) evaluate(req *intent.Request) (err error) {
 	for _, f := range r.opts.refusals {
 		d.Outcome.Add(gate.Block, f)
 	}
+	for _, check := range r.opts.checks {
+		if objection := check(r.claimed); objection != nil {
+			objection.raise(&d.Outcome)
+		}
+	}
 	d.byPolicy = stage{d.Outcome.Verdict, d.Outcome.Findings}
 	return nil
 }
