@@ -13,10 +13,11 @@ import (
 
 // AgentSigner returns a signer whose private key stays in ssh-agent. conn leads
 // to the agent, usually net.Dial("unix", os.Getenv("SSH_AUTH_SOCK")), and must
-// stay open while the signer is used. public picks the key; nil picks the
+// stay open, and serve nothing else, while the signer is used. public picks the key; nil picks the
 // agent's only Ed25519 key. The signer is safe for concurrent use.
 func AgentSigner(conn io.ReadWriter, public ed25519.PublicKey) (crypto.Signer, error) {
-	client := agent.NewClient(conn)
+	// Given a Closer, the client would keep a goroutine reading conn even after an error here.
+	client := agent.NewClient(struct{ io.ReadWriter }{conn})
 	listed, err := client.List()
 	if err != nil {
 		return nil, fmt.Errorf("ssh-agent: %w", err)

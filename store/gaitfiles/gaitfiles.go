@@ -10,6 +10,7 @@ package gaitfiles
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"maps"
@@ -43,7 +44,7 @@ func New(path string, opts store.Options) store.Store {
 		now:      opts.Now,
 	}
 	if s.now == nil {
-		s.now = time.Now
+		s.now = func() time.Time { return time.Now().Round(0) } // files hold no monotonic time
 	}
 	return s
 }
@@ -126,7 +127,7 @@ func (s *files) Update(ctx context.Context, keys []string, fn func(*store.Tx) er
 		}
 	}
 	changes, err := store.Apply(now, keys, found, fn)
-	if err != nil {
+	if err := cmp.Or(err, ctx.Err()); err != nil {
 		return err
 	}
 	changed := map[*file]content{}

@@ -1,0 +1,84 @@
+package toolgate_test
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/gate"
+)
+
+// A rig is a Guard with a tool that counts how often it runs.
+type rig struct {
+	*toolgate.Guard
+	t    testing.TB
+	runs atomic.Int64
+}
+
+func policyOf(t testing.TB, text string) *gate.Policy {
+	t.Helper()
+	p, err := gate.ParsePolicy([]byte(text))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return p
+}
+
+func newRig(t testing.TB, policy string, opts toolgate.Options) *rig {
+	t.Helper()
+	if opts.Workspace == "" {
+		opts.Workspace = "/work"
+	}
+	g, err := toolgate.New(policyOf(t, policy), opts)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = g.Close() })
+	return &rig{Guard: g, t: t}
+}
+
+// echo is the tool: it returns its arguments.
+func (r *rig) echo(_ context.Context, args json.RawMessage) (json.RawMessage, error) {
+	r.runs.Add(1)
+	return args, nil
+}
+
+// try makes a call, and holds that the tool ran exactly if the verdict was allow.
+func (r *rig) try(tool, args string, opts ...toolgate.CallOption) (d *toolgate.Decision) {
+	r.t.Helper()
+	ran := false
+	_, err := r.Do(context.Background(), toolgate.Call{Tool: tool, Args: json.RawMessage(args)},
+		func(ctx context.Context, args json.RawMessage) (json.RawMessage, error) {
+			ran = true
+			return r.echo(ctx, args)
+		}, append(opts, toolgate.OnDecision(func(got *toolgate.Decision) { d = got }))...)
+	denied, refused := errors.AsType[*toolgate.Denied](err)
+	if d == nil || ran != (d.Verdict == gate.Allow) || ran == refused || refused && denied.Decision != d {
+		r.t.Errorf("%s %s: ran=%t, decision %v, error %v", tool, args, ran, d, err)
+		return &toolgate.Decision{}
+	}
+	return d
+}
+
+func (r *rig) expect(verdict gate.Verdict, reason gate.Reason, tool, args string, opts ...toolgate.CallOption) *toolgate.Decision {
+	r.t.Helper()
+	d := r.try(tool, args, opts...)
+	if d.Verdict != verdict || !slices.Contains(d.Result.ReasonCodes, reason) {
+		r.t.Errorf("%s %s: got %s %v, want %s with %s", tool, args, d.Verdict, d.Result.ReasonCodes, verdict, reason)
+	}
+	return d
+}
+
+// race makes n calls at once.
+func race(n int, call func()) {
+	var wg sync.WaitGroup
+	for range n {
+		wg.Go(call)
+	}
+	wg.Wait()
+}

@@ -1,0 +1,15 @@
+package tidy_test
+
+import (
+	"fmt"
+
+	"github.com/toolgate/toolgate/internal/tidy"
+)
+
+func Example() {
+	fmt.Println(tidy.LowerSet([]string{" B", "a", "b", ""}))
+	fmt.Println(tidy.Path(`\work\..\etc\`), tidy.Under("/repo-evil", "/repo"), tidy.Under("/repo/a", "/repo"), tidy.IsAbs("C:/x"))
+	// Output:
+	// [a b]
+	// /etc false true true
+}
