@@ -40,7 +40,7 @@ func TestPackagesImportOnlyLowerLayers(t *testing.T) {
 	for line := range strings.Lines(goTool(t, ".", "list", "-f", "{{.ImportPath}} {{join .Deps \" \"}}", "./...")) {
 		paths := strings.Fields(line)
 		own := topOf(paths[0])
-		if own == "internal" {
+		if strings.Contains(paths[0], "/internal/") {
 			continue
 		}
 		if layer[own] == 0 {

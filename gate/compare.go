@@ -34,21 +34,22 @@ type TestResult struct {
 	Violations []Violation `json:"violations"`
 	// MatchedRule names the rules that matched, joined by commas.
 	MatchedRule string `json:"matched_rule,omitempty"`
-	// Summary is the same in one line.
-	Summary string `json:"summary"`
 }
 
 // Test is [Policy.Evaluate] with its outcome as a document.
 func (p *Policy) Test(in *intent.Normalized, facts Facts) TestResult {
 	out := p.Evaluate(in, facts)
-	r := TestResult{
+	return TestResult{
 		SchemaID: "gait.policytest.result", SchemaVersion: wire.SchemaVersion, CreatedAt: in.CreatedAt(), ProducerVersion: wire.Producer,
 		PolicyDigest: p.digest, IntentDigest: in.Digest(),
 		Verdict: out.Verdict, ReasonCodes: out.Reasons(), Violations: out.Violations(), MatchedRule: out.MatchedRule(),
 	}
-	r.Summary = fmt.Sprintf("policy test verdict=%s reasons=%s violations=%s",
+}
+
+// String gives the result in one line.
+func (r TestResult) String() string {
+	return fmt.Sprintf("policy test verdict=%s reasons=%s violations=%s",
 		r.Verdict, cmp.Or(tidy.Join(r.ReasonCodes, ","), "none"), cmp.Or(tidy.Join(r.Violations, ","), "none"))
-	return r
 }
 
 // A Recommendation says how to roll a new policy out.

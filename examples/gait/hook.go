@@ -31,6 +31,7 @@ func hook(flags *flag.FlagSet) action {
 	killSwitch := flags.String("kill-switch-state", "", "kill switch `file`")
 	key := keyFlag(flags, "private-key", "the signing key")
 	flags.StringVar(&options.Dir, "evidence", "", "`folder` to record decisions in; needs a signing key")
+	flags.BoolVar(&options.RawCapture, "raw-capture", false, "keep the exact arguments in the evidence, for \"gait policy simulate\"")
 	flags.StringVar(&options.Identity, "identity", "claude-code", "the caller's `name` in rules and traces")
 	flags.BoolVar(&options.Shadow, "shadow", false, "record what would be refused, and leave the call to the agent's own settings")
 

@@ -83,7 +83,11 @@ func policyTest(*flag.FlagSet) action {
 			return report{}, err
 		}
 		result := p.Test(in, gate.Facts{Now: time.Now()})
-		return report{fields: result, text: result.Summary, exit: exitFor(result.Verdict)}, nil
+		fields := struct {
+			gate.TestResult
+			Summary string `json:"summary"`
+		}{result, result.String()}
+		return report{fields: fields, text: fields.Summary, exit: exitFor(result.Verdict)}, nil
 	}
 }
 

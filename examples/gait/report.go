@@ -100,7 +100,7 @@ func classify(err error) failure {
 		return failure{exit: exitInternal, hint: "check the folder's permissions and free space"}
 	}
 	if errors.Is(err, sign.ErrVerification) {
-		return failure{exit: exitVerification, hint: "do not trust this file unless another key verifies it"}
+		return failure{exit: exitVerification, hint: "the file is damaged, altered or signed by another key; do not trust it"}
 	}
 	return failure{exit: exitInvalid}
 }
