@@ -30,11 +30,11 @@ func TestEverySchemaCompilesAndRefusesAString(t *testing.T) {
 
 func TestPolicySchema(t *testing.T) {
 	for text, valid := range map[string]bool{
-		string(gate.StarterClaudeCode.Text("/w")): true,
-		string(gate.StarterHighRisk.Text("/w")):   true,
-		"rules: [{name: a, efect: allow}]":        false,
-		"rules: [{effect: allow}]":                false,
-		"default_verdict: deny":                   false,
+		string(gate.StarterClaudeCode.Text("/w")):                                true,
+		string(gate.StarterHighRisk.Text("/w")):                                  true,
+		"rules: [{name: a, efect: allow}]":                                       false,
+		"rules: [{effect: allow}]":                                               false,
+		"default_verdict: deny":                                                  false,
 		"rules: [{name: a, effect: allow, required_agent_manifest_digest: abc}]": false,
 	} {
 		var policy map[string]any

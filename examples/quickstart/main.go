@@ -3,6 +3,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -15,6 +16,7 @@ import (
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/sign"
+	"github.com/toolgate/toolgate/trace"
 )
 
 // "tools" says which argument is a path and what happens to it. The rule allows
@@ -47,12 +49,14 @@ func main() {
 
 	// 2. Every call goes through Do, which runs the tool only on allow.
 	ctx := context.Background()
+	var traces [][]byte
+	keepTrace := toolgate.OnDecision(func(d *toolgate.Decision) { traces = append(traces, d.TraceJSON) })
 	for _, call := range []toolgate.Call{
 		{Tool: "read_file", Args: json.RawMessage(`{"path": "notes.txt"}`)},
 		{Tool: "write_file", Args: json.RawMessage(`{"path": "../escape.txt", "text": "x"}`)},
 		{Tool: "delete_file", Args: json.RawMessage(`{"path": "notes.txt"}`)},
 	} {
-		result, err := guard.Do(ctx, call, fileTool(workspace, call.Tool))
+		result, err := guard.Do(ctx, call, fileTool(workspace, call.Tool), keepTrace)
 		if denied, ok := errors.AsType[*toolgate.Denied](err); ok {
 			fmt.Printf("%s %s\n  %s: %v\n", call.Tool, call.Args, denied.Verdict, denied.Result.ReasonCodes)
 			continue
@@ -60,19 +64,21 @@ func main() {
 		fmt.Printf("%s %s\n  allow: %s\n", call.Tool, call.Args, must(result, err))
 	}
 
-	// 3. Seal the evidence into one file. Anyone with the public key can verify it offline.
+	// 3. Anyone with the public key can verify a trace, and nobody can alter one.
+	trusted := sign.KeySet{guard.PublicKey()}
+	for _, document := range traces {
+		record := must(trace.Verify(document, trusted))
+		fmt.Printf("trace verified: %s, %s\n", record.ToolName, record.Verdict)
+	}
+	forged := bytes.Replace(traces[1], []byte(`"verdict":"block"`), []byte(`"verdict":"allow"`), 1)
+	_, err := trace.Verify(forged, trusted)
+	fmt.Println("block changed to allow:", err)
+
+	// 4. Seal all the evidence into one file, which an auditor verifies offline.
 	sealed := filepath.Join(scratch, "evidence.zip")
 	must(guard.Seal(ctx, sealed, toolgate.SealOptions{}))
-	trusted := pack.Options{Keys: sign.KeySet{guard.PublicKey()}}
-	seal := must(toolgate.VerifySeal(ctx, sealed, trusted))
+	seal := must(toolgate.VerifySeal(ctx, sealed, pack.Options{Keys: trusted}))
 	fmt.Printf("sealed and verified: %d calls, none changed, removed, added or moved\n", seal.Calls)
-
-	// 4. Change one byte, and it no longer verifies.
-	data := must(os.ReadFile(sealed))
-	data[200] ^= 1
-	check(os.WriteFile(sealed, data, 0o600))
-	_, err := toolgate.VerifySeal(ctx, sealed, trusted)
-	fmt.Println("refused once a byte is changed:", errors.Is(err, sign.ErrVerification))
 }
 
 // fileTool checks nothing itself: that is the guard's job.

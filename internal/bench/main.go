@@ -37,6 +37,7 @@ func rows() []row {
 	return slices.Concat(
 		gateRows(),
 		commandRows(),
+		stateRows(),
 		recordingRows(),
 		verifyRows(),
 	)

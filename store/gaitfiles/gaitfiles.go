@@ -41,11 +41,11 @@ func New(path string, opts store.Options) store.Store {
 		counters: &file{path, statekey.Counter, counterFormat{}},
 		spent:    &file{filepath.Join(dir, "gate_approvals_used.json"), statekey.Spent, entryFormat{}},
 		other:    &file{filepath.Join(dir, "gate_state.json"), "", entryFormat{}},
-		now:      opts.Now,
 	}
-	if s.now == nil {
-		s.now = func() time.Time { return time.Now().Round(0) } // files hold no monotonic time
+	if opts.Now == nil {
+		opts.Now = time.Now
 	}
+	s.now = func() time.Time { return opts.Now().Truncate(time.Microsecond) } // the grain of a time to live
 	return s
 }
 
