@@ -1,0 +1,152 @@
+package typed_test
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log"
+	"strings"
+	"testing"
+	"testing/fstest"
+
+	"github.com/toolgate/toolgate/scenario"
+	"github.com/toolgate/toolgate/scenario/typed"
+)
+
+func Example() {
+	artifacts, _, err := typed.Import("ci", typed.ImportOptions{Operations: []string{"failures"}, OpenAPI: []byte(`{
+		"openapi": "3.1.0", "servers": [{"url": "https://ci.example"}],
+		"paths": {"/failures": {"get": {"operationId": "failures",
+			"responses": {"200": {"content": {"application/json": {"schema": {"type": "integer"}}}}}}}}}`)}, nil)
+	if err != nil {
+		log.Panic(err)
+	}
+	fmt.Println(artifacts.Profile.Operations[0].Target, artifacts.Contract.Checks[0].AllowedComparators[:3])
+	// Output: https://ci.example/failures [equals not_equals greater_than]
+}
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+// api is a document with one operation, "op". The words in capitals are replaced.
+const api = `{"openapi":"3.1.0","servers":[{"url":"https://{host}/v1/","variables":{"host":{"default":"api.example"}}}],
+"components":{"schemas":{"Loop":{"type":"object","properties":{"next":{"$ref":"#/components/schemas/Loop"}}},"N":{"type":"integer"}},
+ "securitySchemes":{"oauth":{"type":"oauth2"},"bearer":{"type":"http","scheme":"Bearer"},"basic":{"type":"http","scheme":"basic"},
+  "key":{"type":"apiKey","in":"query","name":"k"},"header":{"type":"apiKey","in":"header","name":"X-Key"}}},
+"paths":{"/broken":{"$ref":"#/nowhere"},"/items/{id}":{"parameters":[{"name":"id","in":"path","schema":{"type":"string"}}],
+ "get":{"operationId":"op",MORE"responses":{"200":{"content":{"application/json":{"schema":SCHEMA}}}}}}}}`
+
+func document(edits ...string) typed.ImportOptions {
+	text := strings.NewReplacer("MORE", "", "SCHEMA", "{}").Replace(strings.NewReplacer(edits...).Replace(api))
+	return typed.ImportOptions{OpenAPI: json.RawMessage(text), Operations: []string{"op"}}
+}
+
+func TestFindings(t *testing.T) {
+	parameter := func(text string) []string { return []string{"MORE", `"parameters":[` + text + `],`} }
+	for want, edits := range map[string][]string{
+		"openapi.version.unsupported /openapi":               {"3.1.0", "3.10.0"},
+		"method.unsafe /paths/~1items~1{id}/post":            {`"get"`, `"post"`},
+		"ref.unresolved":                                     {"SCHEMA", `{"$ref":"other.json"}`},
+		"ref.cycle /components/schemas/Loop/properties/next": {"SCHEMA", `{"$ref":"#/components/schemas/Loop"}`},
+		"ref.network":                 {"SCHEMA", `{"$ref":"https://api.example/s.json"}`},
+		"parameter.location":          parameter(`{"name":"c","in":"cookie"}`),
+		"parameter.style":             parameter(`{"name":"q","in":"query","explode":false,"schema":{"type":"array"}}`),
+		"parameter.name_collision":    parameter(`{"name":"id","in":"query"}`),
+		"parameter.reserved_header":   parameter(`{"name":"HOST","in":"header"}`),
+		"request.media_type":          {"MORE", `"requestBody":{"content":{"text/plain":{}}},`},
+		"response.media_type":         {"application/json", "text/csv"},
+		"response.no_success":         {`"200"`, `"default"`},
+		"security.scheme_unsupported": {"MORE", `"security":[{"oauth":[]}],`},
+		"security.binding_missing":    {"MORE", `"security":[{"bearer":[]}],`},
+		"operation.callbacks":         {"MORE", `"callbacks":{"done":{}},`},
+	} {
+		opts := document(edits...)
+		code, _, _ := strings.Cut(want, " ")
+		if _, _, err := typed.Import("p", opts, nil); !errors.Is(err, scenario.ErrInvalid) || !strings.HasPrefix(err.Error(), code+": /openapi/") {
+			t.Errorf("strict, %s: %v", code, err)
+		}
+		opts.Conformance = typed.Audit
+		a, c, err := typed.Import("p", opts, nil)
+		if err != nil || len(c.Findings) != 1 || !strings.HasPrefix(c.Findings[0].Code+" "+c.Findings[0].Pointer, want) || c.ActivationAllowed || len(a.Contract.Checks) > 0 {
+			t.Errorf("audit, %s: %+v, %v", code, c, err)
+		}
+	}
+}
+
+func TestSchemas(t *testing.T) {
+	const sibling = `{"$ref":"#/components/schemas/N","minimum":1}`
+	files := fstest.MapFS{
+		"specs/parts/a.yaml": {Data: []byte("A: {type: array, items: {$ref: '#/B'}}\nB: {$ref: '../api.json#/components/schemas/N'}")},
+	}
+	for _, c := range []struct{ version, schema, want string }{
+		{"3.0.3", `{"type":"integer","nullable":true,"minimum":1,"exclusiveMinimum":true}`, `{"exclusiveMinimum":1,"type":["integer","null"]}`},
+		{"3.1.1", `{"type":"integer","nullable":true}`, `{"type":"integer"}`},
+		{"3.0.3", sibling, `{"type":"integer"}`},
+		{"3.1.0", sibling, `{"allOf":[{"type":"integer"}],"minimum":1,"type":"integer"}`},
+		{"3.1.0", `{"type":"string","pattern":"(?=a)","example":{"$ref":"x"}}`, `{"type":"string"}`},
+		{"3.1.0", `{"const":1}`, `{"allOf":[{"const":1}],"x-decision-gate":{"dynamic_type":true}}`},
+		{"3.1.0", `{"$ref":"parts/a.yaml#/A"}`, `{"items":{"type":"integer"},"type":"array"}`},
+	} {
+		opts := document("3.1.0", c.version, "SCHEMA", c.schema)
+		opts.SourcePath = "specs/api.json"
+		a, _, err := typed.Import("p", opts, files)
+		if err != nil || string(a.Contract.Checks[0].ResultSchema) != c.want || a.Profile.Operations[0].Target != "https://api.example/v1/items/{id}" {
+			t.Errorf("%s %s: %v %s", c.version, c.schema, err, must(json.Marshal(a)))
+		}
+	}
+}
+
+func TestSourceDigestCoversFiles(t *testing.T) {
+	digest := func(text string) scenario.Digest {
+		opts := document("SCHEMA", `{"$ref":"s.yaml"}`)
+		opts.SourcePath = "api.json"
+		a, _, err := typed.Import("p", opts, fstest.MapFS{"s.yaml": {Data: []byte(text)}})
+		return must(a, err).Profile.SourceDigest
+	}
+	inline, _, err := typed.Import("p", document("SCHEMA", `{"type":"string"}`), nil)
+	if digest("type: string") != must(inline, err).Profile.SourceDigest || digest("type: string") == digest("type: integer") {
+		t.Error("the digest is not that of the document with its files inlined")
+	}
+}
+
+func TestBadImports(t *testing.T) {
+	var bomb strings.Builder
+	for i := range 40 {
+		fmt.Fprintf(&bomb, `"S%d":{"allOf":[{"$ref":"#/components/schemas/S%d"},{"$ref":"#/components/schemas/S%[2]d"}]},`, i, i+1)
+	}
+	for want, edit := range map[string]func(*typed.ImportOptions){
+		"at least one operation": func(o *typed.ImportOptions) { o.Operations = nil },
+		"has 0 operations":       func(o *typed.ImportOptions) { o.Operations = []string{"other"} },
+		"has 2 operations":       func(o *typed.ImportOptions) { *o = document(`"get"`, `"head":{"operationId":"op"},"get"`) },
+		"max_attempts":           func(o *typed.ImportOptions) { o.MaxAttempts = new(0) },
+		"no credentials":         func(o *typed.ImportOptions) { *o = document("https://", "https://user:hunter2@") },
+		"only in its path":       func(o *typed.ImportOptions) { *o = document("{host}", "{id}") },
+		"secret://NAME": func(o *typed.ImportOptions) {
+			o.Credentials = map[string]typed.Credential{"key": {Locator: "hunter2", ValueRender: typed.Render{Mode: typed.RenderIdentity}}}
+		},
+		"too large": func(o *typed.ImportOptions) {
+			*o = document(`"N":`, bomb.String()+`"S40":`, "SCHEMA", `{"$ref":"#/components/schemas/S0"}`)
+		},
+	} {
+		opts := document()
+		edit(&opts)
+		if _, _, err := typed.Import("p", opts, nil); !errors.Is(err, scenario.ErrInvalid) || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("want %q, got %v", want, err)
+		}
+	}
+}
+
+func FuzzImport(f *testing.F) {
+	f.Add([]byte(document("SCHEMA", `{"$ref":"#/components/schemas/N"}`, "MORE", `"security":[{},{"key":[]}],`).OpenAPI))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		opts := typed.ImportOptions{OpenAPI: data, Operations: []string{"op"}, Conformance: typed.Audit}
+		first, _, err := typed.Import("p", opts, nil)
+		if second, _, _ := typed.Import("p", opts, nil); err == nil && string(must(json.Marshal(first))) != string(must(json.Marshal(second))) {
+			t.Error("two imports differ")
+		}
+	})
+}

@@ -1,0 +1,88 @@
+package typed
+
+import (
+	"encoding/json"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/toolgate/toolgate/scenario/internal/document"
+	"github.com/toolgate/toolgate/scenario/internal/shape"
+)
+
+// params sets the operation's bindings, and returns the schema of its params.
+func (r *reader) params(at route, op *Operation) json.RawMessage {
+	properties, required := map[string]any{}, []string{}
+	bind := func(b Binding, schema any, place node) {
+		if _, taken := properties[b.Param]; taken {
+			r.find("parameter.name_collision", place, "two parameters are named %.100q", b.Param)
+		}
+		if properties[b.Param], op.Bindings = schema, append(op.Bindings, b); b.Required {
+			required = append(required, b.Param)
+		}
+	}
+	unbound := at.path
+	for _, p := range r.parameters(at) {
+		b := Binding{p.text("name"), Location(p.text("in")), p.text("name"), p.get("required").value == true}
+		if b.In == InPath {
+			b.Required, unbound = true, strings.ReplaceAll(unbound, "{"+b.Name+"}", "")
+		}
+		schema := r.schema(p.get("schema"))
+		r.checkParameter(p, b, schema)
+		bind(b, schema, p)
+	}
+	if strings.Contains(unbound, "{") {
+		r.find("parameter.location", at.op, "a variable of the path %.200s has no parameter", at.path)
+	}
+	if body := r.resolve(at.op.get("requestBody")); body.value != nil {
+		bind(Binding{"body", InBody, "body", body.get("required").value == true}, r.body(body.get("content")), body)
+	}
+	data, _ := document.MarshalTree(map[string]any{ // made of decoded JSON
+		"type": "object", "additionalProperties": false, "properties": properties, "required": required,
+	})
+	return data
+}
+
+// parameters returns the path's parameters, replaced by the operation's, by name.
+func (r *reader) parameters(at route) []node {
+	merged := map[string]node{}
+	for _, owner := range []node{at.item, at.op} {
+		for _, p := range owner.get("parameters").members() {
+			if p = r.resolve(p); p.value != nil {
+				merged[p.text("name")+"\x00"+p.text("in")] = p
+			}
+		}
+	}
+	var sorted []node
+	for _, key := range slices.Sorted(maps.Keys(merged)) {
+		sorted = append(sorted, merged[key])
+	}
+	return sorted
+}
+
+func (r *reader) checkParameter(p node, b Binding, schema any) {
+	style, known := map[Location]string{InPath: "simple", InHeader: "simple", InQuery: "form"}[b.In]
+	object, _ := schema.(map[string]any)
+	items, _ := object["items"].(map[string]any)
+	list := slices.Contains(shape.Types(object), "array")
+	nested := slices.ContainsFunc(shape.Types(items), func(t any) bool { return t == "array" || t == "object" })
+	switch {
+	case !known || b.Name == "":
+		r.find("parameter.location", p, "a parameter needs a name, and must be in the path, the query or a header")
+	case b.In == InHeader && isReserved(b.Name):
+		r.find("parameter.reserved_header", p, "no param may set the header %.100q", b.Name)
+	case p.text("style") != "" && p.text("style") != style, p.get("content").value != nil, slices.Contains(shape.Types(object), "object"),
+		list && (b.In != InQuery || p.get("explode").value == false || nested):
+		r.find("parameter.style", p, "only scalars, and query arrays that repeat their name, can be sent")
+	}
+}
+
+func (r *reader) body(content node) any {
+	for name, media := range content.members() {
+		if mediaType(name) == jsonType {
+			return r.schema(media.get("schema"))
+		}
+	}
+	r.find("request.media_type", content, "the request's body is not application/json")
+	return true
+}

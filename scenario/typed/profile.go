@@ -1,0 +1,248 @@
+// Package typed makes evidence providers from OpenAPI 3.0 and 3.1 documents.
+//
+// [Import] turns chosen operations into a contract and a runtime [Profile]. A
+// [Catalog] keeps the versions of each provider for a tenant and namespace, and
+// gives the engine the active one, whose checks call the API.
+package typed
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/jsonptr"
+	"github.com/toolgate/toolgate/scenario"
+	"github.com/toolgate/toolgate/scenario/internal/document"
+)
+
+// What every profile states.
+const (
+	ProfileVersion = "typed-runtime-v4"
+	Protocol       = "openapi_http"
+	AnchorType     = "typed_request"
+)
+
+// A Profile says how each check of a contract becomes an HTTP request.
+type Profile struct {
+	ProfileVersion string          `json:"profile_version"`         // [ProfileVersion]
+	Protocol       string          `json:"protocol"`                // [Protocol]
+	ProviderID     string          `json:"provider_id"`             // the contract's
+	SourceDigest   scenario.Digest `json:"source_digest"`           // of the OpenAPI document
+	ProfileDigest  scenario.Digest `json:"profile_digest,omitzero"` // see [Profile.Digest]
+	Anchors        Anchors         `json:"anchors"`                 // what its evidence carries
+	Security       Security        `json:"security"`                // where and how it may call
+	Operations     []Operation     `json:"operations"`              // one for each check
+}
+
+// Anchors names the anchors of a profile's evidence.
+type Anchors struct {
+	AnchorType string `json:"anchor_type"` // [AnchorType]
+}
+
+// Security bounds a profile's requests.
+type Security struct {
+	AllowHTTP            bool      `json:"allow_http"`             // counts only if [Options] permit it
+	AllowPrivateNetworks bool      `json:"allow_private_networks"` // likewise
+	AllowedHosts         *[]string `json:"allowed_hosts"`          // nil allows any
+	TimeoutMS            int       `json:"timeout_ms"`             // for each attempt; at most 60,000
+	MaxResponseBytes     int       `json:"max_response_bytes"`     // at most 16 MiB
+	OutboundMaxInflight  int       `json:"outbound_max_inflight"`  // queries at once; at most 1,024
+	Retry                Retry     `json:"retry"`                  // for safe methods
+}
+
+// Retry says how a transport error, a 429 or a 5xx is tried again.
+type Retry struct {
+	MaxAttempts      int `json:"max_attempts"`       // the first included; at most 10
+	InitialBackoffMS int `json:"initial_backoff_ms"` // doubles with each attempt
+	MaxBackoffMS     int `json:"max_backoff_ms"`     // at most 60,000
+}
+
+// An Operation is the request behind one check.
+type Operation struct {
+	CheckID            string     `json:"check_id"`             // the check
+	OperationID        string     `json:"operation_id"`         // in the document
+	Method             string     `json:"method"`               // in upper case
+	Target             string     `json:"target"`               // a URL, with {name} in its path
+	Bindings           []Binding  `json:"bindings"`             // where the params go
+	Auth               Auth       `json:"auth"`                 // its credentials
+	AllowedStatusCodes []int      `json:"allowed_status_codes"` // any other is an error
+	ContentTypes       []string   `json:"content_types"`        // of the reply
+	Extraction         Extraction `json:"extraction"`           // which part of the reply is the value
+}
+
+// A Location is a part of a request.
+type Location string
+
+// The locations.
+const (
+	InPath   Location = "path"
+	InQuery  Location = "query"
+	InHeader Location = "header"
+	InBody   Location = "body"
+)
+
+// A Binding puts one of a query's params into the request.
+type Binding struct {
+	Param    string   `json:"param"`    // the member of the params
+	In       Location `json:"in"`       // where it goes
+	Name     string   `json:"name"`     // its name there
+	Required bool     `json:"required"` // whether a query needs it
+}
+
+// An ExtractionKind says which part of a reply is the value.
+type ExtractionKind string
+
+// The kinds of extraction.
+const (
+	ExtractBody    ExtractionKind = "json_body"
+	ExtractPointer ExtractionKind = "json_pointer"
+)
+
+var (
+	_ = document.Enum(InPath, InQuery, InHeader, InBody)
+	_ = document.Enum(ExtractBody, ExtractPointer)
+)
+
+// An Extraction selects the value from a reply.
+type Extraction struct {
+	Kind    ExtractionKind `json:"kind"`                        // the whole body or a part
+	Pointer string         `json:"pointer" kind:"json_pointer"` // RFC 6901
+}
+
+// MarshalJSON writes the fields of the extraction's kind.
+func (e Extraction) MarshalJSON() ([]byte, error) { return document.MarshalUnion(e) }
+
+// Digest returns what ProfileDigest must be: the hash of the profile without it.
+func (p Profile) Digest() (scenario.Digest, error) {
+	p.ProfileDigest = ""
+	return document.Hash[scenario.Digest](p)
+}
+
+// Artifacts are one version of a typed provider.
+type Artifacts struct {
+	Contract scenario.Contract `json:"contract"`        // what it can be asked
+	Profile  Profile           `json:"runtime_profile"` // how it answers
+}
+
+func refuse(kind error, path, format string, args ...any) error {
+	return &scenario.Error{Kind: kind, Path: path, Message: fmt.Sprintf(format, args...)}
+}
+
+func invalid(path, format string, args ...any) error {
+	return refuse(scenario.ErrInvalid, path, format, args...)
+}
+
+func wellFormed(request any) error {
+	if e, ok := errors.AsType[*canon.Error](document.Check(request)); ok {
+		return invalid(e.Pointer, "%v", e.Err)
+	}
+	return nil
+}
+
+func (a Artifacts) validate() error {
+	if err := wellFormed(a); err != nil {
+		return err
+	}
+	if e, ok := errors.AsType[*scenario.Error](a.Contract.Validate()); ok {
+		return invalid("/contract"+e.Path, "%s", e.Message)
+	}
+	p := a.Profile
+	switch digest, err := p.Digest(); {
+	case a.Contract.Transport != scenario.TransportTyped:
+		return invalid("/contract/transport", `must be "typed"`)
+	case p.ProfileVersion != ProfileVersion || p.Protocol != Protocol || p.Anchors.AnchorType != AnchorType:
+		return invalid("/runtime_profile", "only the version %s, the protocol %s and the anchor type %s are known", ProfileVersion, Protocol, AnchorType)
+	case p.ProviderID != a.Contract.ProviderID:
+		return invalid("/runtime_profile/provider_id", "is not the contract's")
+	case err != nil || digest != p.ProfileDigest:
+		return invalid("/runtime_profile/profile_digest", "is not the profile's digest, which is %s", digest)
+	}
+	if err := p.Security.validate(); err != nil {
+		return err
+	}
+	served := map[string]bool{}
+	for i, op := range p.Operations {
+		path := fmt.Sprintf("/runtime_profile/operations/%d", i)
+		if err := op.validate(); err != nil {
+			return invalid(path, "%v", err)
+		}
+		if served[op.CheckID] {
+			return invalid(path, "the check %.100q has two operations", op.CheckID)
+		}
+		served[op.CheckID] = true
+	}
+	for _, check := range a.Contract.Checks {
+		if !served[check.CheckID] {
+			return invalid("/runtime_profile/operations", "the check %.100q has no operation", check.CheckID)
+		}
+	}
+	return nil
+}
+
+func (s Security) validate() error {
+	for _, limit := range []struct {
+		name            string
+		value, low, top int
+	}{
+		{"timeout_ms", s.TimeoutMS, 1, 60_000},
+		{"max_response_bytes", s.MaxResponseBytes, 1, canon.DefaultMaxBytes},
+		{"outbound_max_inflight", s.OutboundMaxInflight, 1, 1024},
+		{"retry max_attempts", s.Retry.MaxAttempts, 1, 10},
+		{"retry max_backoff_ms", s.Retry.MaxBackoffMS, 0, 60_000},
+		{"retry initial_backoff_ms", s.Retry.InitialBackoffMS, 0, s.Retry.MaxBackoffMS},
+	} {
+		if limit.value < limit.low || limit.value > limit.top {
+			return invalid("", "%s must be from %d to %d", limit.name, limit.low, limit.top)
+		}
+	}
+	return nil
+}
+
+var methods = []string{
+	http.MethodGet, http.MethodHead, http.MethodOptions,
+	http.MethodPost, http.MethodPut, http.MethodPatch, http.MethodDelete, http.MethodTrace,
+}
+
+func isSafe(method string) bool { return slices.Contains(methods[:3], method) }
+
+// isReserved reports whether a header is one that no param may set.
+func isReserved(header string) bool {
+	return !document.IsToken(header) || slices.Contains([]string{
+		"accept", "accept-encoding", "authorization", "connection", "content-length", "content-type", "cookie", "expect",
+		"host", "keep-alive", "proxy-authorization", "te", "trailer", "transfer-encoding", "upgrade",
+	}, strings.ToLower(header))
+}
+
+func (op Operation) validate() error {
+	// A brace does not parse in a scheme, host or port, so no param can choose those.
+	target, err := url.Parse(op.Target)
+	switch {
+	case err != nil || target.User != nil || strings.ContainsAny(op.Target, "?#") || target.Host == "" && strings.Contains(op.Target, "://"):
+		return errors.New("the target must be a URL with no credentials, query or fragment, and with variables only in its path")
+	case !slices.Contains(methods, op.Method):
+		return fmt.Errorf("the method must be one of %v", methods)
+	case len(op.AllowedStatusCodes) == 0 || len(op.Auth.Alternatives) == 0:
+		return errors.New("allowed_status_codes and auth.alternatives must not be empty")
+	}
+	if _, err := jsonptr.Parse(op.Extraction.Pointer); err != nil {
+		return fmt.Errorf("the extraction: %w", err)
+	}
+	for _, b := range op.Bindings {
+		if b.In == InHeader && isReserved(b.Name) {
+			return fmt.Errorf("no param may set the header %.100q", b.Name)
+		}
+	}
+	return op.Auth.validate()
+}
+
+func (p Profile) operationCount() int {
+	distinct := map[string]bool{}
+	for _, op := range p.Operations {
+		distinct[op.OperationID] = true
+	}
+	return len(distinct)
+}
