@@ -1,0 +1,111 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/toolgate/toolgate/internal/realpath"
+	"github.com/toolgate/toolgate/scenario"
+)
+
+// confine returns the real path of root, and that of a caller's path relative to it.
+func confine(root, path string) (realRoot, name string, err error) {
+	if root, err = filepath.Abs(root); err != nil {
+		return "", "", err
+	}
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(root, path)
+	}
+	realRoot, rootErr := realpath.Resolve(root)
+	target, targetErr := realpath.Resolve(path)
+	name, err = filepath.Rel(realRoot, target)
+	if err = errors.Join(rootErr, targetErr, err); err == nil && !filepath.IsLocal(name) {
+		err = fs.ErrPermission
+	}
+	return realRoot, name, err
+}
+
+func (s *Server) packDir(member, dir string) (string, error) {
+	root, name, err := confine(s.cfg.Runpacks.Root, dir)
+	if err != nil || dir == "" {
+		return "", invalidParams.errorf("/%s: must name a folder within the server's runpacks.root", member)
+	}
+	return filepath.Join(root, name), nil
+}
+
+// ownsPack refuses a bound caller a folder that holds another scope's runpack.
+func (c caller) ownsPack(dir, manifestName string) error {
+	if !c.bound {
+		return nil
+	}
+	// With a folder in its name, a manifest could be planted in another's runpack.
+	if name := cmp.Or(manifestName, scenario.DefaultManifestName); filepath.Base(name) != name {
+		return invalidParams.errorf("the manifest must be directly in the runpack's folder")
+	}
+	m, err := scenario.ReadManifest(os.DirFS(dir), manifestName)
+	_, statErr := os.Lstat(filepath.Join(dir, "artifacts"))
+	if err == nil && c.reaches(m.Scope()) || errors.Is(err, fs.ErrNotExist) && errors.Is(statErr, fs.ErrNotExist) {
+		return nil
+	}
+	return denied("the folder holds a runpack that is not known to be the principal's")
+}
+
+type exportInput struct {
+	named
+	scenario.ExportRequest
+	OutputDir    *string `json:"output_dir"`
+	ManifestName *string `json:"manifest_name"`
+}
+
+type exportOutput struct {
+	Manifest scenario.Manifest `json:"manifest"`
+	Report   *scenario.Report  `json:"report"`
+}
+
+func (in exportInput) claim() claim { return in.on(in.RunKey) }
+
+func (s *Server) export(ctx context.Context, c *call, in exportInput) (exportOutput, error) {
+	pack, err := s.engine.Export(ctx, in.ScenarioID, in.ExportRequest)
+	if err != nil {
+		return exportOutput{}, err
+	}
+	dir, err := s.packDir("output_dir", or(in.OutputDir, ""))
+	if err != nil {
+		return exportOutput{}, err
+	}
+	s.packs.Lock()
+	defer s.packs.Unlock()
+	if err := c.ownsPack(dir, or(in.ManifestName, "")); err != nil {
+		return exportOutput{}, err
+	}
+	return exportOutput{pack.Manifest, pack.Report}, pack.Write(dir, or(in.ManifestName, ""))
+}
+
+type verifyInput struct {
+	unscoped            // the manifest names the scope
+	RunpackDir   string `json:"runpack_dir"`
+	ManifestPath string `json:"manifest_path"`
+}
+
+type verifyOutput struct {
+	Status scenario.Verdict `json:"status"`
+	Report scenario.Report  `json:"report"`
+}
+
+func (s *Server) verify(_ context.Context, c *call, in verifyInput) (verifyOutput, error) {
+	dir, err := s.packDir("runpack_dir", in.RunpackDir)
+	if err != nil {
+		return verifyOutput{}, err
+	}
+	s.packs.RLock()
+	defer s.packs.RUnlock()
+	if err := c.ownsPack(dir, in.ManifestPath); err != nil {
+		return verifyOutput{}, err
+	}
+	report, err := scenario.VerifyDir(dir, scenario.VerifyOptions{ManifestName: in.ManifestPath, MaxFileBytes: s.cfg.Runpacks.MaxFileBytes})
+	return verifyOutput{report.Status, report}, err
+}

@@ -1,0 +1,88 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/toolgate/toolgate/scenario"
+	"github.com/toolgate/toolgate/scenario/typed"
+)
+
+type importInput struct {
+	typed.Release
+	typed.ImportOptions
+}
+
+func (in importInput) claim() claim { return claim{scope: in.Scope} }
+
+func (s *Server) importTyped(ctx context.Context, c *call, in importInput) (typed.Registration, error) {
+	var files fs.FS
+	// A reference copies a file's content into the contract, so a remote caller
+	// may read only a folder that the operator named.
+	if dir := s.cfg.Typed.SourceRoot; in.SourcePath != "" && (dir != "" || c.local) {
+		dir, name, err := confine(cmp.Or(dir, "."), in.SourcePath)
+		if err != nil {
+			return typed.Registration{}, invalidParams.errorf("/openapi_source_path: must be within typed_providers.source_root")
+		}
+		root, err := os.OpenRoot(dir)
+		if err != nil {
+			return typed.Registration{}, err
+		}
+		defer root.Close()
+		files, in.SourcePath = root.FS(), filepath.ToSlash(name)
+	}
+	return s.catalog.Import(ctx, in.Release, in.ImportOptions, files)
+}
+
+type registerTypedInput struct {
+	typed.Release
+	typed.Artifacts
+}
+
+func (in registerTypedInput) claim() claim { return claim{scope: in.Scope} }
+
+func (s *Server) registerTyped(ctx context.Context, _ *call, in registerTypedInput) (typed.Registration, error) {
+	return s.catalog.Register(ctx, in.Release, in.Artifacts)
+}
+
+func (s *Server) listTyped(ctx context.Context, _ *call, in listInput) (scenario.Page[typed.Listing], error) {
+	return s.catalog.List(ctx, in.ListRequest, s.cfg.Discovery.admits)
+}
+
+type getTypedInput struct{ typed.GetRequest }
+
+func (in getTypedInput) claim() claim { return claim{scope: in.Scope} }
+
+func (s *Server) getTyped(ctx context.Context, _ *call, in getTypedInput) (typed.Details, error) {
+	if err := s.discoverable(in.ProviderID); err != nil {
+		return typed.Details{}, err
+	}
+	details, err := s.catalog.Get(ctx, in.GetRequest)
+	if err != nil {
+		return details, err
+	}
+	return details, s.discoverySize(details)
+}
+
+type versionInput struct {
+	typed.Key
+	Version string `json:"version"`
+}
+
+func (in versionInput) claim() claim { return claim{scope: in.Scope} }
+
+func (s *Server) activateTyped(ctx context.Context, _ *call, in versionInput) (typed.Activation, error) {
+	return s.catalog.Activate(ctx, in.Key, in.Version)
+}
+
+type deprecateInput struct {
+	versionInput
+	Rollback bool `json:"rollback_if_active" wire:"optional"`
+}
+
+func (s *Server) deprecateTyped(ctx context.Context, _ *call, in deprecateInput) (typed.Deprecation, error) {
+	return s.catalog.Deprecate(ctx, in.Key, in.Version, in.Rollback)
+}
