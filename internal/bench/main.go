@@ -40,6 +40,7 @@ func rows() []row {
 		stateRows(),
 		recordingRows(),
 		verifyRows(),
+		scenarioRows(),
 	)
 }
 
