@@ -247,3 +247,34 @@ func TestShadowModeRunsEverything(t *testing.T) {
 		r.wantText(r.call("delete", `{}`), "ran")
 	})
 }
+
+func TestShellAllowlistReadsTheWholeLine(t *testing.T) {
+	everywhere(t, func(r *rig) {
+		r.plain("bash")
+		r.connect(`{default_verdict: block, rules: [{name: git, effect: allow, match: {args: {/command: {only_commands: [git status]}}}}]}`)
+		for _, rest := range []string{" && touch x", " $(touch x)", "x", "; touch x", " | tee x", "\ntouch x", " `touch x`", " > x", " '"} {
+			r.wantRefusal(r.call("bash", fmt.Sprintf(`{"command":%q}`, "git status"+rest)), "default_block")
+		}
+		r.wantText(r.call("bash", `{"command":"git status -s"}`), "ran")
+		r.wantRuns(`{"command":"git status -s"}`)
+	})
+}
+
+func TestRulesCompareExactIntegers(t *testing.T) {
+	everywhere(t, func(r *rig) {
+		r.plain("pay")
+		r.connect(`{default_verdict: block, rules: [{name: one, effect: allow, match: {args: {/account: {equals: 9007199254740993}}}}]}`)
+		r.wantRefusal(r.call("pay", `{"account":9007199254740992}`), "default_block")
+		r.wantText(r.call("pay", `{"account":9007199254740993}`), "ran")
+	})
+}
+
+func TestHistoryHoldsAcrossCalls(t *testing.T) {
+	everywhere(t, func(r *rig) {
+		r.plain("fetch", "send_mail")
+		r.connect(`{default_verdict: allow, rules: [{name: leak, effect: block, match: {tool_patterns: ["send_*"], after_tools: [fetch]}}]}`)
+		r.wantText(r.call("send_mail", `{}`), "ran")
+		r.wantText(r.call("fetch", `{}`), "ran")
+		r.wantRefusal(r.call("send_mail", `{}`), "matched_rule_leak")
+	})
+}

@@ -41,6 +41,7 @@ func rows() []row {
 		recordingRows(),
 		verifyRows(),
 		scenarioRows(),
+		proxyRows(),
 	)
 }
 

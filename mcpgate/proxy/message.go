@@ -249,11 +249,14 @@ func idKey(id []byte) string {
 	if s, ok := jsonptr.Text(id); ok {
 		return `"` + string(s)
 	}
-	n, ok := exact.ParseNumber(string(id))
-	if !ok {
-		return ""
+	if !bytes.ContainsAny(id, ".eE") {
+		if _, ok := exact.ParseNumber(string(id)); ok {
+			return string(id) // digit for digit
+		}
+	} else if n, err := strconv.ParseFloat(string(id), 64); err == nil {
+		return strconv.FormatFloat(n, 'f', -1, 64)
 	}
-	return fmt.Sprint(n)
+	return ""
 }
 
 // showsForms takes a client that names no mode for one that predates URL mode.

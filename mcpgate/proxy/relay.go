@@ -22,9 +22,13 @@ const (
 	maxHold = time.Second
 	// maxOpenCalls bounds the memory that one client can tie up.
 	maxOpenCalls = 10_000
+	maxIdle      = 2
 )
 
-var byteOrderMark = []byte("\xef\xbb\xbf")
+var (
+	byteOrderMark = []byte("\xef\xbb\xbf")
+	errNotReading = &fault{codeInternal, "the MCP server no longer reads"}
+)
 
 // A Conn is the two streams of one peer, each with one message a line.
 type Conn struct {
@@ -48,20 +52,28 @@ type relay struct {
 	client, server     Conn
 	toClient, toServer lineWriter
 	ofClient, ofServer *questions
-	from               caller
 	calls              callTable
-	unsent, active     sync.WaitGroup
-	admission          sync.Mutex // keeps a call from starting as the session ends
-	closeServer        func() error
-	clientGone         context.Context
-	clientLeaves       context.CancelFunc
+
+	// These belong to the worker whose turn it is.
+	clientLines *lineReader
+	from        caller
+	turn        chan struct{}
+	idle        atomic.Int32
+
+	tools          catalog
+	unsent, active sync.WaitGroup // of calls that may yet be forwarded, and of all
+	admission      sync.Mutex     // keeps a call from starting as the session ends
+	closeServer    func() error
+	clientGone     context.Context
+	clientLeaves   context.CancelFunc
 }
 
 func (p *Proxy) newRelay(client, server Conn) *relay {
 	r := &relay{
 		Proxy: p, client: client, server: server, ofClient: newQuestions(), ofServer: newQuestions(),
-		from: caller{session: "mcp-" + rand.Text(), server: p.opts.Server, tools: new(catalog)}, closeServer: sync.OnceValue(server.To.Close),
+		clientLines: newLineReader(client.From, p.opts.MaxMessageBytes), turn: make(chan struct{}), closeServer: sync.OnceValue(server.To.Close),
 	}
+	r.from = caller{session: "mcp-" + rand.Text(), server: p.opts.Server, tools: &r.tools}
 	r.toClient.out, r.toServer.out = client.To, server.To
 	r.clientGone, r.clientLeaves = context.WithCancel(context.Background())
 	return r
@@ -70,14 +82,7 @@ func (p *Proxy) newRelay(client, server Conn) *relay {
 func (r *relay) run(ctx context.Context) (err error) {
 	session, end := context.WithCancelCause(ctx)
 	ended := make(chan error, 1)
-	go func() {
-		if err := r.readClient(session); !errors.Is(err, io.EOF) && session.Err() == nil {
-			r.log.Warn("cannot read from the client", "error", err)
-		}
-		r.clientLeaves()
-		r.unsent.Wait()
-		_ = r.closeServer()
-	}()
+	go r.work(session)
 	go func() { ended <- r.readServer() }()
 	select {
 	case err = <-ended:
@@ -103,16 +108,57 @@ func (r *relay) send(line []byte) error {
 	return err
 }
 
-func (r *relay) readClient(ctx context.Context) error {
-	lines, hold := newLineReader(r.client.From, r.opts.MaxMessageBytes), time.NewTimer(maxHold)
-	defer hold.Stop()
-	for ctx.Err() == nil {
-		line, over, err := lines.next()
+// work reads the client's messages up to a call, and takes that through itself:
+// no other goroutine has to wake before the server gets it. The turn to read
+// passes to another worker once the call is on its way.
+func (r *relay) work(session context.Context) {
+	for {
+		c, err := r.nextCall(session)
+		if err != nil {
+			if !errors.Is(err, io.EOF) && session.Err() == nil {
+				r.log.Warn("cannot read from the client", "error", err)
+			}
+			r.clientLeaves()
+			r.unsent.Wait()
+			_ = r.closeServer()
+			return
+		}
+		if c.run(); !r.awaitTurn(session) {
+			return
+		}
+	}
+}
+
+// awaitTurn keeps a few workers, whose stacks have already grown to fit a call.
+func (r *relay) awaitTurn(session context.Context) bool {
+	defer r.idle.Add(-1)
+	if r.idle.Add(1) > maxIdle {
+		return false
+	}
+	select {
+	case <-r.turn:
+		return true
+	case <-session.Done():
+		return false
+	}
+}
+
+func (r *relay) passTurn(session context.Context) {
+	select {
+	case r.turn <- struct{}{}:
+	default:
+		go r.work(session)
+	}
+}
+
+// nextCall handles the client's messages until one is a call.
+func (r *relay) nextCall(session context.Context) (*streamCall, error) {
+	for session.Err() == nil {
+		line, over, err := r.clientLines.next()
 		line = bytes.TrimPrefix(line, byteOrderMark)
-		content := bytes.TrimSpace(line)
-		switch {
+		switch content := bytes.TrimSpace(line); {
 		case err != nil:
-			return err
+			return nil, err
 		case over != nil:
 			r.refuseClient(over, tooLarge(r.opts.MaxMessageBytes))
 		case len(content) == 0:
@@ -122,16 +168,14 @@ func (r *relay) readClient(ctx context.Context) error {
 		default:
 			if m, f := parseClient(line); f != nil {
 				r.refuseClient(outlineOf(line), f)
-			} else if passed := r.fromClient(ctx, m); passed != nil {
-				hold.Reset(maxHold)
-				select {
-				case <-passed:
-				case <-hold.C:
-				}
+			} else if m.call == nil {
+				r.fromClient(m)
+			} else if c := r.admit(session, m); c != nil {
+				return c, nil
 			}
 		}
 	}
-	return ctx.Err()
+	return nil, session.Err()
 }
 
 // refuseClient sends the error to whoever waits because of a message.
@@ -144,55 +188,22 @@ func (r *relay) refuseClient(o *outline, f *fault) {
 	}
 }
 
-// fromClient handles a message. For a call it returns a channel that is closed
-// once later messages may follow it.
-func (r *relay) fromClient(ctx context.Context, m *message) <-chan struct{} {
+// fromClient handles any message but a call.
+func (r *relay) fromClient(m *message) {
 	switch {
 	case r.ofClient.take(m):
-		return nil
-	case m.call != nil:
-		return r.start(ctx, m)
+		return
 	case m.isRequest() && r.calls.has(m.id):
 		_ = r.send(errIDInUse.response(m.id).raw)
-		return nil
+		return
 	case m.method == methodCancelled:
 		r.calls.cancel(m)
 	case m.method == methodInitialize:
 		r.from.showsForms = showsForms(member(m.params, "capabilities"))
 	}
 	if err := r.toServer.write(m.raw); err != nil && m.isRequest() {
-		_ = r.send((&fault{codeInternal, "the MCP server no longer reads"}).response(m.id).raw)
+		_ = r.send(errNotReading.response(m.id).raw)
 	}
-	return nil
-}
-
-func (r *relay) start(session context.Context, m *message) <-chan struct{} {
-	if r.calls.size() >= maxOpenCalls {
-		_ = r.send((&fault{codeInternal, fmt.Sprintf("the limit of %d open calls is reached", maxOpenCalls)}).response(m.id).raw)
-		return nil
-	}
-	ctx, cancel := context.WithCancel(session)
-	c := &streamCall{relay: r, openCall: r.calls.open(m.id, cancel), passed: make(chan struct{})}
-	if c.openCall == nil {
-		_ = r.send(errIDInUse.response(m.id).raw)
-		return nil
-	}
-	r.admission.Lock()
-	defer r.admission.Unlock()
-	if session.Err() != nil {
-		return nil
-	}
-	r.unsent.Add(1)
-	from := r.from
-	r.active.Go(func() {
-		defer cancel()
-		r.call(ctx, m, from, c)
-		c.leaveQueue()
-		if r.calls.close(c.openCall) && errors.Is(context.Cause(ctx), errServerGone) {
-			_ = r.send((&fault{codeInternal, errServerGone.Error()}).response(m.id).raw)
-		}
-	})
-	return c.passed
 }
 
 // readServer returns nil when the server's stream ends.
@@ -248,7 +259,7 @@ func (r *relay) fromServer(m *message) {
 	if r.ofServer.take(m) {
 		return
 	}
-	m = r.inspect(m, r.from.tools)
+	m = r.inspect(m, &r.tools)
 	var c *openCall
 	if m.isResponse() {
 		c = r.calls.answered(m.id)
@@ -258,71 +269,5 @@ func (r *relay) fromServer(m *message) {
 	}
 	if _ = r.send(m.raw); c != nil {
 		c.response <- m
-	}
-}
-
-// A streamCall is the route of a call on a relay.
-type streamCall struct {
-	*relay
-	*openCall
-	passed       chan struct{}
-	pass, queued sync.Once
-	unwatch      atomic.Pointer[func() bool]
-}
-
-func (c *streamCall) letPass() { c.pass.Do(func() { close(c.passed) }) }
-
-// leaveQueue says that the call has nothing more to send to the server.
-func (c *streamCall) leaveQueue() {
-	c.letPass()
-	c.stopWatching()
-	c.queued.Do(c.unsent.Done)
-}
-
-func (c *streamCall) stopWatching() {
-	if stop := c.unwatch.Swap(nil); stop != nil {
-		(*stop)()
-	}
-}
-
-// waiting ends the call if the client leaves, since nobody is left to approve for.
-func (c *streamCall) waiting() {
-	c.letPass()
-	c.stopWatching()
-	c.unwatch.Store(new(context.AfterFunc(c.clientGone, c.cancel)))
-}
-
-func (c *streamCall) askClient(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error) {
-	return c.ofClient.ask(ctx, c.send, method, params)
-}
-
-func (c *streamCall) askServer(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error) {
-	return c.ofServer.ask(ctx, c.toServer.write, method, params)
-}
-
-func (c *streamCall) answer(response []byte) {
-	if c.calls.close(c.openCall) {
-		_ = c.send(response)
-	}
-}
-
-func (c *streamCall) forward(ctx context.Context, call []byte, seen func(*message)) (*message, error) {
-	c.stopWatching()
-	c.calls.expect(c.openCall, seen)
-	err := c.toServer.writeUnless(ctx.Err, call)
-	if c.leaveQueue(); err != nil {
-		c.answer((&fault{codeInternal, "the MCP server no longer reads"}).response(c.id).raw)
-		return nil, err
-	}
-	select {
-	case m := <-c.response:
-		return m, nil
-	case <-ctx.Done():
-	}
-	select {
-	case m := <-c.response: // the server answered, and then ended
-		return m, nil
-	default:
-		return nil, context.Cause(ctx)
 	}
 }

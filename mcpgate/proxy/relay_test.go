@@ -5,11 +5,13 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/mcpgate/proxy"
 	"github.com/toolgate/toolgate/store"
@@ -280,4 +282,21 @@ func TestPolicyReloads(t *testing.T) {
 	}
 	write([]byte(allowAll))
 	w.roundTrip("delete", `{}`)
+}
+
+func TestTextIsDigestedAsItIs(t *testing.T) {
+	dir := t.TempDir()
+	key, _ := testkit.Key(1)
+	guard := newGuard(t, allowAll, toolgate.Options{Signer: key, Dir: dir, NoSync: true})
+	relay(t, guard, proxy.Options{}).roundTrip("read", `{"a": "\u003c\u0026\u2028."}`)
+	if got, want := evidence(t, guard, dir)[0].Trace.ArgsDigest, canon.Sum([]byte("{\"a\":\"<&\u2028.\"}")); got != want {
+		t.Errorf("the digest is %s, want %s", got, want)
+	}
+}
+
+func TestProxyLinksNoMCPLibrary(t *testing.T) {
+	imports := string(must(exec.Command("go", "list", "-deps", "../../examples/mcp-proxy").Output()))
+	if contains(t, imports, "mcpgate/proxy"); strings.Contains(imports, "modelcontextprotocol") {
+		t.Error("the command links the SDK")
+	}
 }

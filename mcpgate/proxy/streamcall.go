@@ -1,0 +1,115 @@
+package proxy
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// A streamCall is the route of a call on a relay.
+type streamCall struct {
+	*relay
+	*openCall
+	session, ctx context.Context
+	message      *message
+
+	pass, queued sync.Once
+	unwatch      atomic.Pointer[func() bool]
+}
+
+// admit returns a call that must be run, or nil if it has been turned away.
+func (r *relay) admit(session context.Context, m *message) *streamCall {
+	if r.calls.size() >= maxOpenCalls {
+		_ = r.send((&fault{codeInternal, fmt.Sprintf("the limit of %d open calls is reached", maxOpenCalls)}).response(m.id).raw)
+		return nil
+	}
+	ctx, cancel := context.WithCancel(session)
+	open := r.calls.open(m.id, cancel)
+	if open == nil {
+		cancel()
+		_ = r.send(errIDInUse.response(m.id).raw)
+		return nil
+	}
+	r.admission.Lock()
+	defer r.admission.Unlock()
+	if session.Err() != nil {
+		return nil
+	}
+	r.unsent.Add(1)
+	r.active.Add(1)
+	return &streamCall{relay: r, openCall: open, session: session, ctx: ctx, message: m}
+}
+
+func (c *streamCall) run() {
+	defer c.active.Done()
+	defer c.cancel()
+	from := c.from // while the turn is still this worker's
+	defer time.AfterFunc(maxHold, c.letPass).Stop()
+	c.call(c.ctx, c.message, from, c)
+	c.leaveQueue()
+	if c.calls.close(c.openCall) && errors.Is(context.Cause(c.ctx), errServerGone) {
+		_ = c.send((&fault{codeInternal, errServerGone.Error()}).response(c.id).raw)
+	}
+}
+
+// letPass lets the client's later messages follow, or overtake, the call.
+func (c *streamCall) letPass() { c.pass.Do(func() { c.passTurn(c.session) }) }
+
+// leaveQueue says that the call has nothing more to send to the server.
+func (c *streamCall) leaveQueue() {
+	c.letPass()
+	c.stopWatching()
+	c.queued.Do(c.unsent.Done)
+}
+
+func (c *streamCall) stopWatching() {
+	if stop := c.unwatch.Swap(nil); stop != nil {
+		(*stop)()
+	}
+}
+
+// waiting ends the call if the client leaves, since nobody is left to approve for.
+func (c *streamCall) waiting() {
+	c.letPass()
+	c.stopWatching()
+	c.unwatch.Store(new(context.AfterFunc(c.clientGone, c.cancel)))
+}
+
+func (c *streamCall) askClient(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error) {
+	return c.ofClient.ask(ctx, c.send, method, params)
+}
+
+func (c *streamCall) askServer(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error) {
+	return c.ofServer.ask(ctx, c.toServer.write, method, params)
+}
+
+func (c *streamCall) answer(response []byte) {
+	if c.calls.close(c.openCall) {
+		_ = c.send(response)
+	}
+}
+
+func (c *streamCall) forward(ctx context.Context, call []byte, seen func(*message)) (*message, error) {
+	c.stopWatching()
+	c.calls.expect(c.openCall, seen)
+	err := c.toServer.writeUnless(ctx.Err, call)
+	if c.leaveQueue(); err != nil {
+		c.answer(errNotReading.response(c.id).raw)
+		return nil, err
+	}
+	select {
+	case m := <-c.response:
+		return m, nil
+	case <-ctx.Done():
+	}
+	select {
+	case m := <-c.response: // the server answered, and then ended
+		return m, nil
+	default:
+		return nil, context.Cause(ctx)
+	}
+}
