@@ -30,8 +30,33 @@ func proxyAdds() timing {
 	plain, stopRelay := roundTrip(dir, echo, echo)
 	defer stopRelay()
 
-	trips := compare(governed, plain)
-	return timing{trips.ours - trips.other, compare(signOnce(), signOnce()).other, fmt.Sprintf("the relay's round trip takes %s", brief(trips.other))}
+	times := eachOf(governed, plain, signOnce())
+	added, onAverage := median(times[0])-median(times[1]), float64(mean(times[0])-mean(times[1]))/float64(mean(times[2]))
+	return timing{added, median(times[2]), fmt.Sprintf("%.2f by the means; the relay takes %s", onAverage, brief(median(times[1])))}
+}
+
+// eachOf times operations one by one, in alternating runs. A round trip crosses
+// three processes, so a whole batch of them rarely escapes the scheduler.
+func eachOf(ops ...func()) [][]time.Duration {
+	const rounds, run = 200, 100
+	times := make([][]time.Duration, len(ops))
+	for range rounds {
+		for i, op := range ops {
+			for range run {
+				start := time.Now()
+				op()
+				times[i] = append(times[i], time.Since(start))
+			}
+		}
+	}
+	return times
+}
+
+func mean(times []time.Duration) (sum time.Duration) {
+	for _, t := range times {
+		sum += t
+	}
+	return sum / time.Duration(len(times))
 }
 
 // roundTrip starts a process, and returns one tool call through it.
