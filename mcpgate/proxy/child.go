@@ -23,7 +23,7 @@ const drainGraces = 4
 // each after Options.Grace, together with every process that it started.
 //
 // server must not have been started, and Run sets its Stdin, Stdout and
-// SysProcAttr. If it ends first and fails, the error wraps an *[exec.ExitError].
+// SysProcAttr. If it fails of its own accord, the error wraps an *[exec.ExitError].
 func (p *Proxy) Run(ctx context.Context, client Conn, server *exec.Cmd) error {
 	c, err := startChild(server, p.opts.Grace)
 	if err != nil {
@@ -50,13 +50,12 @@ func (p *Proxy) Run(ctx context.Context, client Conn, server *exec.Cmd) error {
 	case <-c.exited:
 		c.wait(ctx, relayed) // for its last words
 	}
-	asked := ctx.Err() != nil || r.clientGone.Err() != nil
 	err = c.stop(ctx)
 	c.wait(context.Background(), relayed)
 	abort()
 	_ = c.output.Close()
 	c.wait(context.Background(), relayed)
-	if asked || err == nil {
+	if ctx.Err() != nil || err == nil {
 		return nil
 	}
 	return fmt.Errorf("the MCP server ended: %w", err)
@@ -107,18 +106,23 @@ func (c *child) wait(ctx context.Context, done <-chan struct{}) {
 	}
 }
 
-// stop ends the whole tree, and returns how its root ended. If ctx has ended, the
-// server is asked to end at once.
-func (c *child) stop(ctx context.Context) error {
+// stop ends the whole tree, and returns its root's failure if that ended by itself.
+// If ctx has ended, the server is asked to end at once.
+func (c *child) stop(ctx context.Context) (err error) {
 	_ = c.To.Close()
 	c.wait(ctx, c.exited)
+	select {
+	case <-c.exited:
+		err = c.err
+	default:
+	}
 	c.tree.terminate()
 	for deadline := time.Now().Add(c.grace); c.tree.alive() && time.Now().Before(deadline); {
 		time.Sleep(10 * time.Millisecond)
 	}
 	c.tree.kill()
 	<-c.exited
-	return c.err
+	return err
 }
 
 // isBatch reports whether Windows runs a file through cmd.exe. It ignores dots
