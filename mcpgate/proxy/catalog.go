@@ -88,8 +88,8 @@ func listTools(ctx context.Context, ask asker, meta []byte) (all []Tool, err err
 // A catalog is what one client's server has said of its tools.
 type catalog struct {
 	mu sync.Mutex
-	// shown is what the client was last given, and current what the server last said
-	// to anyone. They are apart so that a server gains nothing by telling the two apart.
+	// current is what the server last said to anyone. shown is what the client was last
+	// given, where that broke a pin: a server gains nothing by telling the proxy otherwise.
 	shown, current map[string][]Tool
 	since          time.Time // of the oldest entry in current
 	changes        int
@@ -104,7 +104,7 @@ func byName(tools []Tool) map[string][]Tool {
 }
 
 // show notes one page on its way to the client.
-func (c *catalog) show(tools []Tool) {
+func (c *catalog) show(tools []Tool, brokePin func(name string) bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.shown == nil {
@@ -114,7 +114,11 @@ func (c *catalog) show(tools []Tool) {
 		c.current, c.since = map[string][]Tool{}, time.Now()
 	}
 	for name, same := range byName(tools) {
-		c.shown[name], c.current[name] = same, same
+		if c.current[name] = same; brokePin(name) {
+			c.shown[name] = same
+		} else {
+			delete(c.shown, name)
+		}
 	}
 }
 
@@ -166,8 +170,7 @@ func (p *Proxy) inspect(m *message, c *catalog) *message {
 	tools, _, err := readPage(m.result)
 	switch {
 	case err == nil:
-		c.show(tools)
-		p.pin(tools)
+		c.show(tools, p.pin(tools))
 	case p.opts.Pins != nil:
 		return (&fault{text: "its list of tools cannot be pinned: " + err.Error()}).ofServer().response(m.id)
 	}
@@ -181,17 +184,21 @@ func isListing(result []byte) bool {
 	return tools != nil && tools[0] == '[' || f != nil && result[0] == '{'
 }
 
-func (p *Proxy) pin(tools []Tool) {
+// pin holds a listing against the pins, and returns a test for the tools that failed.
+func (p *Proxy) pin(tools []Tool) (failed func(name string) bool) {
 	if p.opts.Pins == nil {
-		return
+		return func(string) bool { return false }
 	}
 	changes, err := p.opts.Pins.See(tools...)
 	if err != nil {
 		p.log.Error("the pins cannot be kept", "error", err)
 	}
+	changed := map[string]bool{}
 	for _, change := range changes {
+		changed[change.Tool] = true
 		p.log.Warn("a tool has changed, and is blocked until a person accepts that", "tool", change.Tool, "difference", change.Difference)
 	}
+	return func(name string) bool { return err != nil || changed[name] }
 }
 
 // vouch returns what the tool's definition means for a call.

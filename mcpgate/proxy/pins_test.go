@@ -101,6 +101,18 @@ func TestProxyListsWhenTheClientDoesNot(t *testing.T) {
 	w.client.hear("tool_definition_changed")
 }
 
+func TestAcceptingWorksForAClientThatNeverListsAgain(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "pins.json")
+	w := pinned(t, path)
+	w.list(honest)
+	w.server.tell(w.client, listChanged)
+	w.client.say(call(2, "read", `{}`))
+	w.server.lists(poisoned)
+	w.client.hear("tool_definition_changed")
+	must(must(proxy.OpenPins(path)).Accept("read"))
+	w.roundTrip("read", `{}`)
+}
+
 func TestServerCannotSlipAChangePast(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "pins.json")
 	w := pinned(t, path)

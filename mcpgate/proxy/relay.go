@@ -81,6 +81,9 @@ func (p *Proxy) newRelay(client, server Conn) *relay {
 
 func (r *relay) run(ctx context.Context) (err error) {
 	session, end := context.WithCancelCause(ctx)
+	closeClient := sync.OnceFunc(func() { _ = r.client.To.Close() })
+	defer closeClient()
+	defer context.AfterFunc(ctx, closeClient)() // frees a call that is stuck writing to it
 	ended := make(chan error, 1)
 	go r.work(session)
 	go func() { ended <- r.readServer() }()
@@ -88,14 +91,12 @@ func (r *relay) run(ctx context.Context) (err error) {
 	case err = <-ended:
 	case <-ctx.Done():
 		err = ctx.Err()
-		_ = r.client.To.Close() // frees a call that is stuck writing to it
 	}
 	r.admission.Lock()
 	end(errServerGone)
 	r.admission.Unlock()
 	_ = r.closeServer()
 	r.active.Wait()
-	_ = r.client.To.Close()
 	return err
 }
 

@@ -1,6 +1,7 @@
 package govern
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -86,11 +87,11 @@ func (x *exchange) fallBack(ctx context.Context, q toolgate.Question) (toolgate.
 	if approver == nil {
 		return toolgate.Answer{}, errNobody
 	}
-	x.Log.Info("a call waits for approval", "tool", rfc8785.Shorten(q.Tool), "until", q.Deadline)
 	waiting, stop := context.WithCancel(ctx)
 	defer stop()
-	if _, parks := approver.(toolgate.Inbox); parks {
+	if inbox, parks := approver.(toolgate.Inbox); parks {
 		defer x.enlist(stop)()
+		approver = x.announcing(inbox)
 	}
 	a, err := approver.Ask(waiting, q)
 	if err != nil && waiting.Err() != nil {
@@ -103,6 +104,22 @@ func (x *exchange) fallBack(ctx context.Context, q toolgate.Question) (toolgate.
 		err = errors.Join(err, x.leave(ctx, x.State, x.newTicket(q.Deadline)))
 	}
 	return a, err
+}
+
+// announcing logs a request's id before the wait for it begins.
+func (x *exchange) announcing(inbox toolgate.Inbox) toolgate.ApproverFunc {
+	return func(ctx context.Context, q toolgate.Question) (toolgate.Answer, error) {
+		parked, err := toolgate.Inbox{Store: inbox.Store, Wait: -1}.Ask(ctx, q)
+		if err != nil || parked.State != toolgate.ApprovalPending {
+			return parked, err
+		}
+		if x.Log.Info("a call is parked until a person approves it", "tool", rfc8785.Shorten(q.Tool), "id", parked.ID); inbox.Wait < 0 {
+			return parked, nil
+		}
+		a, err := inbox.Ask(ctx, q)
+		a.ID = cmp.Or(a.ID, parked.ID)
+		return a, err
+	}
 }
 
 // enlist lets an identical call end this one's wait.
