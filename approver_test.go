@@ -180,7 +180,9 @@ func TestAParkedRequestOutlivesItsCaller(t *testing.T) {
 		ended <- nil
 	}()
 	resolveParked(t, inbox, awaitParked(t, inbox).ID, toolgate.Answer{State: toolgate.ApprovalDenied, By: "ann"})
-	<-ended
+	if err := <-ended; err != nil {
+		t.Fatal(err)
+	}
 	if d := r.expect(gate.Block, "approval_denied", "pay", five); d.Approval.By != "ann" || r.runs.Load() != 1 {
 		t.Errorf("%+v after %d runs", d.Approval, r.runs.Load())
 	}

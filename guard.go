@@ -69,8 +69,8 @@ func (g *Guard) configure() (err error) {
 	switch err := wire.OneOf(o.Profile, Standard, Production); {
 	case err != nil:
 		return fmt.Errorf("toolgate: profile: %w", err)
-	case o.Profile == Production && (o.Signer == nil || o.Shadow):
-		return errors.New("toolgate: the oss-prod profile needs a signing key of your own, and forbids shadow mode")
+	case o.Profile == Production && (o.Signer == nil || o.Shadow || o.NoSync):
+		return errors.New("toolgate: the oss-prod profile needs a signing key of your own, and forbids shadow mode and NoSync")
 	case o.Signer == nil && o.Dir != "":
 		return errors.New("toolgate: Options.Dir needs a Signer, or nobody could verify the evidence later")
 	case o.ApprovalTimeout < 0:

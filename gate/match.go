@@ -173,13 +173,13 @@ func (m *delegationMatch) compile() error {
 	return notNegative("max_delegation_depth", *m.MaxDelegationDepth)
 }
 
-func (m *delegationMatch) set() bool {
+func (m *delegationMatch) delegated() bool {
 	return m.RequireDelegation || m.AllowedDelegatorIdentities != nil || m.AllowedDelegateIdentities != nil ||
 		m.DelegationScopes != nil || m.MaxDelegationDepth != nil
 }
 
 func (m *delegationMatch) holds(c *call) bool {
-	if !m.set() {
+	if !m.delegated() {
 		return true
 	}
 	d := c.in.Delegation()

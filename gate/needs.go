@@ -61,7 +61,7 @@ func (o *Outcome) gatherNeeds(rules []MatchedRule) {
 		if r.BrokerReference != "" && (references == nil || m.Step == referenceStep) {
 			references, referenceStep = append(references, r.BrokerReference), m.Step
 		}
-		n.Delegation = n.Delegation || r.Match.RequireDelegation || !blocked && r.Match.delegationMatch.set()
+		n.Delegation = n.Delegation || r.Match.RequireDelegation || !blocked && r.Match.delegated()
 		if m.decisive && !m.Uncertain {
 			scopes = append(scopes, r.Match.DelegationScopes...)
 		} else {

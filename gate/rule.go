@@ -90,7 +90,7 @@ func (r *rule) compile(source int) error {
 		r.reasons = []Reason{reasonFromName(r.Name)}
 	}
 	r.hasNeeds = r.RateLimit != nil || r.DestructiveBudget != nil || r.RequireBrokerCredential || r.BrokerReference != "" ||
-		r.BrokerScopes != nil || r.Match.delegationMatch.set() || r.credentialKeys
+		r.BrokerScopes != nil || r.Match.delegated() || r.credentialKeys
 	return err
 }
 
