@@ -57,10 +57,14 @@ func TestTenThousandCallsLeaveNothing(t *testing.T) {
 		{"func", "hang", timeout}, {"http", "hang", timeout}, {"external", "hang", timeout}, {"loop", "", timeout},
 		{"func", "panic", "execution_failed"}, {"trap", "", "execution_failed retryable"}, {"absent", "", "unsupported_tool"},
 	}
+	calls := 10_000
+	if testing.Short() {
+		calls = 500
+	}
 	var wg sync.WaitGroup
 	for worker := range workers {
 		wg.Go(func() {
-			for i := worker; i < 10_000 && !t.Failed(); i += workers {
+			for i := worker; i < calls && !t.Failed(); i += workers {
 				c := mix[i%len(mix)]
 				req := runtest.Request(c[0], c[1])
 				if c[2] == timeout {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"os/exec"
 	"runtime"
 	"strings"
 	"sync"
@@ -237,6 +238,16 @@ func TestNewRefuses(t *testing.T) {
 	} {
 		if _, err := toolrun.New(opts); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func TestLinksNoBackend(t *testing.T) {
+	out, err := exec.CommandContext(t.Context(), "go", "list", "-deps", ".").Output()
+	runtest.Check(t, err)
+	for _, heavy := range []string{"wazero", "jsonschema", "toolrun/container"} {
+		if strings.Contains(string(out), heavy) {
+			t.Errorf("importing toolrun links %s", heavy)
 		}
 	}
 }

@@ -37,6 +37,7 @@ func rows() []row {
 	return slices.Concat(
 		gateRows(),
 		commandRows(),
+		toolRows(),
 		stateRows(),
 		recordingRows(),
 		verifyRows(),
