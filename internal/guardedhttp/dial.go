@@ -24,16 +24,16 @@ func (c *Client) dial(ctx context.Context, network, address string) (net.Conn, e
 	if err != nil {
 		return nil, err
 	}
-	addrs, err := c.Resolve(ctx, host)
+	addrs, err := c.resolve(ctx, host)
 	if err != nil {
 		return nil, err
 	}
 	return c.race(ctx, network, addrs, port)
 }
 
-// Resolve returns the addresses of a host, and refuses the host if any of them is
-// not permitted. It is for a caller that has another program connect.
-func (c *Client) Resolve(ctx context.Context, host string) ([]netip.Addr, error) {
+// resolve returns the addresses of a host, and refuses the host if any of them is
+// not permitted.
+func (c *Client) resolve(ctx context.Context, host string) ([]netip.Addr, error) {
 	if addr, err := netip.ParseAddr(host); err == nil {
 		return []netip.Addr{addr.Unmap()}, c.checkAddr(addr)
 	}
