@@ -164,7 +164,7 @@ func markClient(t *testing.T, at endpoint, revision string, u user) client {
 	if at.url != "" && revision == newRevision {
 		transport = must(marktransport.NewStreamableHTTP(at.url))
 	} else if at.url != "" { // its server asks on the standing stream, which only old revisions have
-		transport = must(marktransport.NewStreamableHTTP(at.url, marktransport.WithContinuousListening()))
+		transport = must(marktransport.NewStreamableHTTP(at.url, marktransport.WithContinuousListening())) //nolint:staticcheck // old revisions are the point
 	}
 	c := markclient.NewClient(transport, markclient.WithElicitationHandler(u), markclient.WithProtocolVersion(revision))
 	if err := c.Start(t.Context()); err != nil {
