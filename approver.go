@@ -55,6 +55,8 @@ type Question struct {
 	CanModify bool `json:"can_modify,omitzero"`
 	// Deadline is when the question expires.
 	Deadline time.Time `json:"deadline"`
+
+	answered []string // those of Approved who hold no token, and so would be forgotten with this call
 }
 
 // An ApprovalState is where a question stands.
@@ -187,7 +189,7 @@ func (r *run) ask() (again bool, err error) {
 	case slices.Contains(tidy.LowerSet(q.Approved), tidy.Lower(a.By)):
 		note(gate.RequireApproval, "approval_distinct_approvers_required", "")
 	default:
-		t.about, t.names = q.Digest, append(append(t.names, a.with...), a.By)
+		t.about, t.names = q.Digest, tidy.Set(append(append(t.names, a.with...), a.By))
 		return true, nil
 	}
 	return false, nil
@@ -218,7 +220,7 @@ func (r *run) question() Question {
 		Tool: cmp.Or(r.claimed.Carrier(), r.claimed.Call()).ToolName(), Args: r.claimed.Call().ExactArgs(), Script: req.Script,
 		Targets: req.Targets, Identity: req.Context.Identity, Reasons: gate.Outcome{Findings: r.d.byPolicy.findings}.Reasons(),
 		Digest: r.callDigest(), Needed: max(r.d.Outcome.Needs.Approvals, 1), Approved: approved,
-		CanModify: r.runs && r.opts.targets == nil, Deadline: r.talk.deadline,
+		CanModify: r.runs && r.opts.targets == nil, Deadline: r.talk.deadline, answered: slices.Clone(r.talk.names),
 	}
 }
 

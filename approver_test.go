@@ -188,6 +188,30 @@ func TestAParkedRequestOutlivesItsCaller(t *testing.T) {
 	}
 }
 
+func TestAChangeAndAnApprovalAddUpAcrossRetries(t *testing.T) {
+	inbox := toolgate.Inbox{Store: store.NewMemory(store.Options{}), Wait: -1}
+	r := newRig(t, askPolicy, toolgate.Options{Approver: inbox})
+	resolveParked(t, inbox, r.try("launch", `{"amount": 500}`).Approval.ID, modification("ann", five))
+	resolveParked(t, inbox, r.expect(gate.RequireApproval, "approval_pending", "launch", `{"amount": 500}`).Approval.ID, approval("bob"))
+	if d := r.expect(gate.Allow, "approval_granted", "launch", five); d.Trace.ApprovalTokenRef != "answer:ann,answer:bob" {
+		t.Errorf("the trace names %q", d.Trace.ApprovalTokenRef)
+	}
+}
+
+func TestAWaitIntoTheNextWindowIsChargedOnce(t *testing.T) {
+	var minutes atomic.Int64
+	r := newRig(t, "rules: [{name: r, effect: require_approval, rate_limit: {requests: 1}}]", toolgate.Options{
+		Now: func() time.Time { return time.Unix(60*minutes.Load(), 0) },
+		Approver: toolgate.ApproverFunc(func(context.Context, toolgate.Question) (toolgate.Answer, error) {
+			minutes.Store(1)
+			return approval("ann"), nil
+		}),
+	})
+	r.expect(gate.Allow, "approval_granted", "pay", five)
+	r.expect(gate.Allow, "approval_granted", "pay", five)
+	r.expect(gate.Block, "rate_limit_exceeded", "pay", five)
+}
+
 func TestALateAnswerIsRefused(t *testing.T) {
 	inbox := toolgate.Inbox{Store: store.NewMemory(store.Options{}), Wait: -1}
 	r := newRig(t, askPolicy, toolgate.Options{Approver: inbox, ApprovalTimeout: 500 * time.Millisecond})

@@ -144,7 +144,9 @@ func (r *run) normalizeCall() (*intent.Normalized, error) {
 		place.Follow = followFrom(place.Workspace)
 	}
 	m.Targets = req.Targets
-	m.Anchor(place)
+	if m.Anchor(place); r.raw != nil { // a replay cannot see the links as they were
+		r.raw.Intent.Targets = append(r.raw.Intent.Targets, m.Linked...)
+	}
 	req.Targets, r.mapping, r.facts.Mapping = m.Targets, m, &r.mapping
 	return intent.Options{Limits: o.Limits, AllowCredentials: !o.RefuseCredentials, ExactArgs: true}.Normalize(req)
 }

@@ -82,11 +82,14 @@ func (r *run) capture(req *intent.Request, mapped *gate.Mapping) {
 	if kept.Args, kept.Targets = nil, slices.Clone(req.Targets); mapped == nil {
 		return
 	}
+	byPolicy := make(map[intent.Target]int, len(mapped.Targets))
 	for _, t := range mapped.Targets {
-		if i := slices.Index(kept.Targets, t); i >= 0 {
-			kept.Targets = slices.Delete(kept.Targets, i, i+1)
-		}
+		byPolicy[t]++
 	}
+	kept.Targets = slices.DeleteFunc(kept.Targets, func(t intent.Target) bool {
+		byPolicy[t]--
+		return byPolicy[t] >= 0
+	})
 	if o.risk == "" && kept.Context.RiskClass == riskOf(mapped) {
 		kept.Context.RiskClass = ""
 	}

@@ -73,6 +73,23 @@ func TestOnlyAllowRunsTheTool(t *testing.T) {
 	}
 }
 
+func TestPatternsMayBeRelative(t *testing.T) {
+	r := newRig(t, `
+tools: {read: {targets: [{arg: /p, kind: path, operation: read}]}}
+rules:
+  - {name: r, effect: allow, endpoint: {path_allowlist: [./**, ~/**], path_denylist: [vault/**, ~/.ssh/**]}}
+  - {name: env, effect: block, match: {target_values: [./.env]}}`, toolgate.Options{Home: "/home/ann"})
+	for path, want := range map[string]gate.Verdict{
+		"vault2/k": gate.Allow, "/work/a/b": gate.Allow, "~/notes": gate.Allow, "a/.env": gate.Allow,
+		"vault/k": gate.Block, "pub/../vault/k": gate.Block, "/work/vault": gate.Block, `/work/a\\b/../vault/k`: gate.Block, `\\/../vault/k`: gate.Block,
+		"/home/ann/.ssh/id": gate.Block, "/work/.env": gate.Block, "../x": gate.Block, "/work/../x": gate.Block, `/work/a\\b/../../x`: gate.Block,
+	} {
+		if got := r.try("read", `{"p": "`+path+`"}`).Verdict; got != want {
+			t.Errorf("%s: got %s, want %s", path, got, want)
+		}
+	}
+}
+
 func TestTheToolGetsTheJudgedBytes(t *testing.T) {
 	const sent = ` {"path":"a", "password": "sk-hunter2 ", "id": 9007199254740993}`
 	args, r := json.RawMessage(sent), fileRig(t, toolgate.Options{})
@@ -208,11 +225,16 @@ func TestLinksAreJudgedOnASharedFileSystem(t *testing.T) {
 			testkit.Missing(t, "needs symbolic links: %v", err)
 		}
 	}
-	r := fileRig(t, toolgate.Options{Workspace: filepath.Join(root, "work"), SharedFileSystem: true})
+	key, _ := testkit.Key(1)
+	log := t.TempDir()
+	r := fileRig(t, toolgate.Options{Workspace: filepath.Join(root, "work"), SharedFileSystem: true, Signer: key, Dir: log, RawCapture: true})
 	r.expect(gate.Allow, "matched_rule_files", "write", `{"path": "vault2/new"}`)
 	r.expect(gate.Block, "endpoint_path_denied", "write", `{"path": "ln/new"}`)
 	r.expect(gate.Block, "endpoint_path_denied", "write", `{"path": "deep/../k"}`)
 	r.expect(gate.Block, "endpoint_path_not_allowlisted", "write", `{"path": "out"}`)
+	if c, err := toolgate.Replay(t.Context(), r.Policy(), toolgate.RecordedCalls(log, pack.Options{})); err != nil || c.Total != 4 || c.Changes != nil {
+		t.Errorf("a replay under the same policy: %+v, %v", c, err)
+	}
 }
 
 func TestOnlyABoundEnvelopeIsBelieved(t *testing.T) {

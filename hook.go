@@ -13,8 +13,9 @@ import (
 
 // Hook answers Claude Code's PreToolUse hook: input is what the hook reads on
 // standard input, and the result is what it prints. allow becomes "allow",
-// require_approval "ask", and the rest "deny". Rules see the tool's own name,
-// and the agent's folder as the workspace. Set Options.SharedFileSystem, and a
+// require_approval "ask" if one person's consent is all that it needs, and the
+// rest "deny". Rules see the tool's own name, and the agent's folder as the
+// workspace. Set Options.SharedFileSystem, and a
 // Store that outlives the process.
 //
 // On an error the hook must exit with 2, since any other code lets the call through.
@@ -55,7 +56,11 @@ func (g *Guard) Hook(ctx context.Context, input []byte, opts ...CallOption) (jso
 	case gate.Allow:
 		out.Decision = "allow"
 	case gate.RequireApproval:
-		out.Decision = "ask"
+		if needs := &d.Outcome.Needs; needs.DryRun || needs.Approvals > 1 || needs.Broker {
+			out.Reason += "; the rule wants more than one person's consent can give"
+		} else {
+			out.Decision = "ask"
+		}
 	}
 	if d.Enforced != nil && d.Enforced.Verdict != gate.Allow && d.Verdict == gate.Allow {
 		return json.RawMessage("{}"), nil // shadow mode must not skip the agent's own prompt

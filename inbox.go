@@ -96,7 +96,9 @@ func (b Inbox) Ask(ctx context.Context, q Question) (Answer, error) {
 		a, err := b.look(ctx, key, q, joined)
 		waited := b.Wait != 0 && time.Since(start) >= b.Wait
 		if err == nil {
-			joined = a.ID
+			// Earlier answers go to one request alone: if another call takes it, the next starts afresh.
+			q.Approved = slices.DeleteFunc(slices.Clone(q.Approved), func(name string) bool { return slices.Contains(q.answered, name) })
+			joined, q.answered = a.ID, nil
 		} else if joined != "" && !waited && errors.Is(err, store.ErrUnavailable) {
 			a, err = Answer{State: ApprovalPending, ID: joined}, nil // a wait rides out an outage
 		}
@@ -133,7 +135,7 @@ func (b Inbox) look(ctx context.Context, key string, q Question, joined string) 
 		case p == nil || p.expired():
 			id := string(q.Digest[:callIDLength]) + "-" + strings.ToLower(rand.Text()[:6])
 			a = Answer{State: ApprovalPending, ID: id}
-			return (&parkedRecord{Parked: Parked{id, q, a}}).put(tx, key)
+			return (&parkedRecord{Parked{id, q, a}, q.answered}).put(tx, key)
 		case p.Question.Digest != q.Digest:
 			return errors.New("toolgate: another call holds this call's place in the inbox")
 		case p.Answer.State == ApprovalGranted, p.Answer.State == ApprovalModified:

@@ -32,8 +32,10 @@ type counter struct {
 	storeKey string
 }
 
-// id tells a rate limit from a budget that shares its counter.
-func (c *counter) id() string { return strconv.FormatBool(c.budget) + c.storeKey }
+// id is the same in every window, so a call that waits into the next is not charged again.
+func (c *counter) id() string {
+	return strconv.FormatBool(c.budget) + string(c.Window) + string(c.Scope) + "|" + c.Key
+}
 
 // count charges the call to its rate limits and budgets, whatever its verdict,
 // in one update of the store.

@@ -201,3 +201,13 @@ func TestHook(t *testing.T) {
 		}
 	}
 }
+
+func TestHookAsksOnlyWhenOneConsentIsEnough(t *testing.T) {
+	for _, rule := range []string{"min_approvals: 2", "require_broker_credential: true", "}, {name: d, effect: dry_run"} {
+		r := newRig(t, "rules: [{name: r, effect: require_approval, "+rule+"}]", toolgate.Options{})
+		text, err := r.Hook(t.Context(), []byte(`{"cwd":"/work","hook_event_name":"PreToolUse","tool_name":"Bash"}`))
+		if !strings.Contains(string(text), `"permissionDecision":"deny"`) {
+			t.Errorf("%s: got %s, %v", rule, text, err)
+		}
+	}
+}

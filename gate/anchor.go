@@ -24,6 +24,10 @@ type Place struct {
 func (m *Mapping) Anchor(at Place) {
 	workspace, home := strings.ReplaceAll(at.Workspace, `\`, "/"), strings.ReplaceAll(at.Home, `\`, "/")
 	windows := tidy.IsAbs(workspace) && (workspace[0] != '/' || strings.HasPrefix(workspace, "//"))
+	m.workspace = path.Clean(workspace)
+	if home != "" {
+		m.home = path.Clean(home)
+	}
 	for i, t := range m.Targets {
 		if t.Kind != intent.KindPath {
 			continue
@@ -51,6 +55,14 @@ func (m *Mapping) Anchor(at Place) {
 		}
 		m.Targets[i] = t
 		m.addExact(t)
+		if !windows && (strings.Contains(t.Value, `\`) || t.Value[0] != '/') && tidy.IsAbs(workspace) {
+			// On Unix a backslash and a drive are parts of a name, and the path leads elsewhere.
+			if t.Value[0] != '/' {
+				spelled = workspace + "/" + t.Value
+			}
+			t.Value = path.Clean(spelled)
+			m.Targets = append(m.Targets, t)
+		}
 		if at.Follow != nil {
 			// One tool cleans a path before it opens it, another does not.
 			m.addFollowed(t, spelled, at.Follow)
@@ -76,7 +88,27 @@ func (m *Mapping) addFollowed(t intent.Target, p string, follow func(string) (st
 		m.Unreadable = cmp.Or(m.Unreadable, "the links in a path cannot be resolved")
 	} else if followed != tidy.Path(t.Value) {
 		t.Value = followed
-		m.Targets = append(m.Targets, t)
+		m.Targets, m.Linked = append(m.Targets, t), append(m.Linked, t)
 		m.addExact(t)
 	}
+}
+
+// fitsRelative reports whether a bare call's path, which Anchor has made absolute,
+// fits when it is spelled from the workspace or from ~, as a policy may spell it.
+func (m *Mapping) fitsRelative(p string, fits func(spelling string) bool) bool {
+	if m == nil {
+		return false
+	}
+	p = path.Clean(p)
+	below := func(root string) (string, bool) {
+		if root == "" || !tidy.Under(p, root) {
+			return "", false
+		}
+		return strings.TrimPrefix(p[len(root):], "/"), true
+	}
+	if rest, ok := below(m.workspace); ok && (fits(cmp.Or(rest, ".")) || fits("./"+rest)) {
+		return true
+	}
+	rest, ok := below(m.home)
+	return ok && fits(path.Join("~", rest))
 }

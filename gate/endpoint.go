@@ -86,8 +86,12 @@ func (e *endpointConstraint) judge(c *call, u *ruling) {
 	for i := range c.action.NumTargets() {
 		t := c.target(i)
 		if t.Kind == intent.KindPath {
-			denied = denied || e.PathDenylist != nil && e.denies(c, t.Value)
-			unlisted = unlisted || e.PathAllowlist != nil && !c.either(e.allowPaths.fit(t.Value, pathFits))
+			denied, unlisted = denied || e.denies(c, t.Value), unlisted || !e.allows(c, t.Value)
+			if c.resolved && strings.Contains(c.action.Target(i).Value, `\`) {
+				// On Unix a backslash is part of a name, so a ".." after it climbs further.
+				onUnix := tidy.Path(path.Clean(c.action.Target(i).Value))
+				denied, unlisted = denied || e.denies(c, onUnix), unlisted || !e.allows(c, onUnix)
+			}
 		}
 		if t.EndpointDomain != "" {
 			domainDenied = domainDenied || c.either(e.denyDomains.fit(t.EndpointDomain, domainFits))
@@ -120,9 +124,20 @@ func (e *endpointConstraint) judge(c *call, u *ruling) {
 	u.add(e.Action, Finding{Check: CheckEndpoint, Reason: e.ReasonCode, Violation: e.Violation})
 }
 
+func (e *endpointConstraint) allows(c *call, p string) bool {
+	return e.PathAllowlist == nil || c.either(e.allowPaths.fit(p, pathFits)) ||
+		c.facts.Mapping.fitsRelative(p, func(p string) bool { return anyFits(e.PathAllowlist, p, pathFits) })
+}
+
 // denies tests a path against the denylist. The second reading also takes a
 // relative path from the workspace.
 func (e *endpointConstraint) denies(c *call, p string) bool {
+	if e.PathDenylist == nil {
+		return false
+	}
+	if c.facts.Mapping.fitsRelative(p, func(p string) bool { return anyFits(e.denyPaths.resolved, p, deniedPathFits) }) {
+		return true
+	}
 	resolved := anyFits(e.denyPaths.resolved, p, deniedPathFits)
 	if !resolved && !tidy.IsAbs(p) && tidy.IsAbs(c.context.Workspace) {
 		resolved = anyFits(e.denyPaths.resolved, tidy.Path(c.context.Workspace+"/"+p), deniedPathFits)

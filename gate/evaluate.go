@@ -112,6 +112,9 @@ func (r *reading) judge(out *Outcome) (reachedRules bool) {
 	}
 	if findings := r.policy.doc.FailClosed.judge(r); findings != nil {
 		*out = blocked(findings...)
+		if steps := r.in.Steps(); steps != nil { // an approval in advance lifts this block, but never a freeze
+			out.Frozen = r.judgeScript(steps).Frozen
+		}
 		return false
 	}
 	if k := r.facts.KillSwitch; k != nil && k.unavailable {

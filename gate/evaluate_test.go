@@ -53,6 +53,7 @@ func TestEvaluate(t *testing.T) {
 		{paths, target("path", "/work/./a//b", "write"), gate.Allow, "matched_rule_r"},
 		{paths, target("path", "/work2/a", "read"), gate.Block, "endpoint_path_not_allowlisted"},
 		{paths, target("path", `/work/..\etc`, "read"), gate.Block, "endpoint_path_not_allowlisted"},
+		{paths, target("path", `/work/a\b/../../out`, "read"), gate.Block, "endpoint_path_not_allowlisted"},
 		{paths, target("path", "/work/a/b/.env", "read"), gate.Block, "endpoint_path_denied"},
 		{paths, target("path", "/work/a/keys/old/id", "read"), gate.Block, "endpoint_path_denied"},
 		{paths, target("path", "docs/keys", "read"), gate.Block, "endpoint_path_denied"},
@@ -101,6 +102,16 @@ func TestEvaluateFailsClosedOnWhatIsMissing(t *testing.T) {
 		if out.Verdict != gate.Block {
 			t.Errorf("%s: %s", name, out.Verdict)
 		}
+	}
+}
+
+func TestAFreezeShowsThroughAFailClosedBlock(t *testing.T) {
+	p := parse(t, `
+fail_closed: {enabled: true}
+rules: [{name: r, effect: allow, freeze_window: {timezone: UTC, windows: [{start: "2001-01-01T00:00:00", end: "2999-01-01T00:00:00"}]}}]`)
+	out := p.Evaluate(call(t, "", `"script":{"steps":[{"tool_name":"a"}]},`+target("other", "x", "")), gate.Facts{Now: time.Now()})
+	if !out.Frozen || !slices.Equal(out.Reasons(), []gate.Reason{"fail_closed_endpoint_class_unknown"}) {
+		t.Errorf("%+v", out)
 	}
 }
 

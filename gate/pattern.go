@@ -34,7 +34,8 @@ func (l *valueList) has(c *call, t intent.Target) bool {
 	if t.Kind != intent.KindPath {
 		return tidy.Has(l.written, t.Value)
 	}
-	return c.either(tidy.Has(l.written, t.Value), tidy.Has(l.resolved, t.Value))
+	return c.either(tidy.Has(l.written, t.Value), tidy.Has(l.resolved, t.Value)) ||
+		c.facts.Mapping.fitsRelative(t.Value, func(p string) bool { return tidy.Has(l.resolved, p) })
 }
 
 // A patternList is a set of path or domain patterns.

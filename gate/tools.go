@@ -96,6 +96,10 @@ type Mapping struct {
 	Targets []intent.Target
 	// Unreadable says which argument could not be read. The call is then blocked.
 	Unreadable string
+	// Linked are those of Targets that [Mapping.Anchor] found by following links.
+	Linked []intent.Target
+
+	workspace, home string // clean, once anchored
 }
 
 // Map reads a bare call's targets from its arguments.

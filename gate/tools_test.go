@@ -19,7 +19,7 @@ tools:
 		{"EDIT_ONE", `{"path": "a/../b", "backup": null}`, "low /work/b"},
 		{"edit_one", `{"path": ["/etc/../x", "~/k", "../up"]}`, "low /etc/../x /home/ann/k /up"},
 		{"edit_one", `{"path": "/work "}`, "low /work  /work /."},
-		{"edit_many", `{"edits": [{"path": "a"}, {"path": "\\b"}]}`, ` /work/a \b`},
+		{"edit_many", `{"edits": [{"path": "a"}, {"path": "\\b"}]}`, ` /work/a \b /work/\b`},
 		{"edit_many", `{"edits": []}`, ""},
 		{"edit_many", `{"edits": [{"path": "a"}, {}]}`, "is absent"},
 		{"edit_many", `{"edits": "a"}`, "is not a string"},

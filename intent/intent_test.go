@@ -155,6 +155,7 @@ func TestExactArgs(t *testing.T) {
 		`{"id": 9007199254740992}`:      "",
 		`{"id": 9007199254740993}`:      `{"id":9007199254740993}`,
 		`{"b": 1.0, "a": "line\u000a"}`: `{"a":"line\n","b":1}`,
+		`{"id": 9.007199254740993e15}`:  `{"id":9007199254740993}`,
 		`{" a": 1}`:                     `{" a":1}`,
 	} {
 		plain, _ := intent.Normalize(request(args))
@@ -171,9 +172,9 @@ func TestExactArgs(t *testing.T) {
 
 func TestResolvedDomains(t *testing.T) {
 	for value, want := range map[string]string{
-		"HTTPS://Bad.Test./x": "bad.test", "good.test:x@bad.test": "bad.test", `https://bad.test\@good.test`: "bad.test", "//bad.test?x": "bad.test",
+		"HTTPS://Bad.Test./x": "bad.test", "good.test:x@bad.test": "bad.test", `https:\\bad.test\x`: "bad.test", "//bad.test?x": "bad.test",
 		"http://[::1]:80/": "::1", "bad.test/?u=https://good.test": "bad.test",
-		"https://": "", "https://bad.test:x": "", "https://b%61d.test": "", "bad。test": "", "https://gİthub.com": "", "https:/bad.test": "",
+		`https://good.test\@bad.test`: "", "https://": "", "https://bad.test:x": "", "https://b%61d.test": "", "bad。test": "", "https://gİthub.com": "", "https:/bad.test": "",
 	} {
 		in, err := intent.Normalize(request("", intent.Target{Kind: intent.KindURL, Value: value, EndpointDomain: "good.test"}))
 		if err != nil || in.Call().Resolved(0).EndpointDomain != want || !in.Ambiguous() {

@@ -63,15 +63,21 @@ const (
 // domainOf returns the host that a client would connect to, or "" if clients
 // could disagree about it.
 func domainOf(value string) string {
-	rest := strings.Map(func(r rune) rune {
-		switch {
-		case r == '\\':
-			return '/'
-		case 'A' <= r && r <= 'Z': // not Unicode's lower case, which turns look-alikes into ASCII
+	value = strings.Map(func(r rune) rune {
+		if 'A' <= r && r <= 'Z' { // not Unicode's lower case, which turns look-alikes into ASCII
 			return r - 'A' + 'a'
 		}
 		return r
 	}, value)
+	// Browsers read a backslash as a slash. Other clients read on, to a host after an @.
+	domain, other := hostIn(strings.ReplaceAll(value, `\`, "/")), hostIn(value)
+	if other != "" && other != domain {
+		return ""
+	}
+	return domain
+}
+
+func hostIn(rest string) string {
 	if scheme, after, ok := strings.Cut(rest, "://"); ok && only(scheme, letters+digits+"+.-") && only(scheme[:1], letters) {
 		rest = after
 	} else {

@@ -95,7 +95,7 @@ func (a *Action) normalize(s Step, o *Options) (err error) {
 	if err != nil {
 		return in("args", err)
 	}
-	a.exact, s.Args, a.inexact = both[:given:given], both[given:], changes.Trimmed || changes.Rounded
+	a.exact, s.Args, a.inexact = both[:given:given], both[given:], changes != rfc8785.Changes{}
 	if s.Targets, err = normalizeTargets(s.Targets, s.ToolName); err != nil {
 		return err
 	}

@@ -42,6 +42,7 @@ type evaluation struct {
 type tokenFlags struct {
 	token, chain, auditOut string
 	keys                   verifyKeys
+	unreadable             error
 }
 
 func (t *tokenFlags) declare(flags *flag.FlagSet, kind string) {
@@ -51,19 +52,17 @@ func (t *tokenFlags) declare(flags *flag.FlagSet, kind string) {
 	t.keys = verifyFlags(flags, kind+"-")
 }
 
+// load reads the tokens. A bad file is an error only for a call that needs them,
+// so it is handed on empty, for the Guard to refuse, and t.unreadable says why.
 func (t *tokenFlags) load() (tokens [][]byte, keys sign.KeySet, err error) {
 	for _, path := range tidy.Set(append(tidy.CSV(t.chain), t.token)) {
-		// An ambiguous token is for the Guard to refuse; one that is not JSON is a mistake.
 		token, err := textfile.Load(path, canon.DefaultMaxBytes, func(data []byte) ([]byte, error) {
-			if err := canon.Unmarshal(data, new(grant.Header)); !errors.Is(err, canon.ErrAmbiguous) {
-				return data, err
+			if err := canon.Unmarshal(data, new(grant.Header)); err != nil && !errors.Is(err, canon.ErrAmbiguous) {
+				return nil, err
 			}
 			return data, nil
 		})
-		if err != nil {
-			return nil, nil, err
-		}
-		tokens = append(tokens, token)
+		tokens, t.unreadable = append(tokens, token), cmp.Or(t.unreadable, err)
 	}
 	if t.keys.given() {
 		keys, err = t.keys.load()
@@ -119,7 +118,7 @@ func gateEval(flags *flag.FlagSet) action {
 		}
 		decision, err := e.decide(request, e.intent)
 		if err != nil {
-			return report{}, err
+			return report{}, errors.Join(err, e.approval.unreadable, e.delegation.unreadable)
 		}
 		return e.report(decision, inv.explain)
 	}

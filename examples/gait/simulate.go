@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"strings"
 	"time"
@@ -55,7 +56,11 @@ func compareOnFixtures(baselinePath string, candidate *gate.Policy, fixtures []s
 	}
 	var paths []string
 	for _, root := range fixtures {
-		err := filepath.WalkDir(filepath.Clean(root), func(path string, entry fs.DirEntry, err error) error {
+		root = filepath.Clean(root)
+		if info, err := os.Stat(root); err == nil && info.IsDir() {
+			root += string(filepath.Separator) // so that a link to a folder is entered
+		}
+		err := filepath.WalkDir(root, func(path string, entry fs.DirEntry, err error) error {
 			if err == nil && !entry.IsDir() && strings.EqualFold(filepath.Ext(path), ".json") {
 				paths = append(paths, path)
 			}

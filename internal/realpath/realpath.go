@@ -27,33 +27,35 @@ func Resolve(path string) (string, error) {
 	if done == "" {
 		return "", errors.New("the path is not absolute")
 	}
-	for links, missing := 0, 0; rest != ""; {
+	var missing []string // the names from the first that does not exist
+	for links := 0; rest != ""; {
 		var name string
-		name, rest, _ = strings.Cut(rest, "/")
-		next := filepath.Join(done, name)
-		switch {
+		switch name, rest, _ = strings.Cut(rest, "/"); {
 		case name == "" || name == ".":
+		case name == ".." && len(missing) > 0:
+			missing = missing[:len(missing)-1]
 		case name == "..":
-			missing = max(missing-1, 0)
-		case missing > 0:
-			missing++
+			done = filepath.Dir(done)
+		case len(missing) > 0:
+			missing = append(missing, name)
 		default:
-			target, err := linkTarget(next)
-			if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) {
-				missing = 1
-			} else if err != nil {
+			next := filepath.Join(done, name)
+			switch target, err := linkTarget(next); {
+			case errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR):
+				missing = append(missing, name)
+			case err != nil:
 				return "", err
-			}
-			if target != "" {
-				if links++; links > maxLinks {
-					return "", syscall.ELOOP
-				}
-				next, rest = split(done, target+"/"+rest)
+			case target == "":
+				done = next
+			case links == maxLinks:
+				return "", syscall.ELOOP
+			default:
+				links++
+				done, rest = split(done, target+"/"+rest)
 			}
 		}
-		done = next
 	}
-	return filepath.ToSlash(done), nil
+	return filepath.ToSlash(filepath.Join(done, strings.Join(missing, "/"))), nil
 }
 
 // split returns where a path starts, which is dir if it is relative, and the rest.

@@ -13,6 +13,8 @@ import (
 
 	"github.com/go-json-experiment/json/jsontext"
 	"github.com/gowebpki/jcs"
+
+	"github.com/toolgate/toolgate/internal/exact"
 )
 
 // DefaultDepth is the nesting limit when Options names none.
@@ -25,7 +27,8 @@ type Options struct {
 	// Trim removes white space around keys and strings. A key that is then empty
 	// or repeated is a fault.
 	Trim bool
-	// ExactIntegers keeps integer literals digit for digit.
+	// ExactIntegers keeps integer literals digit for digit, and spells out any other
+	// number beyond 2^53 that a double would change.
 	ExactIntegers bool
 	// Omit names a member of the top-level object to leave out.
 	Omit string
@@ -43,6 +46,8 @@ type Changes struct {
 	Trimmed bool
 	// Rounded is set when an integer literal became another integer.
 	Rounded bool
+	// Blurred is set when that befell a number beyond 2^53 with a fraction or an exponent.
+	Blurred bool
 }
 
 // A member is one key and its value, already written to the output.
@@ -266,6 +271,13 @@ func (r *rewriter) number(raw []byte) error {
 		r.changes.Rounded = r.changes.Rounded || !bytes.Equal(r.scratch, raw)
 	}
 	text, err := jcs.NumberToJSON(f)
+	if !integer && math.Abs(f) >= maxExactInt && !exact.Equal(raw, []byte(text)) {
+		if n, ok := exact.ParseNumber(string(raw)); ok && r.ExactIntegers {
+			text = n.String()
+		} else {
+			r.changes.Blurred = true
+		}
+	}
 	r.out = append(r.out, text...)
 	return err
 }

@@ -11,7 +11,7 @@ import (
 func Example() {
 	text, changes, _ := rfc8785.Append(nil, []byte(`{"b ": " x", "a": 9007199254740993}`), rfc8785.Options{Trim: true})
 	fmt.Printf("%s %+v\n", text, changes)
-	// Output: {"a":9007199254740992,"b":"x"} {Trimmed:true Rounded:true}
+	// Output: {"a":9007199254740992,"b":"x"} {Trimmed:true Rounded:true Blurred:false}
 }
 
 func TestOptions(t *testing.T) {

@@ -4,7 +4,10 @@
 package shell
 
 import (
+	"errors"
+	"io"
 	"path"
+	"runtime"
 	"slices"
 	"strings"
 
@@ -13,9 +16,23 @@ import (
 	"github.com/toolgate/toolgate/internal/kleene"
 )
 
-// maxLine is the longest argument that Linux hands to a shell. It also bounds
-// the parser's recursion.
-const maxLine = 128 << 10
+const (
+	// maxLine is the longest argument that Linux hands to a shell.
+	maxLine = 128 << 10
+	// maxFrames is room for some hundreds of levels of nesting.
+	maxFrames = 3000
+)
+
+// A shallowReader stops the parser, which has no limit of its own, once it has
+// recursed too deep. The parser reads a little at a time, from wherever it is.
+type shallowReader struct{ io.Reader }
+
+func (r shallowReader) Read(p []byte) (int, error) {
+	if runtime.Callers(maxFrames, make([]uintptr, 1)) > 0 {
+		return 0, errors.New("nested too deep")
+	}
+	return r.Reader.Read(p)
+}
 
 // A Line is what a command line does.
 type Line struct {
@@ -40,11 +57,12 @@ func Parse(text string) *Line {
 	if len(text) > maxLine || strings.ContainsAny(text, "\x00\r") {
 		return unreadable
 	}
-	file, err := syntax.NewParser().Parse(strings.NewReader(text), "")
+	file, err := syntax.NewParser().Parse(shallowReader{strings.NewReader(text)}, "")
 	if err != nil {
 		return unreadable
 	}
-	l := &Line{plain: kleene.True}
+	// The parser joins continued lines in some places where Bash does not, and the reverse.
+	l := &Line{plain: kleene.True, opaque: strings.Contains(text, "\\\n")}
 	syntax.Walk(file, l.visit)
 	return l
 }
@@ -137,7 +155,11 @@ func runsOthers(program string, args command) bool {
 	case "find":
 		return given("-exec", "-execdir", "-ok", "-okdir")
 	case "python", "perl", "ruby", "node", "php", "lua":
-		return len(args.words) == 0 || given("-", "-c", "-e", "-E", "-r", "-p", "--eval")
+		inline := func(word string) bool { // options may be run together, as in -Ic
+			return strings.HasPrefix(word, "--eval") || strings.HasPrefix(word, "--print") ||
+				strings.HasPrefix(word, "-") && !strings.HasPrefix(word, "--") && strings.ContainsAny(word, "ceErp")
+		}
+		return len(args.words) == 0 || given("-") || slices.ContainsFunc(args.words, inline)
 	}
 	return false
 }

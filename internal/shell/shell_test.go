@@ -21,7 +21,7 @@ func TestOnly(t *testing.T) {
 	for want, lines := range map[kleene.Truth][]string{
 		yes: {
 			"git status", `"git" 'sta'tus`, `g\it status`, "git status | ls; (ls) && { ls; }", "ls *.go $HOME ~", "ls $(git status)",
-			"ls 2>&1 >/dev/null", "ls <<EOF\ntext\nEOF", "ls # ; rm x", "ls $((1+2))", "git \\\nstatus",
+			"ls 2>&1 >/dev/null", "ls <<EOF\ntext\nEOF", "ls # ; rm x", "ls $((1+2))", "ls ${x:-a.txt} ${y/a/b}", "ls <<'EOF'\n$(touch x)\nEOF",
 		},
 		no: {
 			"git status && touch x", "git status $(touch x)", "git statusx", "git status; touch x", "git status | tee x", "git status\ntouch x",
@@ -31,7 +31,11 @@ func TestOnly(t *testing.T) {
 		},
 		unknown: {
 			"git $X", "$GIT status", "gi? status", "{git,x} status", `$'\x67it' status`, "ls > $F", "ls 'open", "ls $((x))", "ls ${x@P}", "ls ${!x}",
-			"ls ${a[i]}", "ls 'a[$(touch x)]'", "ls\r", "ls " + strings.Repeat("x", 128<<10),
+			"ls ${a[i]}", "ls 'a[$(touch x)]'", "ls\r", strings.Repeat("(", 128<<10), strings.Repeat("if ", 40<<10),
+			// Bash runs touch in each of these, though the parser does not see it.
+			"ls ${x:-<(touch x)}", "ls ${HOME/a/<(touch x)}", `ls "${x:-'$(touch x)'}"`, "ls # c \\\ntouch x", "ls \"$\\\n(touch x)\"",
+			"ls `ls '`;touch x;`'`", "ls <<EF\nE\\\nF\ntouch x\nEF", "ls <<E\n$(ls '\nE\ntouch x\n')\nE", "ls <<\"\\$E\"\n$E\ntouch x\n\\$E",
+			"ls " + strings.Repeat("x", 128<<10),
 		},
 	} {
 		for _, line := range lines {
@@ -48,7 +52,7 @@ func TestAny(t *testing.T) {
 		no:  {"ls", "echo rm", "rmdir x", "git pull $X", "find . -name x", "python build.py", "ls > rm", ""},
 		unknown: {
 			"sh -c 'rm x'", "/usr/bin/env rm x", "eval $X", "sudo rm x", "ls | xargs rm", "$X x", "git $X", "r? x", ". ./x", "RM x", "rm 'open",
-			"find . -exec rm {} +", "python3 -c 'pass'", "echo $((x))", "command rm x",
+			"find . -exec rm {} +", "python3 -c 'pass'", "python3 -Ic pass", "perl -le 1", "echo $((x))", "command rm x",
 		},
 	} {
 		for _, line := range lines {

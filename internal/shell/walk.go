@@ -2,6 +2,7 @@ package shell
 
 import (
 	"strings"
+	"unicode"
 
 	"mvdan.cc/sh/v3/syntax"
 
@@ -30,10 +31,14 @@ func (l *Line) visit(node syntax.Node) bool {
 		l.opaque = l.opaque || n.Op >= syntax.TsEql && n.Op <= syntax.TsGtr
 	case *syntax.ParamExp:
 		l.parameter(n)
+	case *syntax.CmdSubst:
+		// Bash finds the end of a backquote before it looks at quotes; the parser does not.
+		l.opaque = l.opaque || n.Backquotes
 	case *syntax.ExtGlob:
-		l.opaque = l.opaque || strings.ContainsAny(n.Pattern.Value, "$`")
+		l.opaque = l.opaque || strings.ContainsAny(n.Pattern.Value, special)
 	case *syntax.Redirect:
 		l.plain = l.plain.And(harmless(n))
+		l.opaque = l.opaque || (n.Op == syntax.Hdoc || n.Op == syntax.DashHdoc) && !plainHeredoc(n)
 	case *syntax.Word:
 		// Builtins such as test -v and printf -v run a substitution in a subscript, quoted or not.
 		text, _ := literal(n)
@@ -43,11 +48,30 @@ func (l *Line) visit(node syntax.Node) bool {
 	return true
 }
 
+// special are the characters with which text can start a command.
+const special = "$`<>()\\'\""
+
+// inert reports whether a word, which may be nil, is text with nothing special in it.
+func inert(w *syntax.Word) bool {
+	return w == nil || len(w.Parts) == 0 || w.Lit() != "" && !strings.ContainsAny(w.Lit(), special)
+}
+
+// plainHeredoc reports whether the parser and Bash must agree on where a
+// here-document ends: its delimiter is a plain name, and its body only text.
+func plainHeredoc(r *syntax.Redirect) bool {
+	delimiter, known := literal(r.Word)
+	named := known && delimiter != "" && strings.TrimFunc(delimiter, func(c rune) bool { return c == '_' || unicode.IsLetter(c) || unicode.IsDigit(c) }) == ""
+	return named && (r.Hdoc == nil || r.Hdoc.Lit() != "")
+}
+
+// parameter distrusts any operand but plain text, since Bash expands more inside
+// ${...} than the parser sees.
 func (l *Line) parameter(p *syntax.ParamExp) {
-	l.opaque = l.opaque || p.Excl || p.Index != nil || p.Slice != nil
+	l.opaque = l.opaque || p.Excl || p.Index != nil || p.Slice != nil || p.Repl != nil && (!inert(p.Repl.Orig) || !inert(p.Repl.With))
 	if p.Exp == nil {
 		return
 	}
+	l.opaque = l.opaque || !inert(p.Exp.Word)
 	switch p.Exp.Op {
 	case syntax.AssignUnset, syntax.AssignUnsetOrNull:
 		l.plain = kleene.False
