@@ -101,7 +101,7 @@ func TestJSON(t *testing.T) {
 	p, root := folder(t, map[string]string{
 		"a.json":     `{"n":{"d":4.0,"b":9007199254740993,"c":{"b":3},"a":1}}`,
 		"a.YML":      "base: &b {on: yes, day: 2030-01-02, n: 0x10, f: 1.0, zip: 007}\nmerged: {<<: *b, n: ~}\n",
-		"twice.json": `{"a":1,"a":2}`, "big.json": strings.Repeat(" ", 4097), "bomb.yaml": bomb, "nan.yaml": "a: .nan", "empty.json": "",
+		"twice.json": `{"a":1,"a":2}`, "big.json": strings.Repeat(" ", 4097), "bomb.yaml": bomb, "nan.yaml": "a: .nan", "empty.json": "", "empty.yaml": "# none\n",
 		"deep.json": strings.Repeat("[", 100) + strings.Repeat("]", 100),
 	})
 	_, outside := folder(t, map[string]string{"secret.json": `1`})
@@ -120,6 +120,7 @@ func TestJSON(t *testing.T) {
 		`{"file":"a.json","jsonpath":"$[?@..b && !match(@.a, '..[?,]..')].a"}`: "1",
 		`{"file":"twice.json"}`:                                                "invalid_json",
 		`{"file":"empty.json"}`:                                                "invalid_json",
+		`{"file":"empty.yaml"}`:                                                "invalid_yaml",
 		`{"file":"big.json"}`:                                                  "size_limit_exceeded",
 		`{"file":"bomb.yaml"}`:                                                 "invalid_yaml",
 		`{"file":"nan.yaml"}`:                                                  "invalid_yaml",

@@ -62,6 +62,9 @@ func TestScenarioCases(t *testing.T) {
 			return overMCP(t, &mcp.StreamableClientTransport{Endpoint: listen(t, s) + "/mcp"})
 		})
 	})
+	if testing.Short() {
+		return
+	}
 	t.Run("mcp over stdio", func(t *testing.T) {
 		run(t, memory, func(t *testing.T, s *Server) client {
 			r, w := pipes(t, s)

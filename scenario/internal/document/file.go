@@ -59,6 +59,9 @@ func Parse(data []byte, yaml bool) (any, error) {
 		if data, err = doc.JSON(); err != nil {
 			return nil, err
 		}
+		if IsNull(data) { // what a failed export leaves must not count as a value
+			return nil, errors.New("the YAML document is empty")
+		}
 	}
 	if _, err := limits.Transform(data); err != nil {
 		return nil, err
