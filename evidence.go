@@ -60,6 +60,7 @@ func (r *run) record() (err error) {
 // must still get the result: the log tries again, and Close reports what is left.
 func (r *run) finish(status session.Ending, output json.RawMessage) {
 	if r.due {
+		r.due = false // a second result would spoil the log
 		_ = r.g.log.Finish(session.NewResult(r.number, status, output, r.g.opts.Now()))
 	}
 }

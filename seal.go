@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -16,6 +17,7 @@ import (
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/durable"
+	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/runpack"
@@ -94,11 +96,11 @@ func (g *Guard) Seal(ctx context.Context, path string, opts SealOptions) (*Seal,
 	if g.log == nil {
 		return nil, errors.New("toolgate: there is nothing to seal without Options.Dir")
 	}
-	segments, head, err := g.log.Segments(opts.FromSegment)
+	segments, err := g.log.Segments(opts.FromSegment)
 	if err != nil {
 		return nil, fmt.Errorf("toolgate: seal: %w", err)
 	}
-	return (&sealer{SealOptions: opts, signer: g.opts.Signer, head: head}).seal(ctx, segments, path)
+	return (&sealer{SealOptions: opts, signer: g.opts.Signer}).seal(ctx, segments, path)
 }
 
 // SealDir is [Guard.Seal] for an evidence folder, whether or not a Guard has it
@@ -117,7 +119,6 @@ func SealDir(ctx context.Context, dir, path string, signer crypto.Signer, opts S
 type sealer struct {
 	SealOptions
 	signer crypto.Signer
-	head   canon.Digest // where the chain must end, if that is known
 	reader *session.Reader
 	result Seal
 }
@@ -202,9 +203,6 @@ func (s *sealer) build(ctx context.Context, segments []session.Segment, part Sea
 
 	opts := pack.BuildOptions{Signer: s.signer, Limits: s.Limits}
 	if part.Part == part.Parts {
-		if s.head != "" && s.head != part.Span.Head {
-			return nil, fmt.Errorf("%w: the files are not what this Guard wrote", session.ErrDamaged)
-		}
 		opts.Attachments, run.extra = slices.Clone(s.Attachments), s.Timeline
 	}
 	document, err := canon.Marshal(part)
@@ -231,16 +229,15 @@ func (s *sealer) build(ctx context.Context, segments []session.Segment, part Sea
 
 // read checks the segments of the next pack, and adds them to the seal.
 func (s *Seal) read(ctx context.Context, r *session.Reader, segments int, each func(*session.Call)) (session.Span, error) {
+	keys := map[sign.KeyID]bool{}
 	span, err := r.Read(segments, func(c *session.Call) error {
 		if c.Runs && c.Result == nil {
 			s.Unfinished++
 		}
-		if i, known := slices.BinarySearch(s.TraceKeys, c.Trace.Signature.KeyID); !known {
-			s.TraceKeys = slices.Insert(s.TraceKeys, i, c.Trace.Signature.KeyID)
-		}
+		keys[c.Trace.Signature.KeyID] = true
 		each(c)
 		return ctx.Err()
 	})
-	s.Span = r.Span()
+	s.Span, s.TraceKeys = r.Span(), tidy.Set(slices.AppendSeq(s.TraceKeys, maps.Keys(keys)))
 	return span, err
 }

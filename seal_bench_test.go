@@ -41,3 +41,13 @@ func BenchmarkSeal(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkUnsyncedDo is the append path with nothing to wait for, checkpoints included.
+func BenchmarkUnsyncedDo(b *testing.B) {
+	r := startRecording(b, toolgate.Options{NoSync: true})
+	b.ReportAllocs()
+	b.ResetTimer()
+	if r.reads(b.N); r.Close() != nil {
+		b.Fatal(r.Close())
+	}
+}

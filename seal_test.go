@@ -299,3 +299,14 @@ func TestResultSurvivesTheLossOfTheFolder(t *testing.T) {
 		t.Errorf("Close: %v", err)
 	}
 }
+
+func TestPanickingHookLeavesALogThatSeals(t *testing.T) {
+	r := startRecording(t, toolgate.Options{})
+	if _, err := r.Do(t.Context(), readCall(1), returning(`{}`, nil), toolgate.OnDecision(func(*toolgate.Decision) { panic("hook") })); err == nil {
+		t.Fatal("the panic was not reported")
+	}
+	r.seal(toolgate.SealOptions{})
+	if calls, err := recorded(r.pack, r.trust); err != nil || len(calls) != 1 || calls[0].Result.Status != session.Skipped {
+		t.Errorf("%+v, %v", calls, err)
+	}
+}

@@ -96,6 +96,48 @@ func TestGuardDoesNotSealARewrittenLog(t *testing.T) {
 	}
 }
 
+// A Guard takes on trust the segments that others start, but not what they say of its own.
+func TestGuardDoesNotSealALogRewrittenBehindANewSegment(t *testing.T) {
+	r, path, segment := threeDecisions(t)
+	forged, _, _ := rechained(segment, func(lines []string) []string { return slices.Delete(lines, 2, 3) })
+	// Another writer closes the segment and starts the next, which the Guard follows.
+	continued := func(dir string) {
+		other := startRecording(t, toolgate.Options{Dir: dir, SegmentBytes: 1})
+		if other.reads(1); other.Close() != nil {
+			t.Fatal(other.Close())
+		}
+	}
+	continued(r.dir)
+	copied := t.TempDir()
+	first, second := filepath.Join("calls", "00000001.jsonl"), filepath.Join("calls", "00000002.jsonl")
+	if err := errors.Join(os.Mkdir(filepath.Join(copied, "calls"), 0o700), os.WriteFile(filepath.Join(copied, first), forged, 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	continued(copied)
+	if err := os.Rename(filepath.Join(copied, second), filepath.Join(r.dir, second)); err != nil {
+		t.Fatal(err)
+	}
+	r.reads(1)
+	if err := os.Rename(filepath.Join(copied, first), path); err != nil {
+		t.Fatal(err)
+	}
+	if seal, err := r.Seal(t.Context(), r.pack, toolgate.SealOptions{}); !errors.Is(err, session.ErrDamaged) {
+		t.Errorf("sealed %+v, %v", seal, err)
+	}
+}
+
+func TestGuardSealsWhatOthersAdded(t *testing.T) {
+	r := startRecording(t, toolgate.Options{SegmentBytes: 1})
+	other := startRecording(t, toolgate.Options{Dir: r.dir, SegmentBytes: 1})
+	for range 2 {
+		r.reads(1)
+		other.reads(2)
+	}
+	if seal := r.seal(toolgate.SealOptions{FromSegment: 2}); seal.Calls != 5 {
+		t.Errorf("%+v", seal)
+	}
+}
+
 func TestRearrangedTracesFailVerification(t *testing.T) {
 	r, _, segment := threeDecisions(t)
 	seal := r.seal(toolgate.SealOptions{})

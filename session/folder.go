@@ -33,7 +33,8 @@ func (f folder) segment(index int) string { return filepath.Join(f.calls(), segm
 
 func segmentName(index int) string { return fmt.Sprintf("%08d.jsonl", index) }
 
-// A newestHint saves listing the folder. It may lag behind, but is never ahead.
+// A newestHint saves listing the folder, and shows that a segment was removed. It
+// may lag behind, but is never ahead.
 type newestHint struct {
 	SchemaID      string `json:"schema_id"`
 	SchemaVersion string `json:"schema_version"`
@@ -82,6 +83,8 @@ type Segment struct {
 	Size int64
 	// Open gives its content, the same each time.
 	Open func() (io.ReadCloser, error)
+
+	head canon.Digest // where its chain must end, if that is known
 }
 
 // Segments returns the log in dir as it stands, from the segment of that index
@@ -145,7 +148,7 @@ func (f folder) segments(from, last int, lastSize int64) (list []Segment, err er
 			}
 			size = info.Size()
 		}
-		list = append(list, Segment{segmentName(index), size, func() (io.ReadCloser, error) {
+		list = append(list, Segment{Name: segmentName(index), Size: size, Open: func() (io.ReadCloser, error) {
 			file, err := os.Open(path)
 			if err != nil {
 				return nil, err

@@ -48,8 +48,11 @@ type Log struct {
 	derived  deriver
 
 	// These belong to whoever holds appends.turn.
-	quick  quickLock
-	tail   tail
+	quick quickLock
+	tail  tail
+	// left holds the ends of segments that others closed. What follows one is taken
+	// on trust, so the tail no longer vouches for it.
+	left   map[int]canon.Digest
 	buf    []byte
 	owed   []*logAppend // results that could not be written yet
 	broken error
@@ -77,7 +80,7 @@ func OpenLog(dir string, opts LogOptions) (*Log, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &Log{dir: folder(dir), lockPath: folder(dir).lock(), opts: opts}
+	l := &Log{dir: folder(dir), lockPath: folder(dir).lock(), opts: opts, left: map[int]canon.Digest{}}
 	if err := durable.MkdirAll(l.dir.calls()); err != nil {
 		return nil, err
 	}
@@ -204,21 +207,28 @@ func (l *Log) extend(lines []byte, end link, sync bool) error {
 	return nil
 }
 
-// Segments is the package's [Segments] for an open log, after a sync. It also
-// returns the end of the chain as this process has followed it, which nobody who
+// Segments is the package's [Segments] for an open log, after a sync. A [Reader]
+// holds them to the chain as this process has followed it, which nobody who
 // rewrote the files in the meantime can have kept.
-func (l *Log) Segments(from int) (_ []Segment, head canon.Digest, err error) {
+func (l *Log) Segments(from int) ([]Segment, error) {
 	l.appends.turn.Lock()
 	defer l.appends.turn.Unlock()
 	// A log that can no longer be written still has everything that it acknowledged.
 	if !l.closed && l.broken == nil {
 		l.commit(nil)
 		if err := l.locked(func() error { return l.extend(nil, l.tail.link, true) }); err != nil {
-			return nil, "", err
+			return nil, err
 		}
 	}
 	list, err := l.dir.segments(from, l.tail.index, l.tail.size)
-	return list, l.tail.chain, err
+	for i := range list {
+		list[i].head = l.left[max(from, 1)+i]
+	}
+	if err == nil {
+		last := &list[len(list)-1]
+		last.head = cmp.Or(last.head, l.tail.chain)
+	}
+	return list, err
 }
 
 // Close syncs the log, and waits for the checkpoints of its closed segments. Its

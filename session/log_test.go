@@ -154,6 +154,24 @@ func TestLogRefusesAMissingSegment(t *testing.T) {
 	}
 }
 
+func TestLogDoesNotStartAgainWithoutItsOnlySegment(t *testing.T) {
+	dir := closedLog(t, 1, LogOptions{})
+	check(t, os.Remove(dir.segment(1)))
+	if _, err := OpenLog(string(dir), LogOptions{}); !errors.Is(err, ErrDamaged) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestReaderRefusesALineOfTwoKinds(t *testing.T) {
+	dir := closedLog(t, 1, LogOptions{})
+	l := openLog(t, string(dir), LogOptions{})
+	at := l.tail.link
+	check(t, l.extend(at.add(nil, kindResult, []byte(`"result":null,"closed":true`)), at, false))
+	if _, err := readLog(string(dir)); !errors.Is(err, ErrDamaged) {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestLogJoinsLateResultsAndDerivesCheckpoints(t *testing.T) {
 	key, public := testkit.Key(1)
 	dir := t.TempDir()

@@ -75,6 +75,18 @@ const (
 	kindClosed  lineKind = `"closed":true`
 )
 
+func (l *LogLine) kind() lineKind {
+	switch {
+	case l.Segment != nil:
+		return kindSegment
+	case l.Call != nil:
+		return kindCall
+	case l.Result != nil:
+		return kindResult
+	}
+	return kindClosed
+}
+
 // A link is the state of the chain after some line.
 type link struct {
 	chain canon.Digest

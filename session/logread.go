@@ -170,7 +170,9 @@ func (r *Reader) checkChain(i int, lines [][]byte, read *Span) error {
 			return r.fault(i, n, err)
 		}
 	}
-	switch name := r.segments[i].Name; {
+	switch name, head := r.segments[i].Name, r.segments[i].head; {
+	case head != "" && head != at.chain:
+		return damaged(name, errors.New("it was rewritten while the log was open"))
 	case name != segmentName(h.Index):
 		return damaged(name, fmt.Errorf("it holds segment %d", h.Index))
 	case at.kind != kindClosed && i+1 < len(r.segments):
@@ -188,7 +190,7 @@ func (r *Reader) decode(line []byte) (*LogLine, error) {
 	if err != nil {
 		return nil, err
 	}
-	if at, _ := linkOf(line); (at.kind == kindCall) != (l.Call != nil) {
+	if at, _ := linkOf(line); at.kind != l.kind() {
 		return nil, errNoLogLine
 	}
 	if l.Result != nil {

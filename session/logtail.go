@@ -95,6 +95,9 @@ func (l *Log) advance(t *tail, end int64) error {
 
 // findTail moves to the newest segment, and starts the log if there is none.
 func (l *Log) findTail() error {
+	if t := &l.tail; t.file != nil && l.left[t.index] == "" {
+		l.left[t.index] = t.chain
+	}
 	index, err := l.dir.newest()
 	switch {
 	case err != nil:
@@ -199,10 +202,8 @@ func (l *Log) startSegment() error {
 	if err := durable.WriteFile(l.dir.segment(index), at.add(nil, kindSegment, append([]byte(kindSegment), header...))); err != nil {
 		return err
 	}
-	if index > 1 {
-		if err := l.dir.setNewest(index); err != nil {
-			return err
-		}
+	if err := l.dir.setNewest(index); err != nil {
+		return err
 	}
 	return l.moveTo(index)
 }
