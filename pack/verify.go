@@ -1,7 +1,6 @@
 package pack
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -142,12 +141,12 @@ func (p *Pack) verifyPack(opts Options) error {
 	if report.PackType == TypeJob {
 		audit.Parsers = map[string]func(io.Reader) error{JobEventsPath: p.traceEvents}
 	}
-	findings, err := p.zip.Audit(audit)
+	findings, err := archive.Check[runpack.Mismatch, runpack.SignatureStatus](p.zip, audit)
 	if findings == nil {
 		return err
 	}
-	report.Findings, p.Report, p.manifestSum = *findings, report, stored.Sum
-	if err := cmp.Or(findings.Err(), archive.Refuse(err)); err != nil {
+	report.Findings, p.Report, p.manifestSum = runpack.Findings(*findings), report, stored.Sum
+	if err != nil {
 		return err
 	}
 	switch report.PackType {

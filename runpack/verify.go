@@ -1,7 +1,6 @@
 package runpack
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -44,34 +43,9 @@ type Options struct {
 	RequireSignature bool
 	Limits           Limits
 	// Progress is told how many bytes have been checked, of how many, one call at
-	// a time. In a pack the total grows once, when its runpack is reached.
+	// a time, from any goroutine. In a pack the total grows once, when its runpack is reached.
 	Progress func(done, total int64)
 }
-
-// Findings is how an archive compares with its manifest and the trusted keys:
-// FilesChecked; the sorted lists MissingFiles, HashMismatches and
-// UndeclaredFiles; SignatureStatus, SignatureErrors, SignaturesTotal,
-// SignaturesValid, and the ids of the trusted signers in SignedBy. Its method
-// Err sums up the faults, and Intact reports whether the three lists are empty.
-type Findings = archive.Findings
-
-// A Mismatch is the Path of a changed entry, with its Expected and Actual digests.
-type Mismatch = archive.Mismatch
-
-// A SignatureStatus is the outcome of checking a manifest's signatures.
-type SignatureStatus = archive.SignatureStatus
-
-// The outcomes of checking signatures.
-const (
-	// SignatureMissing means that there are none.
-	SignatureMissing = archive.SignatureMissing
-	// SignatureSkipped means that there are some, and no key to check them with.
-	SignatureSkipped = archive.SignatureSkipped
-	// SignatureVerified means that a trusted key signed.
-	SignatureVerified = archive.SignatureVerified
-	// SignatureFailed means that no signature is valid for a trusted key.
-	SignatureFailed = archive.SignatureFailed
-)
 
 // A Report is the outcome of verifying a runpack.
 type Report struct {
@@ -142,12 +116,12 @@ func (p *Runpack) verify(r io.ReaderAt, size int64, opts Options) (err error) {
 		return err
 	}
 	audit.Keys, audit.RequireSignature, audit.Progress = opts.Keys, opts.RequireSignature, opts.Progress
-	findings, err := p.zip.Audit(audit)
+	findings, err := archive.Check[Mismatch, SignatureStatus](p.zip, audit)
 	if findings == nil {
 		return err
 	}
-	p.Report = &Report{RunID: p.Manifest.RunID, ManifestDigest: p.Manifest.ManifestDigest, Findings: *findings}
-	if err := cmp.Or(findings.Err(), archive.Refuse(err)); err != nil {
+	p.Report = &Report{RunID: p.Manifest.RunID, ManifestDigest: p.Manifest.ManifestDigest, Findings: Findings(*findings)}
+	if err != nil {
 		return err
 	}
 	if p.Run.RunID != p.Manifest.RunID {
@@ -172,7 +146,7 @@ func (p *Runpack) readManifest() (audit archive.Audit, err error) {
 		return audit, archive.In(ManifestPath, errors.New("run_id is empty"))
 	}
 	if actual := audit.Manifest.Self; tidy.Lower(m.ManifestDigest) != actual {
-		audit.Mismatches = []Mismatch{{Path: ManifestPath, Expected: m.ManifestDigest, Actual: actual}}
+		audit.Mismatches = []archive.Mismatch{{Path: ManifestPath, Expected: m.ManifestDigest, Actual: actual}}
 	}
 	for _, f := range m.Files {
 		audit.Declared = append(audit.Declared, archive.Declared(f))

@@ -87,7 +87,7 @@ func (inv *invocation) verifyOperand(flagValue string, opts runpack.Options) (pa
 // verdictOn reports a verification that got as far as its findings. What they
 // show is a negative finding; a fault in the contents is an error beside them.
 func verdictOn(command, path string, found *runpack.Findings, fields any, err error) (report, error) {
-	if err != nil && found.Err() == nil {
+	if err != nil && !found.Faulty() {
 		return report{fields: fields}, err
 	}
 	var text page

@@ -7,8 +7,10 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/parallel"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/sign"
@@ -20,58 +22,29 @@ type Declared struct {
 	SHA256 canon.Digest
 }
 
-// A SignatureStatus is the outcome of checking a manifest's signatures.
-type SignatureStatus string
-
-// The outcomes.
-const (
-	SignatureMissing  SignatureStatus = "missing"
-	SignatureSkipped  SignatureStatus = "skipped"
-	SignatureVerified SignatureStatus = "verified"
-	SignatureFailed   SignatureStatus = "failed"
-)
-
 // A Mismatch is an entry whose content is not what the manifest declares.
-type Mismatch struct {
-	// Path names the entry.
-	Path string `json:"path"`
-	// Expected is the declared digest.
+type Mismatch = struct {
+	Path     string       `json:"path"`
 	Expected canon.Digest `json:"expected"`
-	// Actual is the digest of what is there.
-	Actual canon.Digest `json:"actual"`
+	Actual   canon.Digest `json:"actual"`
 }
 
-// Findings is how an archive compares with its manifest and the trusted keys.
-type Findings struct {
-	// FilesChecked counts the declared entries.
-	FilesChecked int `json:"files_checked"`
-	// MissingFiles are declared or required, and absent.
-	MissingFiles []string `json:"missing_files,omitempty"`
-	// HashMismatches are the entries that were changed.
-	HashMismatches []Mismatch `json:"hash_mismatches,omitempty"`
-	// UndeclaredFiles are present, and not in the manifest.
-	UndeclaredFiles []string `json:"undeclared_files,omitempty"`
-	// SignatureStatus is the outcome of checking the signatures.
-	SignatureStatus SignatureStatus `json:"signature_status"`
-	// SignatureErrors say why signatures were not accepted.
-	SignatureErrors []string `json:"signature_errors,omitempty"`
-	// SignaturesTotal counts the signatures.
-	SignaturesTotal int `json:"signatures_total,omitzero"`
-	// SignaturesValid counts those that a trusted key verifies.
-	SignaturesValid int `json:"signatures_valid,omitzero"`
-	// SignedBy are the trusted keys that signed.
-	SignedBy []sign.KeyID `json:"signed_by,omitempty"`
-
-	signatureErr error
+// Findings converts to runpack.Findings, which documents the fields. It takes
+// that package's types as parameters, since it cannot import them.
+type Findings[M ~Mismatch, Status ~string] struct {
+	FilesChecked    int
+	MissingFiles    []string
+	HashMismatches  []M
+	UndeclaredFiles []string
+	SignatureStatus Status
+	SignatureErrors []string
+	SignaturesTotal int
+	SignaturesValid int
+	SignedBy        []sign.KeyID
 }
 
-// Intact reports whether the entries are exactly those of the manifest.
-func (f *Findings) Intact() bool {
-	return len(f.MissingFiles)+len(f.HashMismatches)+len(f.UndeclaredFiles) == 0
-}
-
-// Err sums up what is wrong, and is nil when nothing is.
-func (f *Findings) Err() error {
+// damage is nil when the entries are exactly those of the manifest.
+func (f *Findings[M, Status]) damage() error {
 	var faults []string
 	note := func(paths []string, fault string) {
 		if len(paths) == 1 {
@@ -82,7 +55,7 @@ func (f *Findings) Err() error {
 	}
 	changed := make([]string, len(f.HashMismatches))
 	for i, m := range f.HashMismatches {
-		changed[i] = m.Path
+		changed[i] = Mismatch(m).Path
 	}
 	note(f.MissingFiles, "missing")
 	note(changed, "hash mismatch")
@@ -90,7 +63,7 @@ func (f *Findings) Err() error {
 	if faults != nil {
 		return Refuse(errors.New(strings.Join(faults, "; ")))
 	}
-	return f.signatureErr
+	return nil
 }
 
 // An Audit says what an archive should hold.
@@ -101,6 +74,7 @@ type Audit struct {
 	// Required entries are missing unless they are declared.
 	Required []string
 	// Parsers read entries while they are hashed, so that each is inflated once.
+	// Several may run at a time.
 	Parsers map[string]func(io.Reader) error
 	// Mismatches are those that the caller has found already.
 	Mismatches []Mismatch
@@ -110,17 +84,28 @@ type Audit struct {
 	Progress         func(done, total int64)
 }
 
-// Audit hashes every declared entry. With findings it may also return a
-// parser's error, which counts only when the archive is intact.
-func (r *Reader) Audit(a Audit) (*Findings, error) {
-	f := &Findings{FilesChecked: len(a.Declared), HashMismatches: a.Mismatches}
+// Check hashes every declared entry, and checks the signatures. The error is nil
+// only if all is well, and comes with the findings if the entries could be hashed.
+func Check[M ~Mismatch, Status ~string](r *Reader, a Audit) (*Findings[M, Status], error) {
 	declared, err := r.index(a.Declared)
 	if err != nil {
 		return nil, Refuse(In(a.Manifest.Name, err))
 	}
-	parseErr, err := r.hashEntries(a, declared, f)
+	parseErr, err := r.hashEntries(a, declared)
 	if err != nil {
 		return nil, err
+	}
+	f, changed := &Findings[M, Status]{FilesChecked: len(a.Declared)}, a.Mismatches
+	for _, e := range r.Entries {
+		switch want, listed := declared[e.name]; {
+		case listed && e.sum != tidy.Lower(want):
+			changed = append(changed, Mismatch{e.name, want, e.sum})
+		case listed:
+		case e.name == a.Manifest.Name:
+			e.sum = a.Manifest.stored
+		default:
+			f.UndeclaredFiles = append(f.UndeclaredFiles, e.name)
+		}
 	}
 	for path := range declared {
 		if r.byName[path] == nil {
@@ -134,12 +119,11 @@ func (r *Reader) Audit(a Audit) (*Findings, error) {
 	}
 	slices.Sort(f.MissingFiles)
 	slices.Sort(f.UndeclaredFiles)
-	slices.SortStableFunc(f.HashMismatches, func(a, b Mismatch) int { return strings.Compare(a.Path, b.Path) })
-	f.checkSignatures(a)
-	if !f.Intact() {
-		return f, nil
+	slices.SortStableFunc(changed, func(a, b Mismatch) int { return strings.Compare(a.Path, b.Path) })
+	for _, m := range changed {
+		f.HashMismatches = append(f.HashMismatches, M(m))
 	}
-	return f, parseErr
+	return f, cmp.Or(f.damage(), f.checkSignatures(a), Refuse(parseErr))
 }
 
 func (r *Reader) index(list []Declared) (map[string]canon.Digest, error) {
@@ -159,63 +143,78 @@ func (r *Reader) index(list []Declared) (map[string]canon.Digest, error) {
 	return declared, nil
 }
 
-func (r *Reader) hashEntries(a Audit, declared map[string]canon.Digest, f *Findings) (parseErr, err error) {
+// hashEntries sets the sum of each declared entry.
+func (r *Reader) hashEntries(a Audit, declared map[string]canon.Digest) (parseErr, err error) {
+	var mu sync.Mutex
 	var done int64
 	tell := func(n int) {
-		if done += int64(n); a.Progress != nil && n > 0 {
+		if a.Progress != nil && n > 0 {
+			mu.Lock()
+			defer mu.Unlock()
+			done += int64(n)
 			a.Progress(done, r.Size)
 		}
 	}
-	for _, e := range r.Entries {
-		want, listed := declared[e.name]
-		if !listed {
-			if e.name == a.Manifest.Name {
-				e.sum = a.Manifest.stored
-			} else {
-				f.UndeclaredFiles = append(f.UndeclaredFiles, e.name)
-			}
+	parseErrs := make([]error, len(r.Entries))
+	err = r.eachEntry(func(i int) error {
+		e := r.Entries[i]
+		if _, listed := declared[e.name]; !listed {
 			tell(int(e.size))
-			continue
+			return nil
 		}
 		s := e.open()
 		s.tell = tell
-		if parse := a.Parsers[e.name]; parse != nil && parseErr == nil {
-			parseErr = In(e.name, parse(s))
+		if parse := a.Parsers[e.name]; parse != nil {
+			parseErrs[i] = In(e.name, parse(s))
 		}
-		if err := s.drain(); err != nil {
-			return nil, err
-		}
-		if e.sum = digest(s.sha); e.sum != tidy.Lower(want) {
-			f.HashMismatches = append(f.HashMismatches, Mismatch{e.name, want, e.sum})
-		}
-	}
-	return parseErr, nil
+		err := s.drain()
+		e.sum = digest(s.sha)
+		return err
+	})
+	return cmp.Or(parseErrs...), err
 }
 
-func (f *Findings) checkSignatures(a Audit) {
+// eachEntry uses every processor, unless the archive is too small to gain by it
+// or is itself being inflated, which is quick only from front to back.
+func (r *Reader) eachEntry(fn func(i int) error) error {
+	if r.Size > 1<<20 {
+		if _, nested := r.Entries[0].from.(*rewinder); !nested {
+			return parallel.For(len(r.Entries), fn)
+		}
+	}
+	for i := range r.Entries {
+		if err := fn(i); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *Findings[M, Status]) checkSignatures(a Audit) (refusal error) {
 	f.SignaturesTotal = len(a.Signatures)
-	required := a.RequireSignature || len(a.Keys) > 0
 	switch {
 	case len(a.Signatures) == 0:
-		f.SignatureStatus, f.signatureErr = SignatureMissing, sign.ErrUnsigned
+		f.SignatureStatus, refusal = "missing", sign.ErrUnsigned
 	case len(a.Keys) == 0:
-		f.SignatureStatus, f.signatureErr = SignatureSkipped, Refuse(errors.New("no key was given to check the signature with"))
+		f.SignatureStatus, refusal = "skipped", Refuse(errors.New("no key was given to check the signature with"))
 	default:
-		f.SignatureStatus = SignatureFailed
+		f.SignatureStatus = "failed"
 		for i, sig := range a.Signatures {
 			id, err := a.Keys.Verify(sig, a.Manifest.Signed)
 			if err != nil {
 				f.SignatureErrors = append(f.SignatureErrors, fmt.Sprintf("signature %d: %v", i+1, err))
-				f.signatureErr = cmp.Or(f.signatureErr, err)
+				refusal = cmp.Or(refusal, err)
 				continue
 			}
-			f.SignatureStatus, f.SignaturesValid, f.SignedBy = SignatureVerified, f.SignaturesValid+1, append(f.SignedBy, id)
+			f.SignatureStatus, f.SignaturesValid, f.SignedBy = "verified", f.SignaturesValid+1, append(f.SignedBy, id)
 		}
 		f.SignedBy = tidy.Set(f.SignedBy)
 	}
-	if !required || f.SignatureStatus == SignatureVerified {
-		f.signatureErr = nil
-	} else if f.SignatureErrors == nil {
-		f.SignatureErrors = []string{f.signatureErr.Error()}
+	if required := a.RequireSignature || len(a.Keys) > 0; !required || f.SignaturesValid > 0 {
+		return nil
 	}
+	if f.SignatureErrors == nil {
+		f.SignatureErrors = []string{refusal.Error()}
+	}
+	return refusal
 }
