@@ -10,6 +10,7 @@ import (
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/parallel"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
@@ -130,15 +131,31 @@ func (r *sealedRun) matches(run *runpack.Runpack) error {
 	if run.Manifest.CaptureMode != r.mode() {
 		return fmt.Errorf("the runpack's capture mode is not the call log's, which is %s", r.mode())
 	}
-	err := sameRecords(runpack.IntentsPath, run.Intents(), r.intents(), func(a, b runpack.Intent) bool {
-		return a.IntentID == b.IntentID && a.ToolName == b.ToolName && a.ArgsDigest == b.ArgsDigest && a.CreatedAt.Equal(b.CreatedAt)
+	return parallel.Do(func() error {
+		return sameRecords(runpack.IntentsPath, run.Intents(), r.intents(), func(a, b runpack.Intent) bool {
+			return a.IntentID == b.IntentID && a.ToolName == b.ToolName && a.ArgsDigest == b.ArgsDigest && a.CreatedAt.Equal(b.CreatedAt) && a.Args == nil
+		})
+	}, func() error {
+		return sameRecords(runpack.ResultsPath, run.Results(), r.results(), func(a, b runpack.Result) bool {
+			return a.IntentID == b.IntentID && a.Status == b.Status && a.ResultDigest == b.ResultDigest && a.Result == nil
+		})
+	}, func() error {
+		// The sealer's own items follow those of the calls.
+		return sameRecords("timeline", firstOf(run.Timeline(), len(r.calls)), r.timeline, func(a, b runpack.Event) bool {
+			return a.Event == b.Event && a.Ref == b.Ref && a.TS.Equal(b.TS)
+		})
 	})
-	if err != nil {
-		return err
+}
+
+// firstOf yields n records, and any error: an entry is proven only by its end.
+func firstOf[T any](records iter.Seq2[T, error], n int) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		for record, err := range records {
+			if n--; (n >= 0 || err != nil) && !yield(record, err) {
+				return
+			}
+		}
 	}
-	return sameRecords(runpack.ResultsPath, run.Results(), r.results(), func(a, b runpack.Result) bool {
-		return a.IntentID == b.IntentID && a.Status == b.Status && a.ResultDigest == b.ResultDigest
-	})
 }
 
 func sameRecords[T any](entry string, stored, derived iter.Seq2[T, error], same func(a, b T) bool) error {

@@ -16,6 +16,7 @@ import (
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/pack"
+	"github.com/toolgate/toolgate/runpack"
 	"github.com/toolgate/toolgate/session"
 	"github.com/toolgate/toolgate/sign"
 )
@@ -174,6 +175,49 @@ func TestRearrangedTracesFailVerification(t *testing.T) {
 			if err := verifyRepacked(change, opts); !errors.Is(err, sign.ErrVerification) {
 				t.Errorf("%s: %v", name, err)
 			}
+		}
+	}
+}
+
+func TestTimelineMustAgreeWithTheLog(t *testing.T) {
+	r, _, _ := threeDecisions(t)
+	r.seal(toolgate.SealOptions{Timeline: []runpack.Event{{Event: "note"}}})
+	p, err := pack.OpenFile(r.pack, r.trust)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer p.Close()
+	owner, _ := testkit.Key(1)
+	opts := pack.BuildOptions{Signer: owner}
+	for _, name := range []string{"call_log/00000001.jsonl", "call_log/seal.json"} {
+		opts.Attachments = append(opts.Attachments, pack.Attachment{Path: name, Open: func() (io.ReadCloser, error) {
+			content, err := p.Entry(name)
+			return io.NopCloser(content), err
+		}})
+	}
+	for _, swapped := range []bool{false, true} {
+		run := p.Runpack.Run
+		for event := range p.Runpack.Timeline() {
+			run.Timeline = append(run.Timeline, event)
+		}
+		if swapped {
+			run.Timeline[0], run.Timeline[1] = run.Timeline[1], run.Timeline[0]
+		}
+		path := filepath.Join(t.TempDir(), "forged.zip")
+		inner, err := runpack.Build(runpack.Contents{Run: run, Intents: p.Runpack.Intents(), Results: p.Runpack.Results()}, runpack.BuildOptions{})
+		var zipped bytes.Buffer
+		if err == nil {
+			_, err = inner.WriteTo(&zipped)
+		}
+		opened, openErr := runpack.Open(bytes.NewReader(zipped.Bytes()), int64(zipped.Len()), runpack.Options{})
+		if err != nil || openErr != nil {
+			t.Fatal(err, openErr)
+		}
+		if draft, err := pack.BuildRun(opened, opts); err != nil || draft.Save(path) != nil {
+			t.Fatal(err)
+		}
+		if _, err := toolgate.VerifySeal(t.Context(), path, r.trust); (err != nil) != swapped {
+			t.Errorf("timeline swapped %t: %v", swapped, err)
 		}
 	}
 }

@@ -6,10 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"runtime"
-	"sync"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/parallel"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/sign"
 	"github.com/toolgate/toolgate/trace"
@@ -58,10 +57,14 @@ func NewReader(segments []Segment, keys sign.KeySet) *Reader {
 // Read checks the next n segments, or all that are left, and returns their span.
 // It passes each call to yield, in order and with its result from whichever
 // segment. The calls are proven only once every segment has been read without
-// an error. An error of yield ends it; any fault in the segments is [ErrDamaged].
-func (r *Reader) Read(n int, yield func(*Call) error) (Span, error) {
-	var read Span
-	for ; n > 0 && r.next < len(r.segments); n, r.next = n-1, r.next+1 {
+// an error. Any error, yield's too, ends the reading for good; a fault in the
+// segments is [ErrDamaged].
+func (r *Reader) Read(n int, yield func(*Call) error) (read Span, err error) {
+	if r.err != nil {
+		return Span{}, r.err
+	}
+	defer func() { r.err = err }()
+	for end := r.next + min(n, len(r.segments)-r.next); r.next < end; r.next++ {
 		calls, err := r.read(r.next, &read)
 		if err == nil {
 			err = r.lookAhead(r.next, calls)
@@ -81,37 +84,49 @@ func (r *Reader) Read(n int, yield func(*Call) error) (Span, error) {
 // Span returns all that has been read.
 func (r *Reader) Span() Span { return r.span }
 
-// A Reader checks and reads a [Log], and holds one segment at a time.
+// A Reader checks and reads a [Log] on every processor, and holds two segments at a time.
 type Reader struct {
 	next     int
 	segments []Segment
 	keys     sign.KeySet
 	span     Span
-	buf      bytes.Buffer
+	err      error
+	// While one segment is checked, the next is loaded.
+	current, ahead loaded
 
 	waiting  map[int64]bool    // calls whose result has not been reached
 	late     map[int64]*Result // results found ahead, in another segment than their call
 	searched int               // the last segment that was searched for those
 }
 
-// load returns a segment's lines, which are valid until the next call.
-func (r *Reader) load(i int) ([][]byte, error) {
+// A loaded is the lines of a segment, or why they could not be read.
+type loaded struct {
+	buf   bytes.Buffer
+	lines [][]byte
+	err   error
+}
+
+func (r *Reader) load(i int, into *loaded) {
+	into.lines, into.err = r.lines(i, &into.buf)
+}
+
+func (r *Reader) lines(i int, buf *bytes.Buffer) ([][]byte, error) {
 	s := r.segments[i]
 	content, err := s.Open()
 	if err != nil {
 		return nil, err
 	}
 	defer content.Close()
-	r.buf.Reset()
-	r.buf.Grow(int(min(max(s.Size, 0), maxSegmentFile)) + bytes.MinRead)
-	if _, err := r.buf.ReadFrom(io.LimitReader(content, maxSegmentFile+1)); err != nil {
+	buf.Reset()
+	buf.Grow(int(min(max(s.Size, 0), maxSegmentFile)) + bytes.MinRead)
+	if _, err := buf.ReadFrom(io.LimitReader(content, maxSegmentFile+1)); err != nil {
 		return nil, fmt.Errorf("%s: %w", s.Name, err)
 	}
-	if r.buf.Len() > maxSegmentFile {
+	if buf.Len() > maxSegmentFile {
 		return nil, damaged(s.Name, rfc8785.TooLarge(maxSegmentFile))
 	}
 	var lines [][]byte
-	for line := range bytes.Lines(r.buf.Bytes()) {
+	for line := range bytes.Lines(buf.Bytes()) {
 		if len(line) < chainEnd {
 			return nil, r.fault(i, len(lines), errNoLogLine)
 		}
@@ -129,19 +144,34 @@ func (r *Reader) fault(segment, line int, err error) error {
 
 // read checks a segment, and returns its calls with the results that it holds.
 func (r *Reader) read(i int, read *Span) (calls []*Call, err error) {
-	lines, err := r.load(i)
-	if err == nil {
-		err = r.checkChain(i, lines, read)
+	if r.current, r.ahead = r.ahead, r.current; i == 0 {
+		r.load(i, &r.current)
 	}
+	lines := r.current.lines
+	if r.current.err != nil {
+		return nil, r.current.err
+	}
+	// Two long tasks come first, and the lines fill the time beside them.
+	const others = 2
+	records := make([]*LogLine, len(lines))
+	err = parallel.For(others+len(lines), func(task int) (err error) {
+		switch n := task - others; {
+		case task == 0:
+			return r.checkChain(i, lines, read)
+		case n >= 0:
+			if records[n], err = r.decode(lines[n]); err != nil {
+				return r.fault(i, n, err)
+			}
+		case i+1 < len(r.segments):
+			r.load(i+1, &r.ahead)
+		}
+		return nil
+	})
 	if err != nil {
 		return nil, err
 	}
-	records, faults := make([]*LogLine, len(lines)), make([]error, len(lines))
-	inParallel(len(lines), func(n int) { records[n], faults[n] = r.decode(lines[n]) })
 	for n, l := range records {
 		switch {
-		case faults[n] != nil:
-			return nil, r.fault(i, n, faults[n])
 		case l.Call != nil:
 			if calls = append(calls, l.Call); l.Call.Runs {
 				r.waiting[l.Calls] = true
@@ -231,9 +261,14 @@ func (r *Reader) lookAhead(i int, calls []*Call) error {
 
 // search leaves every fault to the reading that follows.
 func (r *Reader) search(i int) error {
-	lines, err := r.load(i)
-	if err != nil {
-		return err
+	from := &r.ahead
+	if i > r.next+1 {
+		from = &r.current // its calls have been decoded
+		r.load(i, from)
+	}
+	lines := from.lines
+	if from.err != nil {
+		return from.err
 	}
 	header, _ := linkOf(lines[0])
 	for _, line := range lines {
@@ -245,17 +280,4 @@ func (r *Reader) search(i int) error {
 		}
 	}
 	return nil
-}
-
-func inParallel(n int, fn func(int)) {
-	var wg sync.WaitGroup
-	workers := min(runtime.GOMAXPROCS(0), n)
-	for w := range workers {
-		wg.Go(func() {
-			for i := n * w / workers; i < n*(w+1)/workers; i++ {
-				fn(i)
-			}
-		})
-	}
-	wg.Wait()
 }
