@@ -3,7 +3,6 @@ package runpack
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -88,32 +87,35 @@ func stringsOf(value jsontext.Value) []string {
 
 // Inspect pairs each intent with its result.
 func (p *Runpack) Inspect() (*Inspection, error) {
-	outcomes := make(map[string][]Outcome, p.Summary.Results)
-	for r, err := range p.Results() {
-		if err != nil {
-			return nil, err
-		}
-		outcomes[r.IntentID] = append(outcomes[r.IntentID], r.Outcome())
-	}
 	out := &Inspection{RunID: p.Run.RunID, CaptureMode: p.Manifest.CaptureMode, IntentsTotal: p.Summary.Intents, ResultsTotal: p.Summary.Results}
 	out.Entries = make([]Call, 0, p.Summary.Intents)
+	first := make(map[string]int, p.Summary.Intents) // the first entry of each id
 	for in, err := range p.Intents() {
 		if err != nil {
 			return nil, err
 		}
-		call := Call{len(out.Entries) + 1, in.ToolName, in.CreatedAt.UTC(), in.ArgsDigest, Outcome{IntentID: in.IntentID}}
-		if found := outcomes[in.IntentID]; found != nil {
-			call.Outcome = found[0]
+		if _, seen := first[in.IntentID]; !seen {
+			first[in.IntentID] = len(out.Entries)
 		}
-		out.Entries = append(out.Entries, call)
+		out.Entries = append(out.Entries, Call{len(out.Entries) + 1, in.ToolName, in.CreatedAt.UTC(), in.ArgsDigest, Outcome{IntentID: in.IntentID}})
 	}
-	for _, call := range out.Entries {
-		if n := len(outcomes[call.IntentID]); n > 1 {
-			out.Warnings = append(out.Warnings, fmt.Sprintf("intent \"%s\" has %d results; the first is shown", rfc8785.Shorten(call.IntentID), n))
+	results := make([]int, len(out.Entries))
+	for r, err := range p.Results() {
+		if err != nil {
+			return nil, err
 		}
-		delete(outcomes, call.IntentID)
+		if i, matched := first[r.IntentID]; !matched {
+			out.UnmatchedResults = append(out.UnmatchedResults, r.Outcome())
+		} else if results[i]++; results[i] == 1 {
+			out.Entries[i].Outcome = r.Outcome()
+		}
 	}
-	out.UnmatchedResults = slices.Concat(slices.Collect(maps.Values(outcomes))...)
+	for i := range out.Entries {
+		call := &out.Entries[i]
+		if call.Outcome = out.Entries[first[call.IntentID]].Outcome; results[i] > 1 {
+			out.Warnings = append(out.Warnings, fmt.Sprintf("intent \"%s\" has %d results; the first is shown", rfc8785.Shorten(call.IntentID), results[i]))
+		}
+	}
 	slices.SortStableFunc(out.UnmatchedResults, func(a, b Outcome) int {
 		return cmp.Or(strings.Compare(a.IntentID, b.IntentID), cmp.Compare(a.ResultDigest, b.ResultDigest))
 	})

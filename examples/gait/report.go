@@ -1,10 +1,11 @@
 package main
 
 import (
-	"bytes"
+	"bufio"
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"strings"
 
 	"github.com/go-json-experiment/json"
@@ -139,34 +140,59 @@ func (inv *invocation) print(cmd *command, rep report, err error) exitCode {
 		parts = append(parts, errorFields{err.Error(), cmp.Or(f.code, code), category, false, hint, f.migration})
 		rep.exit, rep.text = f.exit, fmt.Sprintf("%s%s error: %v\nhint: %s\n", rep.text, label, err, hint)
 	}
-	answer := []byte(rep.text)
-	if inv.json {
-		if answer, err = mergeObjects(parts); err != nil {
-			fmt.Fprintln(inv.stderr, label+" error:", err)
-			return exitInternal
-		}
+	out := bufio.NewWriterSize(inv.stdout, 64<<10)
+	if !inv.json {
+		_, _ = out.WriteString(rep.text) // Flush reports it
+	} else if err := mergeObjects(out, parts); err != nil {
+		fmt.Fprintln(inv.stderr, label+" error:", err)
+		return cmp.Or(rep.exit, exitInternal)
 	}
-	if _, err := inv.stdout.Write(answer); err != nil {
+	if out.Flush() != nil {
 		return cmp.Or(rep.exit, exitInternal)
 	}
 	return rep.exit
 }
 
-// mergeObjects writes the members of several structs as one line of JSON.
-func mergeObjects(parts []any) ([]byte, error) {
-	var members [][]byte
+// mergeObjects writes the members of several structs as one line of JSON. It
+// streams, since the answer about a long run is larger than the run.
+func mergeObjects(to io.Writer, parts []any) error {
+	lead := "{"
 	for _, part := range parts {
 		if part == nil {
 			continue
 		}
+		m := &members{to: to, lead: lead}
 		// File names and a child's output need not be UTF-8, and must still be shown.
-		object, err := json.Marshal(part, json.Deterministic(true), jsontext.AllowInvalidUTF8(true))
-		if err != nil {
-			return nil, err
+		if err := json.MarshalWrite(m, part, json.Deterministic(true), jsontext.AllowInvalidUTF8(true)); err != nil {
+			return err
 		}
-		if len(object) > len("{}") && object[0] == '{' {
-			members = append(members, object[1:len(object)-1])
+		if m.lead == "" {
+			lead = ","
 		}
 	}
-	return fmt.Appendf(nil, "{%s}\n", bytes.Join(members, []byte(","))), nil
+	_, err := io.WriteString(to, "}\n")
+	return err
+}
+
+// A members passes on a JSON object without its braces, and nothing of any other value.
+type members struct {
+	to    io.Writer
+	lead  string // goes before the first member, and is then cleared
+	first byte
+	last  []byte // held back, as it may be the closing brace
+}
+
+func (m *members) Write(p []byte) (n int, err error) {
+	if n = len(p); m.first == 0 && n > 0 {
+		m.first, p = p[0], p[1:]
+	}
+	if m.first != '{' || len(p) == 0 {
+		return n, nil
+	}
+	if end := len(p) - 1; end > 0 || m.last != nil {
+		_, err = fmt.Fprintf(m.to, "%s%s%s", m.lead, m.last, p[:end])
+		m.lead = ""
+	}
+	m.last = append(m.last[:0], p[len(p)-1])
+	return n, err
 }
