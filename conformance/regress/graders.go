@@ -12,6 +12,7 @@ import (
 	"github.com/toolgate/toolgate/contextspec"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
+	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/runpack"
 )
 
@@ -20,7 +21,8 @@ type trial struct {
 	Options
 	fixture             *Fixture
 	recorded, candidate *runpack.Runpack
-	path                string // of the candidate
+	path                string     // of the candidate
+	opened              *pack.Pack // the candidate's file, unless it is the recording
 	// absent and unreadable say why there is no candidate.
 	absent, unreadable error
 }
@@ -39,8 +41,14 @@ func (t *trial) openCandidate() {
 	if t.absent != nil {
 		t.candidate = nil
 	} else if path != "" {
-		t.path = path
-		t.candidate, t.unreadable = runpack.OpenFile(path, runpack.Options{Limits: t.Limits})
+		t.path, t.candidate = path, nil
+		// What a Guard records is a pack.
+		if t.opened, t.unreadable = pack.OpenFile(path, pack.Options{Limits: t.Limits}); t.unreadable != nil {
+			return
+		}
+		if t.candidate = t.opened.Runpack; t.candidate == nil {
+			t.unreadable = fmt.Errorf("%s: a %s pack holds no run", path, t.opened.Report.PackType)
+		}
 	}
 }
 

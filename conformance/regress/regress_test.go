@@ -145,6 +145,25 @@ func TestAddFromAPack(t *testing.T) {
 	}
 }
 
+func TestCandidateMayBeAPack(t *testing.T) {
+	dir := t.TempDir()
+	source := regress.Source{Path: record(dir, "run.zip", `"refs"`, `"unknown"`)}
+	must(regress.Add(source, regress.AddOptions{Dir: dir}))
+	run := must(runpack.OpenFile(source.Path, runpack.Options{}))
+	defer run.Close()
+	job := &pack.Job{State: pack.JobState{JobStanding: pack.JobStanding{JobID: "j"}}}
+	for want, draft := range map[regress.Status]*pack.Draft{
+		regress.Pass: must(pack.BuildRun(run, pack.BuildOptions{})),
+		regress.Fail: must(pack.BuildJob(job, pack.BuildOptions{})),
+	} {
+		path := filepath.Join(dir, "pack.zip")
+		check(draft.Save(path))
+		if result := must(regress.Run(regress.Options{Dir: dir, Candidate: candidate(path)})); result.Status != want {
+			t.Errorf("a %s pack: %v", draft.Manifest.PackType, result.Failures())
+		}
+	}
+}
+
 func TestUnusableProjects(t *testing.T) {
 	const fixture = "fixtures/run_refund/fixture.json"
 	for _, c := range []struct{ file, old, new, says string }{

@@ -25,7 +25,8 @@ type Options struct {
 	// AllowContextRuntimeDrift lets the same context be read at other times.
 	AllowContextRuntimeDrift bool
 	// Candidate returns the path of a fresh recording of a fixture's work, such
-	// as one that the test has just made, or "" for the fixture's own choice.
+	// as one that the test has just made, or "" for the fixture's own choice. It
+	// may be a runpack or a run pack, such as a Guard's seal.
 	Candidate func(Fixture) (path string, err error)
 	// Limits bound each runpack.
 	Limits runpack.Limits
@@ -82,8 +83,8 @@ func (s *suite) grade(f located) ([]Grade, time.Time, error) {
 			f.path, rfc8785.Shorten(recorded.Run.RunID), rfc8785.Shorten(f.RunID))
 	}
 	t := &trial{Options: s.Options, fixture: f.Fixture, recorded: recorded, candidate: recorded, path: f.path}
-	if t.openCandidate(); t.candidate != nil && t.candidate != recorded {
-		defer t.candidate.Close()
+	if t.openCandidate(); t.opened != nil {
+		defer t.opened.Close()
 	}
 	grades, err := t.grades(s.context)
 	return grades, recorded.Run.CreatedAt, err
