@@ -144,23 +144,21 @@ func (r *Refs) bindContext(opts RecordOptions) (warnings []string, err error) {
 func saysRequired(envelope []byte) bool {
 	text, _ := textfile.UTF8(envelope)
 	dec := jsontext.NewDecoder(bytes.NewBuffer(text), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
-	if open, err := dec.ReadToken(); err != nil || open.Kind() != '{' {
-		return false
-	}
-	for {
-		name, err := dec.ReadToken()
-		if err != nil || name.Kind() != '"' {
-			return false
+	_, err := dec.ReadToken()
+	for err == nil && dec.PeekKind() != '}' {
+		var name jsontext.Token
+		var value jsontext.Value
+		if name, err = dec.ReadToken(); err != nil {
+			break
 		}
 		isMode := strings.EqualFold(name.String(), "evidence_mode")
-		value, err := dec.ReadValue()
-		if err != nil {
-			return false
-		}
+		value, err = dec.ReadValue()
 		if mode, _ := jsontext.AppendUnquote(nil, value); isMode && tidy.Lower(contextspec.EvidenceMode(mode)) == contextspec.Required {
 			return true
 		}
 	}
+	// Past a syntax error there are no members, only text.
+	return err != nil && bytes.Contains(bytes.ToLower(bytes.Join(bytes.Fields(text), nil)), []byte(`"evidence_mode":"required"`))
 }
 
 func (in *Input) fillDigests() (err error) {

@@ -114,6 +114,9 @@ func TestDamageDoesNotMakeRequiredEvidenceOptional(t *testing.T) {
 	}{
 		{`{"evidence_mode":"Required","records":[`, "", true},
 		{`{"evidence_mode":"best_effort","evidence_mode":"required"}`, "", true},
+		{"// a note\n{\"evidence_mode\": \"required\"}", "", true},
+		{`{"records":[{},],"evidence_mode" : "required"}`, "", true},
+		{`{"records":[{"retrieval_params":{"evidence_mode":"required"}}]}`, "", false},
 		{`{"evidence_mode":"required"}`, contextspec.BestEffort, false},
 		{`{"evidence_mode":"best_effort"}`, "", false},
 		{`{}`, contextspec.Required, true},
