@@ -197,7 +197,10 @@ func TestTimelineMustAgreeWithTheLog(t *testing.T) {
 	}
 	for _, swapped := range []bool{false, true} {
 		run := p.Runpack.Run
-		for event := range p.Runpack.Timeline() {
+		for event, err := range p.Runpack.Timeline() {
+			if err != nil {
+				t.Fatal(err)
+			}
 			run.Timeline = append(run.Timeline, event)
 		}
 		if swapped {

@@ -261,7 +261,8 @@ func TestPanicInACommitAcknowledgesNothing(t *testing.T) {
 		}()
 	}
 	g.awaitItems(2)
-	if g.turn.Unlock(); <-outcomes == nil || <-outcomes == nil {
+	g.turn.Unlock()
+	if first, second := <-outcomes, <-outcomes; first == nil || second == nil {
 		t.Error("a caller was told that its item had been committed")
 	}
 }
