@@ -157,3 +157,24 @@ func TestDiff(t *testing.T) {
 		}
 	}
 }
+
+// The entries of an archive of this size are hashed and parsed side by side.
+func TestLargeRunpack(t *testing.T) {
+	long := strings.Repeat("x", 600<<10)
+	data := record(t, raw, "secret", long, `"v"`, `"`+long+`"`)
+	var done, total int64
+	report, err := runpack.Verify(bytes.NewReader(data), int64(len(data)), runpack.Options{Progress: func(d, all int64) {
+		if d <= done {
+			t.Errorf("progress went from %d to %d", done, d)
+		}
+		done, total = d, all
+	}})
+	if err != nil || report.Faulty() || done != total || total < 1<<20 {
+		t.Fatalf("%d of %d bytes: %v", done, total, err)
+	}
+	data = ziptest.Unzip(t, data).Edit(t, "results.jsonl", `"ok"`, `"no"`).Edit(t, "intents.jsonl", "mail", "post").Zip(t)
+	report, err = runpack.Verify(bytes.NewReader(data), int64(len(data)), runpack.Options{})
+	if !errors.Is(err, sign.ErrVerification) || !report.Faulty() || len(report.HashMismatches) != 2 || report.HashMismatches[0].Path != runpack.IntentsPath {
+		t.Errorf("%+v, %v", report, err)
+	}
+}
