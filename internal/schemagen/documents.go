@@ -23,6 +23,8 @@ type document struct {
 	optional []string
 	// yaml marks a file that people write: its keys are yaml tags, and an unknown one is an error.
 	yaml bool
+	// variants are the further members of the document, by the value of its member "type".
+	variants []variant
 }
 
 // documents lists every schema. Each group of documents has a file of its own.
@@ -30,6 +32,7 @@ func documents() (all []document) {
 	for _, group := range [][]document{
 		gateDocuments(),
 		sessionDocuments(),
+		agentRunDocuments(),
 		evidenceDocuments(),
 		toolrunDocuments(),
 	} {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/invopop/jsonschema"
 
+	"github.com/toolgate/toolgate/agentrun"
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/yamldoc"
 	"github.com/toolgate/toolgate/sign"
@@ -71,6 +72,7 @@ func (d document) schema(src *source) *jsonschema.Schema {
 	}
 	s := r.ReflectFromType(d.of)
 	s.ID, s.Title = jsonschema.ID("urn:toolgate:schemas:v1:"+d.name), d.name
+	d.addVariants(s, &r)
 	relax := func(s *jsonschema.Schema) {
 		s.Required = slices.DeleteFunc(s.Required, func(name string) bool { return slices.Contains(d.optional, name) })
 	}
@@ -94,6 +96,12 @@ func special(t reflect.Type, src *source) *jsonschema.Schema {
 		return &jsonschema.Schema{Type: "string", Pattern: "^[a-fA-F0-9]{64}$"}
 	case reflect.TypeFor[sign.KeyID]():
 		return &jsonschema.Schema{Type: "string", Pattern: "^([a-f0-9]{64})?$"}
+	case reflect.TypeFor[agentrun.ID]():
+		return &jsonschema.Schema{Type: "string", Format: "uuid"}
+	case reflect.TypeFor[agentrun.Time]():
+		return &jsonschema.Schema{Type: "string", Format: "date-time"}
+	case reflect.TypeFor[agentrun.Cursor]():
+		return &jsonschema.Schema{Type: "string", Pattern: "^[0-9]+$"}
 	case reflect.TypeFor[yamldoc.Literal]():
 		return &jsonschema.Schema{Comments: "any value"}
 	}
