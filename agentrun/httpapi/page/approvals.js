@@ -1,0 +1,40 @@
+import {api, parse} from './api.js';
+import {$, argumentsText, el, pill} from './dom.js';
+
+function card(runId, {approvalId, tool, context}, who) {
+  const proposed = argumentsText(tool.args);
+  const args = el('pre', {tabIndex: 0}, proposed);
+  const editor = el('textarea', {value: proposed, hidden: true, rows: Math.min(proposed.split('\n').length + 1, 12), ariaLabel: 'Arguments', spellcheck: false});
+  const problem = el('p.problem', {role: 'alert'});
+  const answer = resolution => async () => {
+    try {
+      await api('POST', `approvals/${approvalId}/resolve`, {runId, resolution: {...resolution(), by: name.value || undefined}});
+    } catch (error) {
+      problem.textContent = error instanceof SyntaxError ? 'The arguments are not JSON: ' + error.message : error.message;
+    }
+  };
+  const name = el('input', {placeholder: 'Your name (optional)', ariaLabel: 'Your name'});
+  const approve = el('button.primary.approve', {
+    onclick: answer(() => editor.value === proposed ? {status: 'approved'} : {status: 'modified', modifiedArgs: parse(editor.value)}),
+  }, 'Approve');
+  editor.oninput = () => approve.textContent = editor.value === proposed ? 'Approve' : 'Approve as edited';
+  const edit = el('button.edit', {onclick() {
+    args.hidden = edit.hidden = true;
+    editor.hidden = false;
+    editor.focus();
+  }}, 'Edit');
+  return el('article.card.approval', {id: approvalId},
+    el('header', {}, el('h2', {}, who, ' wants to call ', el('code', {}, tool.name)), pill('paused', 'needs approval')),
+    el('p.why', {}, 'Why you are asked: ', context), args, editor, problem,
+    el('div.actions', {}, approve, edit, el('button.deny', {onclick: answer(() => ({status: 'denied'}))}, 'Deny'), name));
+}
+
+/** Adds and removes cards, and leaves alone those that stay: one may be half edited. */
+export function drawApprovals(runId, approvals, nameOf) {
+  for (const old of [...$('approvals').children]) {
+    if (!approvals.some(a => a.approvalId === old.id)) old.remove();
+  }
+  for (const approval of approvals) {
+    if (!$(approval.approvalId)) $('approvals').append(card(runId, approval, nameOf(approval.nodeId)));
+  }
+}
