@@ -3,7 +3,9 @@
 package rfc8785
 
 import (
+	"encoding/binary"
 	"errors"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -83,15 +85,38 @@ func (w *Writer) Raw(name string, value []byte) { w.name(name); w.Buf = append(w
 
 // String writes a string.
 func (w *Writer) String(name, value string) {
-	w.name(name)
 	if plainASCII(value) {
-		w.Buf = append(append(append(w.Buf, '"'), value...), '"')
+		w.plain(name, value)
 		return
 	}
+	w.name(name)
 	if !utf8.ValidString(value) {
 		w.fail(name, errNotUTF8)
 	}
 	w.Buf, _ = jsontext.AppendQuote(w.Buf, value) // its only error is the one just recorded
+}
+
+// plain writes a string that needs no escape, growing the buffer once.
+func (w *Writer) plain(name, value string) {
+	at := len(w.Buf)
+	if room := len(`,"":""`) + len(name) + len(value); cap(w.Buf)-at < room {
+		w.Buf = slices.Grow(w.Buf, room)
+	}
+	b := w.Buf[:cap(w.Buf)]
+	if at > 0 && b[at-1] != '{' && b[at-1] != '[' {
+		b[at] = ','
+		at++
+	}
+	if name != "" {
+		b[at] = '"'
+		at += 1 + copy(b[at+1:], name)
+		b[at], b[at+1] = '"', ':'
+		at += 2
+	}
+	b[at] = '"'
+	at += 1 + copy(b[at+1:], value)
+	b[at] = '"'
+	w.Buf = w.Buf[:at+1]
 }
 
 // OptString writes a string unless it is empty.
@@ -174,20 +199,26 @@ func (w *Writer) Time(name string, value time.Time) {
 // plainASCII reports whether s is ASCII that needs no escape. It tests eight
 // bytes at a time, since most of a record is digests.
 func plainASCII(s string) bool {
-	const ones, highs = 0x0101010101010101, 0x8080808080808080
-	for ; len(s) >= 8; s = s[8:] {
-		x := uint64(s[0]) | uint64(s[1])<<8 | uint64(s[2])<<16 | uint64(s[3])<<24 |
-			uint64(s[4])<<32 | uint64(s[5])<<40 | uint64(s[6])<<48 | uint64(s[7])<<56
-		if (x|(x-ones*' ')|((x^(ones*'"'))-ones)|((x^(ones*'\\'))-ones))&highs != 0 {
-			return false
+	if len(s) < 8 {
+		for i := range len(s) {
+			if c := s[i]; c < ' ' || c == '"' || c == '\\' || c >= utf8.RuneSelf {
+				return false
+			}
 		}
+		return true
 	}
-	for i := range len(s) {
-		if c := s[i]; c < ' ' || c == '"' || c == '\\' || c >= utf8.RuneSelf {
-			return false
-		}
+	found := awkward(s[len(s)-8:]) // the last word may overlap the one before
+	for ; len(s) > 8; s = s[8:] {
+		found |= awkward(s)
 	}
-	return true
+	return found&0x8080808080808080 == 0
+}
+
+// awkward sets the high bit of some byte if one of the first eight needs care.
+func awkward(s string) uint64 {
+	const ones = 0x0101010101010101
+	x := binary.LittleEndian.Uint64([]byte(s[:8]))
+	return x | (x - ones*' ') | ((x ^ (ones * '"')) - ones) | ((x ^ (ones * '\\')) - ones)
 }
 
 // OptValue writes a value that is too rare to deserve an encoder of its own,
