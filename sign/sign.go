@@ -21,6 +21,7 @@ import (
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/rfc8785"
+	"github.com/toolgate/toolgate/internal/textfile"
 )
 
 // An Algorithm names a signature scheme.
@@ -113,12 +114,14 @@ func split(document []byte) (*Signature, canon.Digest, error) {
 	if err := canon.Unmarshal(document, &carrier); err != nil {
 		return nil, "", err
 	}
-	whole, err := canon.Transform(document)
-	if err != nil {
-		return nil, "", err
+	text, err := textfile.UTF8(document)
+	if err == nil {
+		text, _, err = rfc8785.Append(make([]byte, 0, len(text)), text, rfc8785.Options{Omit: "signature"})
 	}
-	body, _, err := rfc8785.Append(nil, whole, rfc8785.Options{Omit: "signature"})
-	return carrier.Signature, canon.Sum(body), err
+	if err != nil {
+		return nil, "", &canon.Error{Err: err}
+	}
+	return carrier.Signature, canon.Sum(text), nil
 }
 
 // A KeySet is the public keys that a verifier trusts. An empty set verifies nothing.
