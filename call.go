@@ -172,6 +172,9 @@ func followFrom(workspace string) func(string) (string, error) {
 		if err != nil {
 			return "", err
 		}
+		if strings.HasPrefix(resolved, workspace+"/") { // so the workspace has no links
+			return resolved, nil
+		}
 		root, err := realpath.Resolve(workspace)
 		if err != nil || !tidy.Under(resolved, root) || root == tidy.Path(workspace) {
 			return resolved, err

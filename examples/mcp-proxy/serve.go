@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"os"
+	"runtime"
 	"time"
 
 	"github.com/toolgate/toolgate"
@@ -100,6 +101,9 @@ func (s *serving) run(ctx context.Context, server []string) (err error) {
 	s.proxy.Logger = slog.New(slog.NewTextHandler(os.Stderr, nil))
 	p := proxy.New(guard, s.proxy)
 	if len(server) > 0 {
+		// Each direction's reader keeps a processor while it waits. With none to spare,
+		// the runtime would take it away and hand it back for every message.
+		runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), 3))
 		return p.Run(ctx, proxy.Conn{From: os.Stdin, To: os.Stdout}, child(server))
 	}
 	return s.serveHTTP(ctx, p)

@@ -83,6 +83,7 @@ func startChild(cmd *exec.Cmd, grace time.Duration) (*child, error) {
 		return nil, errors.Join(err, input.Close())
 	}
 	defer stdout.Close()
+	output.Fd() // makes reads block, which wakes the reader sooner than the runtime's poller does
 	cmd.Stdin, cmd.Stdout, cmd.WaitDelay = stdin, stdout, cmp.Or(cmd.WaitDelay, grace)
 	c := &child{Conn: Conn{output, input}, output: output, grace: grace, exited: make(chan struct{})}
 	if c.tree, err = startTree(cmd); err != nil {

@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"strings"
 	"testing"
 	"time"
 
@@ -92,4 +93,37 @@ func TestListToolsFails(t *testing.T) {
 	if _, err = proxy.ListTools(ctx, exec.Command("sleep", "100")); !errors.Is(err, context.DeadlineExceeded) {
 		t.Errorf("got %v", err)
 	}
+}
+
+func TestClientLeavesAServerThatDoesNotRead(t *testing.T) {
+	t.Parallel()
+	large := `{"text":"` + strings.Repeat("x", 1<<20) + `"}` // more than a pipe holds
+	for name, lines := range map[string]string{
+		"response":       result(1, large),
+		"cancelled call": call(1, "write", large) + "\n" + `{"jsonrpc":"2.0","method":"notifications/cancelled","params":{"requestId":1}}`,
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			client, ended, gone := start(t.Context(), t, 50*time.Millisecond, "sleep 100")
+			client.say(lines)
+			client.out.Close()
+			check(t, receive(t, ended))
+			receive(t, gone)
+		})
+	}
+}
+
+func TestServerThatReadsLateLosesNothing(t *testing.T) {
+	t.Parallel()
+	client, ended, _ := start(t.Context(), t, patience, "sleep 1.5; cat") // it echoes
+	var sent []string
+	for n := range 300 {
+		sent = append(sent, fmt.Sprintf(`{"jsonrpc":"2.0","method":"n%d","params":{"text":"%s"}}`, n, strings.Repeat("x", 1000)))
+	}
+	client.say(strings.Join(sent, "\n"))
+	client.out.Close()
+	for _, line := range sent {
+		client.hear(line)
+	}
+	check(t, receive(t, ended))
 }

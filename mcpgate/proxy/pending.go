@@ -60,8 +60,8 @@ type openCall struct {
 	cancel context.CancelFunc
 
 	// These are set, under the table's lock, when the call is forwarded.
-	seen     func(*message)
-	response chan *message
+	// They get its response before and after the client does.
+	seen, delivered func(*message)
 }
 
 // A callTable holds one client's open calls by id.
@@ -117,10 +117,10 @@ func (t *callTable) cancel(notice *message) {
 }
 
 // expect marks a call as forwarded.
-func (t *callTable) expect(c *openCall, seen func(*message)) {
+func (t *callTable) expect(c *openCall, seen, delivered func(*message)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	c.seen, c.response = seen, make(chan *message, 1)
+	c.seen, c.delivered = seen, delivered
 }
 
 // answered closes and returns the forwarded call that a response is for, if any.
@@ -131,12 +131,12 @@ func (t *callTable) answered(id []byte) *openCall {
 	c := t.calls[key]
 	if c == nil && len(id) >= roundedDigits {
 		for _, other := range t.calls {
-			if other.response != nil && sameID(other.id, id) {
+			if other.delivered != nil && sameID(other.id, id) {
 				c = other
 			}
 		}
 	}
-	if c == nil || c.response == nil {
+	if c == nil || c.delivered == nil {
 		return nil
 	}
 	delete(t.calls, c.key)

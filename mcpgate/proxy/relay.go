@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"io"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/toolgate/toolgate/internal/jsonptr"
@@ -22,7 +21,8 @@ const (
 	maxHold = time.Second
 	// maxOpenCalls bounds the memory that one client can tie up.
 	maxOpenCalls = 10_000
-	maxIdle      = 2
+	// maxIdle is how many runners a session keeps between calls.
+	maxIdle = 4
 )
 
 var (
@@ -57,9 +57,12 @@ type relay struct {
 	// These belong to the worker whose turn it is.
 	clientLines *lineReader
 	from        caller
-	turn        chan struct{}
-	idle        atomic.Int32
 
+	hold        watchdog // of the message that the turn's worker has in hand
+	clientInput readAhead
+	stalled     func()
+
+	runners        runnerPool
 	tools          catalog
 	unsent, active sync.WaitGroup // of calls that may yet be forwarded, and of all
 	admission      sync.Mutex     // keeps a call from starting as the session ends
@@ -71,8 +74,9 @@ type relay struct {
 func (p *Proxy) newRelay(client, server Conn) *relay {
 	r := &relay{
 		Proxy: p, client: client, server: server, ofClient: newQuestions(), ofServer: newQuestions(),
-		clientLines: newLineReader(client.From, p.opts.MaxMessageBytes), turn: make(chan struct{}), closeServer: sync.OnceValue(server.To.Close),
+		clientInput: readAhead{from: client.From}, runners: make(runnerPool, maxIdle), closeServer: sync.OnceValue(server.To.Close),
 	}
+	r.clientLines = newLineReader(&r.clientInput, p.opts.MaxMessageBytes)
 	r.from = caller{session: "mcp-" + rand.Text(), server: p.opts.Server, tools: &r.tools}
 	r.toClient.out, r.toServer.out = client.To, server.To
 	r.clientGone, r.clientLeaves = context.WithCancel(context.Background())
@@ -84,6 +88,7 @@ func (r *relay) run(ctx context.Context) (err error) {
 	closeClient := sync.OnceFunc(func() { _ = r.client.To.Close() })
 	defer closeClient()
 	defer context.AfterFunc(ctx, closeClient)() // frees a call that is stuck writing to it
+	r.stalled = sync.OnceFunc(func() { go r.watchClient(session) })
 	ended := make(chan error, 1)
 	go r.work(session)
 	go func() { ended <- r.readServer() }()
@@ -97,7 +102,21 @@ func (r *relay) run(ctx context.Context) (err error) {
 	r.admission.Unlock()
 	_ = r.closeServer()
 	r.active.Wait()
+	r.runners.close()
 	return err
+}
+
+// watchClient notices that the client has left although a peer that does not read
+// holds up its messages. Those get as long to pass as open calls get to finish.
+func (r *relay) watchClient(session context.Context) {
+	if !r.clientInput.run(session.Done()) {
+		return
+	}
+	select {
+	case <-time.After(drainGraces * r.opts.Grace):
+		r.clientLeaves()
+	case <-session.Done():
+	}
 }
 
 // send writes to the client. One that no longer reads has left.
@@ -109,9 +128,8 @@ func (r *relay) send(line []byte) error {
 	return err
 }
 
-// work reads the client's messages up to a call, and takes that through itself:
-// no other goroutine has to wake before the server gets it. The turn to read
-// passes to another worker once the call is on its way.
+// work has the turn to read the client's messages, and takes each call as far as
+// the server. If a call is slow to get there, the turn passes to a new worker.
 func (r *relay) work(session context.Context) {
 	for {
 		c, err := r.nextCall(session)
@@ -124,38 +142,20 @@ func (r *relay) work(session context.Context) {
 			_ = r.closeServer()
 			return
 		}
-		if c.run(); !r.awaitTurn(session) {
+		if keepsTurn := c.start(); !keepsTurn {
 			return
 		}
-	}
-}
-
-// awaitTurn keeps a few workers, whose stacks have already grown to fit a call.
-func (r *relay) awaitTurn(session context.Context) bool {
-	defer r.idle.Add(-1)
-	if r.idle.Add(1) > maxIdle {
-		return false
-	}
-	select {
-	case <-r.turn:
-		return true
-	case <-session.Done():
-		return false
-	}
-}
-
-func (r *relay) passTurn(session context.Context) {
-	select {
-	case r.turn <- struct{}{}:
-	default:
-		go r.work(session)
 	}
 }
 
 // nextCall handles the client's messages until one is a call.
 func (r *relay) nextCall(session context.Context) (*streamCall, error) {
 	for session.Err() == nil {
+		r.hold.watch(nil)
 		line, over, err := r.clientLines.next()
+		if err == nil {
+			r.hold.watch(r.stalled)
+		}
 		line = bytes.TrimPrefix(line, byteOrderMark)
 		switch content := bytes.TrimSpace(line); {
 		case err != nil:
@@ -269,6 +269,6 @@ func (r *relay) fromServer(m *message) {
 		c.seen(m)
 	}
 	if _ = r.send(m.raw); c != nil {
-		c.response <- m
+		c.delivered(m)
 	}
 }

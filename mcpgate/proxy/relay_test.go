@@ -14,6 +14,7 @@ import (
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/mcpgate/proxy"
+	"github.com/toolgate/toolgate/session"
 	"github.com/toolgate/toolgate/store"
 )
 
@@ -298,5 +299,52 @@ func TestProxyLinksNoMCPLibrary(t *testing.T) {
 	imports := string(must(exec.Command("go", "list", "-deps", "../../examples/mcp-proxy").Output()))
 	if contains(t, imports, "mcpgate/proxy"); strings.Contains(imports, "modelcontextprotocol") {
 		t.Error("the command links the SDK")
+	}
+}
+
+func TestSlowDecisionIsOvertaken(t *testing.T) {
+	t.Parallel()
+	w := pinned(t, filepath.Join(t.TempDir(), "pins.json"))
+	w.client.say(call(1, "read", `{}`))
+	listing := idOf(w.server.hear("tools/list"))
+	w.quiet()
+	w.server.say(result(listing, honest))
+	w.server.hear(call(1, "read", `{}`))
+	w.server.tell(w.client, result(1, `{}`))
+	w.roundTrip("read", `{}`)
+}
+
+// Responses, cancellations and the end of the session race to finish each call.
+func TestEveryForwardedCallEndsOnce(t *testing.T) {
+	const calls = 300
+	dir := t.TempDir()
+	key, _ := testkit.Key(1)
+	guard := newGuard(t, allowAll, toolgate.Options{Signer: key, Dir: dir, NoSync: true})
+	w := relay(t, guard, proxy.Options{})
+	for id := range calls {
+		w.client.tell(w.server, call(id, "read", `{}`))
+		if id%3 == 1 {
+			w.client.say(fmt.Sprintf(`{"jsonrpc":"2.0","method":"notifications/cancelled","params":{"requestId":%d}}`, id))
+		}
+		if id%3 != 2 {
+			w.server.tell(w.client, result(id, `{}`))
+		}
+		if id%3 == 1 {
+			w.server.hear("notifications/cancelled")
+		}
+	}
+	w.server.out.Close()
+	for range calls / 3 {
+		w.client.hear("ended without answering")
+	}
+	check(t, receive(t, w.ended))
+	recorded := evidence(t, guard, dir)
+	if len(recorded) != calls {
+		t.Fatalf("%d calls were recorded", len(recorded))
+	}
+	for id, c := range recorded {
+		if c.Result == nil || id%3 != 1 && (c.Result.Status == session.Succeeded) != (id%3 == 0) {
+			t.Errorf("call %d ended as %+v", id, c.Result)
+		}
 	}
 }

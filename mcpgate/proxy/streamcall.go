@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"sync"
 	"sync/atomic"
-	"time"
 )
 
 // A streamCall is the route of a call on a relay.
@@ -17,8 +16,16 @@ type streamCall struct {
 	session, ctx context.Context
 	message      *message
 
-	pass, queued sync.Once
-	unwatch      atomic.Pointer[func() bool]
+	queued  sync.Once
+	passed  atomic.Bool // the call no longer holds the turn to read
+	unwatch atomic.Pointer[func() bool]
+
+	runner   *runner
+	response atomic.Pointer[message]
+	ended    atomic.Bool // by a response or by its context
+	// A forwarded call is suspended and it ends, in either order. Whoever sees to
+	// the second of these drives it on.
+	oneOfTwo atomic.Bool
 }
 
 // admit returns a call that must be run, or nil if it has been turned away.
@@ -44,11 +51,40 @@ func (r *relay) admit(session context.Context, m *message) *streamCall {
 	return &streamCall{relay: r, openCall: open, session: session, ctx: ctx, message: m}
 }
 
+// start drives the call until the server has it or it is over, and reports whether
+// the caller still has the turn.
+func (c *streamCall) start() (keepsTurn bool) {
+	c.runner = c.runners.get(c.run)
+	c.drive()
+	return !c.passed.Swap(true)
+}
+
+func (c *streamCall) drive() {
+	for !c.runner.resume() {
+		if !c.oneOfTwo.Swap(true) {
+			return
+		}
+	}
+	c.runners.put(c.runner)
+	c.active.Done()
+}
+
+// end lets a forwarded call go on.
+func (c *streamCall) end() {
+	if !c.ended.Swap(true) && c.oneOfTwo.Swap(true) {
+		c.drive()
+	}
+}
+
+func (c *streamCall) deliver(response *message) {
+	c.response.Store(response)
+	c.end()
+}
+
 func (c *streamCall) run() {
-	defer c.active.Done()
 	defer c.cancel()
 	from := c.from // while the turn is still this worker's
-	defer time.AfterFunc(maxHold, c.letPass).Stop()
+	c.hold.watch(c.letPass)
 	c.call(c.ctx, c.message, from, c)
 	c.leaveQueue()
 	if c.calls.close(c.openCall) && errors.Is(context.Cause(c.ctx), errServerGone) {
@@ -57,11 +93,14 @@ func (c *streamCall) run() {
 }
 
 // letPass lets the client's later messages follow, or overtake, the call.
-func (c *streamCall) letPass() { c.pass.Do(func() { c.passTurn(c.session) }) }
+func (c *streamCall) letPass() {
+	if !c.passed.Swap(true) {
+		go c.work(c.session)
+	}
+}
 
 // leaveQueue says that the call has nothing more to send to the server.
 func (c *streamCall) leaveQueue() {
-	c.letPass()
 	c.stopWatching()
 	c.queued.Do(c.unsent.Done)
 }
@@ -95,21 +134,16 @@ func (c *streamCall) answer(response []byte) {
 
 func (c *streamCall) forward(ctx context.Context, call []byte, seen func(*message)) (*message, error) {
 	c.stopWatching()
-	c.calls.expect(c.openCall, seen)
+	c.calls.expect(c.openCall, seen, c.deliver)
 	err := c.toServer.writeUnless(ctx.Err, call)
 	if c.leaveQueue(); err != nil {
 		c.answer(errNotReading.response(c.id).raw)
 		return nil, err
 	}
-	select {
-	case m := <-c.response:
+	defer context.AfterFunc(ctx, c.end)()
+	c.runner.suspend()
+	if m := c.response.Load(); m != nil {
 		return m, nil
-	case <-ctx.Done():
 	}
-	select {
-	case m := <-c.response: // the server answered, and then ended
-		return m, nil
-	default:
-		return nil, context.Cause(ctx)
-	}
+	return nil, context.Cause(ctx)
 }
