@@ -127,3 +127,13 @@ func TestServerThatReadsLateLosesNothing(t *testing.T) {
 	}
 	check(t, receive(t, ended))
 }
+
+func TestListToolsSkipsAByteOrderMark(t *testing.T) {
+	const script = `answer() { read -r line; id=${line#*'"id":'}; printf '%s{"jsonrpc":"2.0","id":%s,"result":%s}\n' "$1" "${id%%,*}" "$2"; }
+answer "$0" '{}'; read -r initialized; answer '' '{"tools":[{"name":"read"}]}'`
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	defer cancel()
+	if tools, err := proxy.ListTools(ctx, exec.Command("sh", "-c", script, "\ufeff")); len(tools) != 1 || err != nil {
+		t.Errorf("got %v, %v", tools, err)
+	}
+}

@@ -15,11 +15,12 @@ const eventOverhead = 1024
 type visitor func(frame []byte, m *message) error
 
 // eachMessage reads the server's answer to the request with this id, which may be
-// nil. In place of a message that is too large or ambiguous, visit gets an error response.
-func (p *Proxy) eachMessage(resp *http.Response, id []byte, visit visitor) error {
+// nil. In place of a message that is too large or ambiguous, visit gets an error response;
+// if that message was a request, the error goes to reply, for the server.
+func (p *Proxy) eachMessage(resp *http.Response, id []byte, visit visitor, reply func([]byte)) error {
 	limit := p.opts.MaxMessageBytes
 	if isEventStream(resp) {
-		return p.eachEvent(newLineReader(&lineFeeds{r: resp.Body}, limit+eventOverhead), visit)
+		return p.eachEvent(newLineReader(&lineFeeds{r: resp.Body}, limit+eventOverhead), visit, reply)
 	}
 	body, err := io.ReadAll(io.LimitReader(resp.Body, int64(limit)+1))
 	if err != nil {
@@ -36,7 +37,7 @@ func (p *Proxy) eachMessage(resp *http.Response, id []byte, visit visitor) error
 	return visit(m.raw, m)
 }
 
-func (p *Proxy) eachEvent(lines *lineReader, visit visitor) error {
+func (p *Proxy) eachEvent(lines *lineReader, visit visitor, reply func([]byte)) error {
 	var e event
 	for {
 		line, over, err := lines.next()
@@ -47,7 +48,7 @@ func (p *Proxy) eachEvent(lines *lineReader, visit visitor) error {
 			return err
 		case over == nil && len(bytes.TrimRight(line, "\r\n")) == 0:
 			e.frame = append(e.frame, line...)
-			if err := p.dispatch(&e, visit); err != nil {
+			if err := p.dispatch(&e, visit, reply); err != nil {
 				return err
 			}
 			e = event{}
@@ -79,7 +80,7 @@ func (e *event) add(line []byte, over *outline, limit int) {
 	}
 }
 
-func (p *Proxy) dispatch(e *event, visit visitor) error {
+func (p *Proxy) dispatch(e *event, visit visitor, reply func([]byte)) error {
 	data := bytes.TrimSpace(e.data)
 	if e.over == nil && len(data) == 0 {
 		return visit(e.frame, nil)
@@ -95,10 +96,18 @@ func (p *Proxy) dispatch(e *event, visit visitor) error {
 		e.over = outlineOf(data)
 	}
 	if !e.over.answers() {
+		if e.over.hasMethod && e.over.id() != nil {
+			reply(f.response(e.over.id()).raw)
+		}
 		return nil
 	}
 	m = f.ofServer().response(e.over.id())
 	return visit(asEvent(m.raw), m)
+}
+
+// hasEventID reports whether a client could resume a stream from this event.
+func hasEventID(frame []byte) bool {
+	return bytes.HasPrefix(frame, []byte("id:")) || bytes.Contains(frame, []byte("\nid:"))
 }
 
 // reframe returns a message of the proxy's own as a frame.

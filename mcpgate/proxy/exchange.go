@@ -105,12 +105,7 @@ func (x *exchange) askClient(ctx context.Context, method string, params json.Raw
 // askServer asks as the client would, with its session and its credentials.
 func (x *exchange) askServer(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error) {
 	id := newQuestions().newID()
-	req := x.outgoing(ctx, request(id, method, params))
-	maps.DeleteFunc(req.Header, func(name string, _ []string) bool { return name == headerName || strings.HasPrefix(name, headerParam) })
-	if req.Header.Get(headerMethod) != "" {
-		req.Header.Set(headerMethod, method)
-	}
-	resp, err := x.http.Transport.RoundTrip(req)
+	resp, err := x.postOwn(ctx, method, request(id, method, params))
 	if err != nil {
 		return nil, errUnreachable
 	}
@@ -122,11 +117,33 @@ func (x *exchange) askServer(ctx context.Context, method string, params json.Raw
 			return io.EOF
 		}
 		return nil
-	})
+	}, x.answerServer)
 	if got == nil {
 		return nil, fmt.Errorf("the MCP server answered with status %d and no response", resp.StatusCode)
 	}
 	return got.outcome()
+}
+
+// answerServer sends a response of the proxy's own to one of the server's requests.
+func (x *exchange) answerServer(response []byte) {
+	if resp, err := x.postOwn(x.r.Context(), "", response); err == nil {
+		_ = resp.Body.Close()
+	}
+}
+
+// postOwn sends a message that is not the client's. A response has no method.
+func (x *exchange) postOwn(ctx context.Context, method string, body []byte) (*http.Response, error) {
+	req := x.outgoing(ctx, body)
+	req.Method = http.MethodPost
+	maps.DeleteFunc(req.Header, func(name string, _ []string) bool {
+		return name == headerMethod || name == headerName || name == "Last-Event-Id" || strings.HasPrefix(name, headerParam)
+	})
+	req.Header.Set("Content-Type", "application/json")
+	req.Header.Set("Accept", "application/json, "+eventStream)
+	if method != "" && x.r.Header.Get(headerMethod) != "" {
+		req.Header.Set(headerMethod, method)
+	}
+	return x.http.Transport.RoundTrip(req)
 }
 
 func (x *exchange) forward(ctx context.Context, call []byte, seen func(*message)) (*message, error) {
@@ -152,7 +169,7 @@ func (x *exchange) pass(ctx context.Context, body, id []byte, seen func(*message
 		x.respond(http.StatusBadGateway, f.response(id).raw)
 		return nil, f
 	}
-	streams := x.begin(resp)
+	streams, resumable := x.begin(resp), false
 	err = x.eachMessage(resp, id, func(frame []byte, m *message) error {
 		if m != nil {
 			if checked := x.inspect(m, &x.session.tools); checked != m {
@@ -164,18 +181,20 @@ func (x *exchange) pass(ctx context.Context, body, id []byte, seen func(*message
 			}
 		}
 		if streams {
+			resumable = resumable || hasEventID(frame)
 			return x.write(frame)
 		}
-		if m == nil && x.isStreaming() {
+		if response == nil && x.isStreaming() {
 			frame = (&fault{codeInternal, fmt.Sprintf("the MCP server answered with status %d", resp.StatusCode)}).response(id).raw
 		}
 		x.respond(resp.StatusCode, frame)
 		return nil
-	})
+	}, x.answerServer)
 	if response != nil {
 		return response, nil
 	}
-	if err != nil && ctx.Err() == nil && !streams {
+	// The client sees a clean end of a stream that broke, and would wait on.
+	if err != nil && ctx.Err() == nil && (!streams || id != nil && !resumable) {
 		x.respond(http.StatusBadGateway, (&fault{codeInternal, errServerGone.Error()}).response(id).raw)
 	}
 	return nil, cmp.Or(ctx.Err(), errServerGone)

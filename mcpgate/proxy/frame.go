@@ -116,6 +116,11 @@ func (o *outline) scan(piece []byte) {
 	}
 }
 
+func (o *outline) Write(piece []byte) (int, error) {
+	o.scan(piece)
+	return len(piece), nil
+}
+
 func (o *outline) endToken(by byte) {
 	token := bytes.TrimSpace(o.token)
 	if by == ':' {

@@ -29,6 +29,8 @@ const (
 
 	// maxSessions bounds what is remembered of clients that never end their sessions.
 	maxSessions = 4096
+	// maxOutlinedLimits is how many times the size limit is searched for a response's id.
+	maxOutlinedLimits = 8
 )
 
 // HTTPOptions configures [Proxy.Handler]. With neither Token nor Identify, the
@@ -142,6 +144,10 @@ func (f *front) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, http.StatusText(status), status)
 		return
 	}
+	if len(r.Header.Values(headerSession)) > 1 { // the server might go by another than the proxy
+		http.Error(w, "want at most one "+headerSession, http.StatusBadRequest)
+		return
+	}
 	x := &exchange{front: f, w: w, r: r, key: sessionKey{identity, r.Header.Get(headerSession)}}
 	x.session = f.session(x.key)
 	defer x.finish()
@@ -186,11 +192,10 @@ func isLocal(r *http.Request) bool {
 }
 
 func (x *exchange) post() {
-	m, id, status, f := x.readMessage()
+	m, o, status, f := x.readMessage()
 	switch {
 	case f != nil:
-		x.log.Warn("a message from the client was refused", "reason", f.text)
-		x.respond(status, f.response(id).raw)
+		x.refuse(o, status, f)
 	case x.session.ofClient.take(m):
 		x.w.WriteHeader(http.StatusAccepted)
 	case m.call != nil:
@@ -201,22 +206,43 @@ func (x *exchange) post() {
 			// request for a broken connection.
 			defer x.session.calls.cancel(m)
 		}
-		x.message = m
-		_, _ = x.pass(x.r.Context(), m.raw, m.id, nil)
+		var awaited []byte
+		if x.message = m; m.isRequest() {
+			awaited = m.id
+		}
+		_, _ = x.pass(x.r.Context(), m.raw, awaited, nil)
 	}
 }
 
+// refuse sends the error to the client, and to whoever else waits because of its message.
+func (x *exchange) refuse(o *outline, status int, f *fault) {
+	x.log.Warn("a message from the client was refused", "reason", f.text)
+	response := f.response(o.id())
+	if o.answers() {
+		if !x.session.ofClient.take(response) {
+			x.answerServer(response.raw)
+		}
+		response = f.response(nil)
+	}
+	x.respond(status, response.raw)
+}
+
 // readMessage returns the request's message, or how to refuse it.
-func (x *exchange) readMessage() (m *message, id []byte, status int, f *fault) {
+func (x *exchange) readMessage() (m *message, o *outline, status int, f *fault) {
 	h := x.r.Header
 	kind, params, _ := mime.ParseMediaType(h.Get("Content-Type"))
 	if kind != "application/json" || !strings.EqualFold(cmp.Or(params["charset"], "utf-8"), "utf-8") || len(h.Values("Content-Type")) > 1 || h.Values("Content-Encoding") != nil {
-		return nil, nil, http.StatusUnsupportedMediaType, &fault{codeInvalidRequest, "the body must be application/json in UTF-8, and not compressed"}
+		return nil, new(outline), http.StatusUnsupportedMediaType, &fault{codeInvalidRequest, "the body must be application/json in UTF-8, and not compressed"}
 	}
-	body, err := io.ReadAll(http.MaxBytesReader(x.w, x.r.Body, int64(x.opts.MaxMessageBytes)))
-	if _, over := errors.AsType[*http.MaxBytesError](err); over {
-		f, status = tooLarge(x.opts.MaxMessageBytes), http.StatusRequestEntityTooLarge
-	} else if status = http.StatusBadRequest; err != nil {
+	limit := int64(x.opts.MaxMessageBytes)
+	body, err := io.ReadAll(io.LimitReader(x.r.Body, limit+1))
+	if int64(len(body)) > limit {
+		if o = outlineOf(body); o.hasOutcome && o.id() == nil { // some clients put the id last
+			_, _ = io.Copy(o, io.LimitReader(x.r.Body, maxOutlinedLimits*limit))
+		}
+		return nil, o, http.StatusRequestEntityTooLarge, tooLarge(x.opts.MaxMessageBytes)
+	}
+	if err != nil {
 		f = &fault{codeParse, "the body could not be read"}
 	} else if m, f = parseClient(bytes.TrimPrefix(body, byteOrderMark)); f == nil {
 		f = agree(h, m)
@@ -224,10 +250,7 @@ func (x *exchange) readMessage() (m *message, id []byte, status int, f *fault) {
 	if f == nil {
 		return m, nil, 0, nil
 	}
-	if o := outlineOf(body); !o.answers() {
-		id = o.id()
-	}
-	return nil, id, status, f
+	return nil, outlineOf(body), http.StatusBadRequest, f
 }
 
 // agree refuses headers that could route a message as something other than it is.

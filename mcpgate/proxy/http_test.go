@@ -1,6 +1,7 @@
 package proxy_test
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
 	"io"
@@ -9,6 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"testing/iotest"
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/mcpgate/proxy"
@@ -19,6 +21,7 @@ type upstream struct {
 	answer func(w http.ResponseWriter, body string)
 	bodies []string
 	last   *http.Request
+	breaks bool // the connection, after each answer
 }
 
 func (u *upstream) RoundTrip(req *http.Request) (*http.Response, error) {
@@ -32,7 +35,11 @@ func (u *upstream) RoundTrip(req *http.Request) (*http.Response, error) {
 	u.bodies, u.last = append(u.bodies, string(body)), req
 	w := httptest.NewRecorder()
 	u.answer(w, string(body))
-	return w.Result(), nil
+	resp := w.Result()
+	if u.breaks {
+		resp.Body = io.NopCloser(io.MultiReader(resp.Body, iotest.ErrReader(io.ErrUnexpectedEOF)))
+	}
+	return resp, nil
 }
 
 func (u *upstream) says(kind, text string) {
@@ -190,4 +197,75 @@ func TestHTTPPins(t *testing.T) {
 	contains(t, post(h, `{"jsonrpc":"2.0","id":2,"method":"tools/list"}`).Body.String(), poisoned)
 	contains(t, post(h, call(1, "read", `{}`)).Body.String(), "tool_definition_changed")
 	contains(t, post(h, call(1, "read", `{}`), "Mcp-Session-Id", "another").Body.String(), "tool_definition_changed")
+}
+
+func TestHTTPServerNeverWaitsForARefusedMessage(t *testing.T) {
+	h, u := fronted(t, allowAll, proxy.Options{MaxMessageBytes: 1000}, proxy.HTTPOptions{})
+	large := `{"text":"` + strings.Repeat("x", 5000) + `"}`
+	for body, want := range map[string]string{
+		`{"result":` + large + `,"jsonrpc":"2.0","id":4}`: "limit of 1000 bytes",
+		result(4, `{"a":1,"a":2}`):                        "toolgate: ",
+	} {
+		u.bodies = nil
+		contains(t, post(h, body).Body.String(), `"id":null,"error"`, want)
+		contains(t, strings.Join(u.bodies, ""), `"id":4,"error"`, want)
+	}
+
+	u.says("text/event-stream", `data: {"jsonrpc":"2.0","method":"sampling/createMessage","params":`+large+`,"id":3}`+"\n\n")
+	post(h, call(1, "read", `{}`), "Mcp-Method", "tools/call", "Mcp-Name", "read", "Mcp-Session-Id", "s1")
+	contains(t, u.bodies[len(u.bodies)-1], `"id":3,"error"`, "limit of 1000 bytes")
+	if got := u.last.Header; got.Get("Mcp-Session-Id") != "s1" || got.Get("Mcp-Method")+got.Get("Mcp-Name") != "" {
+		t.Errorf("the error went with %v", got)
+	}
+}
+
+func TestHTTPBrokenStreamEndsTheCallUnlessItCanResume(t *testing.T) {
+	const progress = `data: {"jsonrpc":"2.0","method":"notifications/progress"}` + "\n\n"
+	h, u := fronted(t, allowAll, proxy.Options{}, proxy.HTTPOptions{})
+	u.breaks = true
+	u.says("text/event-stream", progress)
+	contains(t, post(h, call(1, "read", `{}`)).Body.String(), progress, `"id":1,"error"`, "ended without answering")
+	u.says("text/event-stream", "id: 7\n"+progress)
+	if got := post(h, call(1, "read", `{}`)).Body.String(); got != "id: 7\n"+progress {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestHTTPResponseAwaitsNoAnswer(t *testing.T) {
+	h, u := fronted(t, allowAll, proxy.Options{}, proxy.HTTPOptions{})
+	u.says("text/plain", "OK")
+	if got := post(h, result(1, `{}`)).Body.String(); got != "OK" {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestHTTPRequestHasOneSession(t *testing.T) {
+	h, u := fronted(t, allowAll, proxy.Options{}, proxy.HTTPOptions{})
+	twice := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		r.Header.Add("Mcp-Session-Id", "s1")
+		h.ServeHTTP(w, r)
+	})
+	if w := post(twice, call(1, "read", `{}`), "Mcp-Session-Id", "fresh"); w.Code != http.StatusBadRequest || u.bodies != nil {
+		t.Errorf("got %d; the server got %q", w.Code, u.bodies)
+	}
+}
+
+func TestHTTPFailureAfterApprovalAnswersTheCall(t *testing.T) {
+	h, u := fronted(t, "default_verdict: require_approval", proxy.Options{}, proxy.HTTPOptions{})
+	post(h, handshake)
+	u.answer = func(w http.ResponseWriter, _ string) {
+		w.WriteHeader(http.StatusNotFound)
+		_, _ = io.WriteString(w, `{"jsonrpc":"2.0","id":null,"error":{"code":-32001,"message":"no such session"}}`)
+	}
+	server := httptest.NewServer(h)
+	defer server.Close()
+	req := must(http.NewRequestWithContext(t.Context(), http.MethodPost, server.URL, strings.NewReader(call(1, "pay", `{}`))))
+	req.Header = http.Header{"Content-Type": {"application/json"}, "Mcp-Session-Id": {"s1"}}
+	resp, err := server.Client().Do(req)
+	check(t, err)
+	defer resp.Body.Close()
+	events := bufio.NewReader(resp.Body)
+	must(events.ReadString('\n'))
+	post(h, result(idOf(must(events.ReadString('\n'))), `{"action":"accept"}`), "Mcp-Session-Id", "s1")
+	contains(t, string(must(io.ReadAll(events))), `"id":1,"error"`, "status 404")
 }

@@ -85,7 +85,7 @@ func FuzzEvents(f *testing.F) {
 					messages += string(oneLine(m.raw)) + "\n"
 				}
 				return nil
-			}); err != nil {
+			}, func([]byte) {}); err != nil {
 				t.Fatal(err)
 			}
 			return messages

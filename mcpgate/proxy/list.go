@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -65,7 +66,7 @@ func listen(lines *lineReader, out *lineWriter, asked *questions) error {
 		if over != nil {
 			return tooLarge(lines.limit)
 		}
-		switch m, f := lenient.parse(line); {
+		switch m, f := lenient.parse(bytes.TrimPrefix(line, byteOrderMark)); {
 		case f != nil, asked.take(m), !m.isRequest():
 		case m.method == "ping":
 			_ = out.write(resultResponse(m.id, []byte("{}")))

@@ -70,7 +70,7 @@ func (m *message) isResponse() bool { return m.method == "" }
 
 // outcome returns a response's result or its error.
 func (m *message) outcome() (json.RawMessage, error) {
-	if m.result != nil {
+	if m.failure == nil || string(m.failure) == "null" { // some peers write both, one as null
 		return m.result, nil
 	}
 	code, _ := strconv.Atoi(string(member(m.failure, "code")))

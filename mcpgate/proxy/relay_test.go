@@ -348,3 +348,17 @@ func TestEveryForwardedCallEndsOnce(t *testing.T) {
 		}
 	}
 }
+
+func TestErrorBesideANullResultIsAFailure(t *testing.T) {
+	dir := t.TempDir()
+	key, _ := testkit.Key(1)
+	guard := newGuard(t, allowAll, toolgate.Options{Signer: key, Dir: dir, NoSync: true})
+	w := relay(t, guard, proxy.Options{})
+	for id, outcome := range []string{`null,"error":{"code":1,"message":"no"}`, `{},"error":null`} {
+		w.client.tell(w.server, call(id, "read", `{}`))
+		w.server.tell(w.client, result(id, outcome))
+	}
+	if calls := evidence(t, guard, dir); calls[0].Result.Status != session.Failed || calls[1].Result.Status != session.Succeeded {
+		t.Errorf("the calls ended as %+v and %+v", calls[0].Result, calls[1].Result)
+	}
+}
