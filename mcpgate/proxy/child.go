@@ -24,6 +24,7 @@ const drainGraces = 4
 //
 // server must not have been started, and Run sets its Stdin, Stdout and
 // SysProcAttr. If it fails of its own accord, the error wraps an *[exec.ExitError].
+// Run is fastest with a GOMAXPROCS of 3 or more.
 func (p *Proxy) Run(ctx context.Context, client Conn, server *exec.Cmd) error {
 	c, err := startChild(server, p.opts.Grace)
 	if err != nil {

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
@@ -149,7 +150,23 @@ func (s *starter) endpoint() {
 	for _, folder := range s.folders {
 		fmt.Fprintf(s, "        - %s\n", scalar(strings.TrimRight(tidy.Path(folder), "/")+"/**"))
 	}
-	s.WriteString(`      path_denylist: ["**/.env", "**/.env.*", "**/.ssh/**", "**/.aws/**", "**/.gnupg/**", "**/toolgate/private.key", "**/toolgate/state.db*"]` + "\n")
+	s.WriteString("      path_denylist: # in any letter case, since some disks ignore it\n")
+	for name := range strings.FieldsSeq(".env .env.* .ssh/** .aws/** .gnupg/** toolgate/private.key toolgate/state.db*") {
+		fmt.Fprintf(s, "        - %s # %s\n", scalar("**/"+anyCase(name)), name)
+	}
+}
+
+// anyCase takes a pattern in lower case.
+func anyCase(pattern string) string {
+	var b strings.Builder
+	for _, r := range pattern {
+		if unicode.IsLower(r) {
+			fmt.Fprintf(&b, "[%c%c]", r, unicode.ToUpper(r))
+		} else {
+			b.WriteRune(r)
+		}
+	}
+	return b.String()
 }
 
 // scalar quotes all but plain names. Go's escapes are YAML's too.

@@ -54,7 +54,7 @@ func TestStarterForTheFilesystemServer(t *testing.T) {
 	} {
 		for name := range strings.FieldsSeq(names) {
 			want[name+` {"path":"/srv/my files"}`], want[name+` {"path":"sub/a"}`] = verdict, verdict
-			for _, args := range []string{`{"path":"../a"}`, `{"path":"/srv/my files2"}`, `{"path":"x/.ssh/id"}`, `{}`} {
+			for _, args := range []string{`{"path":"../a"}`, `{"path":"/srv/my files2"}`, `{"path":"x/.ssh/id"}`, `{"path":".ENV"}`, `{"path":".Ssh/id"}`, `{"path":"ToolGate/state.db-wal"}`, `{}`} {
 				want[name+" "+args] = gate.Block
 			}
 		}
