@@ -1,6 +1,7 @@
 package typed
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/json"
 	"fmt"
@@ -9,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/scenario"
 	"github.com/toolgate/toolgate/scenario/internal/document"
 )
@@ -60,7 +62,7 @@ var (
 
 // ImportOptions say what to import. An empty mode is the first of its constants.
 type ImportOptions struct {
-	OpenAPI            json.RawMessage       `json:"openapi"`                                  // the document
+	OpenAPI            json.RawMessage       `json:"openapi"`                                  // the document; in Go, YAML too
 	Operations         []string              `json:"operation_allowlist"`                      // operationIds; at least one
 	Credentials        map[string]Credential `json:"credential_bindings"`                      // by security scheme
 	SourcePath         string                `json:"openapi_source_path" wire:"optional"`      // the document's path among the files
@@ -133,11 +135,16 @@ type reader struct {
 	feature   string
 	oas30     bool
 	operation string
-	broken    bool // the schema being converted has a bad reference
+	broken    bool   // the schema being converted has a bad reference
+	absent    string // marks the properties that its values lack
 	findings  []Finding
 }
 
 func newReader(opts ImportOptions, files fs.FS) (*reader, error) {
+	var err error
+	if opts.OpenAPI, err = asJSON(opts.OpenAPI); err != nil {
+		return nil, invalid("/openapi", "%v", err)
+	}
 	if err := cmp.Or(wellFormed(opts), opts.security().validate()); err != nil {
 		return nil, err
 	}
@@ -166,8 +173,24 @@ func newReader(opts ImportOptions, files fs.FS) (*reader, error) {
 	return r, nil
 }
 
+// asJSON takes a document as it was saved: with a byte-order mark, in UTF-16 or in YAML.
+func asJSON(data []byte) ([]byte, error) {
+	text, err := textfile.UTF8(data)
+	if err != nil || len(text) == 0 || bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
+		return text, err
+	}
+	tree, err := document.Parse(text, true)
+	if err != nil {
+		return nil, err
+	}
+	return document.MarshalTree(tree)
+}
+
 func (r *reader) find(code string, at node, format string, args ...any) {
-	r.findings = append(r.findings, Finding{code, at.place(), r.operation, fmt.Sprintf(format, args...)})
+	f := Finding{code, at.place(), r.operation, fmt.Sprintf(format, args...)}
+	if r.spend(len(f.Pointer) + len(f.OperationID) + len(f.Message)) {
+		r.findings = append(r.findings, f)
+	}
 }
 
 func (r *reader) artifacts(providerID string) (a Artifacts, err error) {
@@ -183,7 +206,11 @@ func (r *reader) artifacts(providerID string) (a Artifacts, err error) {
 		if len(routes[id]) != 1 || id == "" {
 			return a, invalid("/operation_allowlist", "the document has %d operations with the id %.100q", len(routes[id]), id)
 		}
-		if err := r.add(&a, id, routes[id][0]); err != nil {
+		err := r.add(&a, id, routes[id][0])
+		if !r.spend(0) {
+			err = invalid("/openapi", "%v", errTooLarge)
+		}
+		if err != nil {
 			return a, err
 		}
 	}

@@ -71,7 +71,7 @@ type source struct {
 // maxInlined bounds the bytes that references may expand to in one import.
 const maxInlined = 8 << 20
 
-var errTooLarge = errors.New("the document is too large with its references inlined")
+var errTooLarge = errors.New("the document is too large with its references inlined; import fewer operations")
 
 // spend counts a value that is copied, and reports whether the budget holds.
 func (s *source) spend(bytes int) bool {

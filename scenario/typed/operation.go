@@ -66,6 +66,9 @@ func (r *reader) add(a *Artifacts, id string, at route) error {
 		ParamsRequired: slices.ContainsFunc(op.Bindings, func(b Binding) bool { return b.Required }), ParamsSchema: params,
 		AnchorTypes: []string{AnchorType}, ContentTypes: op.ContentTypes,
 	}
+	encoded, _ := document.Marshal(op) // made of decoded JSON
+	size := len(encoded) + len(check.Description)
+	r.spend(size)
 	a.addCheck(check, op, result)
 	for name, member := range at.op.get("x-toolgate-projections").members() {
 		pointer, isText := member.value.(string)
@@ -73,7 +76,7 @@ func (r *reader) add(a *Artifacts, id string, at route) error {
 			return invalid("/openapi"+member.pointer, "must be a JSON Pointer")
 		}
 		op.CheckID, op.Extraction = id+"."+name, Extraction{ExtractPointer, pointer}
-		r.spend(len(params))
+		r.spend(size + len(params))
 		a.addCheck(check, op, json.RawMessage(shape.Dynamic))
 	}
 	return nil
@@ -88,10 +91,10 @@ func (a *Artifacts) addCheck(check scenario.Check, op Operation, result json.Raw
 func (r *reader) server(at route) string {
 	for _, owner := range []node{at.op, at.item, r.root} {
 		server := owner.get("servers").get("0")
-		if address := server.text("url"); address != "" {
+		if address := server.text("url"); address != "" && r.spend(len(address)) {
 			for name, variable := range server.get("variables").members() {
 				value, _ := scalarText(variable.get("default").value)
-				if r.spend(len(value) * strings.Count(address, "{"+name+"}")) {
+				if r.spend(len(address) + len(value)*strings.Count(address, "{"+name+"}")) {
 					address = strings.ReplaceAll(address, "{"+name+"}", value)
 				}
 			}
@@ -115,7 +118,7 @@ func (r *reader) result(responses node, op *Operation) json.RawMessage {
 		content := r.resolve(response).get("content")
 		types, body := r.media(content)
 		if op.ContentTypes = append(op.ContentTypes, types...); lowest && body.value != nil {
-			schema = r.schema(body)
+			schema = r.schema(body, "writeOnly")
 		}
 	}
 	if op.AllowedStatusCodes == nil {
@@ -147,6 +150,12 @@ func successCodes(status string) (codes []int) {
 func (r *reader) media(content node) (types []string, schema node) {
 	declared := false
 	for name, media := range content.members() {
+		if !r.spend(len(name)) {
+			break
+		}
+		if kind := mediaType(name); r.opts.Media != AllMedia && (kind == "*/*" || kind == "application/*") {
+			name = jsonType // generators write a range where the code names no type
+		}
 		if declared = true; isJSON(name) && schema.value == nil {
 			schema = media.get("schema")
 		}
@@ -168,8 +177,10 @@ func (r *reader) auth(op node) (auth Auth) {
 	}
 	before := len(r.findings)
 	for _, requirement := range requirements.members() {
+		r.spend(0)
 		alternative, known := Alternative{Kind: AuthNone}, len(r.findings)
 		for id, at := range requirement.members() {
+			r.spend(len(id))
 			alternative.Kind, alternative.Schemes = AuthAllOf, append(alternative.Schemes, r.scheme(id, at))
 		}
 		if len(r.findings) == known {

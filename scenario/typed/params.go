@@ -27,7 +27,7 @@ func (r *reader) params(at route, op *Operation) json.RawMessage {
 		if b.In == InPath {
 			b.Required, unbound = true, strings.ReplaceAll(unbound, "{"+b.Name+"}", "")
 		}
-		schema := r.schema(p.get("schema"))
+		schema := r.schema(p.get("schema"), "readOnly")
 		r.checkParameter(p, b, schema)
 		bind(b, schema, p)
 	}
@@ -35,7 +35,13 @@ func (r *reader) params(at route, op *Operation) json.RawMessage {
 		r.find("parameter.location", at.op, "a variable of the path %.200s has no parameter", at.path)
 	}
 	if body := r.resolve(at.op.get("requestBody")); body.value != nil {
-		bind(Binding{"body", InBody, "body", body.get("required").value == true}, r.body(body.get("content")), body)
+		content := body.get("content")
+		switch schema, found := jsonSchema(content); {
+		case found:
+			bind(Binding{"body", InBody, "body", body.get("required").value == true}, r.schema(schema, "readOnly"), body)
+		case !r.oas30 || !isSafe(at.method): // 3.0 says to ignore the body of a GET
+			r.find("request.media_type", content, "the request's body is not application/json")
+		}
 	}
 	data, _ := document.MarshalTree(map[string]any{ // made of decoded JSON
 		"type": "object", "additionalProperties": false, "properties": properties, "required": required,
@@ -48,8 +54,14 @@ func (r *reader) parameters(at route) []node {
 	merged := map[string]node{}
 	for _, owner := range []node{at.item, at.op} {
 		for _, p := range owner.get("parameters").members() {
-			if p = r.resolve(p); p.value != nil {
-				merged[p.text("name")+"\x00"+p.text("in")] = p
+			p = r.resolve(p)
+			name, in := p.text("name"), Location(p.text("in"))
+			if in == InHeader {
+				name = strings.ToLower(name)
+			}
+			// OpenAPI says to ignore these two: the media types set them.
+			if p.value != nil && r.spend(len(name)) && (in != InHeader || name != "accept" && name != "content-type") {
+				merged[name+"\x00"+string(in)] = p
 			}
 		}
 	}
@@ -72,17 +84,29 @@ func (r *reader) checkParameter(p node, b Binding, schema any) {
 	case b.In == InHeader && isReserved(b.Name):
 		r.find("parameter.reserved_header", p, "no param may set the header %.100q", b.Name)
 	case p.text("style") != "" && p.text("style") != style, p.get("content").value != nil, slices.Contains(shape.Types(object), "object"),
-		list && (b.In != InQuery || p.get("explode").value == false || nested):
+		list && (b.In != InQuery || nested), b.In == InQuery && p.get("explode").value == false && mayBeArray(schema):
 		r.find("parameter.style", p, "only scalars, and query arrays that repeat their name, can be sent")
 	}
 }
 
-func (r *reader) body(content node) any {
-	for name, media := range content.members() {
-		if mediaType(name) == jsonType {
-			return r.schema(media.get("schema"))
+// mayBeArray looks through allOf, anyOf and oneOf, in which generators wrap a
+// type to describe it or to admit null.
+func mayBeArray(schema any) bool {
+	object, _ := schema.(map[string]any)
+	for _, keyword := range []string{"allOf", "anyOf", "oneOf"} {
+		if options, _ := object[keyword].([]any); slices.ContainsFunc(options, mayBeArray) {
+			return true
 		}
 	}
-	r.find("request.media_type", content, "the request's body is not application/json")
-	return true
+	return slices.Contains(shape.Types(object), "array")
+}
+
+// jsonSchema returns the schema of a body's application/json form, and whether it has one.
+func jsonSchema(content node) (node, bool) {
+	for name, media := range content.members() {
+		if mediaType(name) == jsonType {
+			return media.get("schema"), true
+		}
+	}
+	return node{}, false
 }

@@ -41,12 +41,27 @@ func (r *reader) step(n node, open []string) (node, bool) {
 }
 
 // schema returns an OpenAPI schema as a self-contained one of draft 2020-12.
-func (r *reader) schema(n node) any {
-	r.broken = false
+// No property that is marked with absent, readOnly or writeOnly, is required.
+func (r *reader) schema(n node, absent string) any {
+	r.broken, r.absent = false, absent
 	return r.convert(n, nil)
 }
 
+// convert reads nullable as its authors mean it, also beside a reference or an allOf.
 func (r *reader) convert(n node, open []string) any {
+	schema := r.inline(n, open)
+	if !r.oas30 || n.get("nullable").value != true {
+		return schema
+	}
+	if object, ok := schema.(map[string]any); ok && n.text("type") != "" && n.text("$ref") == "" &&
+		object["allOf"] == nil && object["anyOf"] == nil && object["oneOf"] == nil {
+		object["type"] = []any{n.text("type"), "null"}
+		return object
+	}
+	return map[string]any{"anyOf": []any{schema, map[string]any{"type": "null"}}}
+}
+
+func (r *reader) inline(n node, open []string) any {
 	if allowed, ok := n.value.(bool); ok {
 		return allowed
 	}
@@ -62,9 +77,8 @@ func (r *reader) convert(n node, open []string) any {
 			}
 		}
 	}
-	if r.oas30 && !isRef {
-		modernize(out, n)
-	}
+	modernizeBounds(out)
+	r.relax(out)
 	if !isRef {
 		return out
 	}
@@ -103,6 +117,10 @@ func (r *reader) keyword(keyword string, n node, open []string) (value any, keep
 			object[name] = r.convert(member, open)
 		}
 		return object, true
+	case "required": // a flag here is a common slip, and means nothing
+		if _, isList := n.value.([]any); !isList {
+			return nil, false
+		}
 	case "pattern": // Go has no look-around; the API still applies such a pattern itself
 		pattern, _ := n.value.(string)
 		if _, err := regexp.Compile(pattern); err != nil {
@@ -116,11 +134,19 @@ func (r *reader) keyword(keyword string, n node, open []string) (value any, keep
 	return n.value, r.spend(len(literal))
 }
 
-// modernize rewrites the keywords whose meaning changed after OpenAPI 3.0.
-func modernize(out map[string]any, n node) {
-	if name := n.text("type"); name != "" && n.get("nullable").value == true {
-		out["type"] = []any{name, "null"}
+// relax stops requiring the properties that do not travel in this direction.
+func (r *reader) relax(out map[string]any) {
+	if names, ok := out["required"].([]any); ok {
+		out["required"] = slices.DeleteFunc(slices.Clone(names), func(name any) bool {
+			text, _ := name.(string)
+			marked, _ := document.Lookup(out, []string{"properties", text, r.absent})
+			return marked == true
+		})
 	}
+}
+
+// modernizeBounds rewrites the flags of OpenAPI 3.0, which many 3.1 documents still have.
+func modernizeBounds(out map[string]any) {
 	for flag, bound := range map[string]string{"exclusiveMinimum": "minimum", "exclusiveMaximum": "maximum"} {
 		exclusive, isFlag := out[flag].(bool)
 		if isFlag {

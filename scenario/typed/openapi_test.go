@@ -1,0 +1,89 @@
+package typed_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/toolgate/toolgate/scenario/typed"
+)
+
+// These are forms that common generators write.
+func TestDocumentsAsGenerated(t *testing.T) {
+	const (
+		number = `{"$ref":"#/components/schemas/N"}`
+		user   = `{"type":"object","required":["id","name","password"],"properties":{"id":{"readOnly":true},"password":{"writeOnly":true}}}`
+	)
+	for name, c := range map[string]struct {
+		edits                   []string
+		params, result, refused string
+	}{
+		"nullable allOf":       {edits: []string{"SCHEMA", `{"nullable":true,"allOf":[` + number + `]}`}, result: `null`, refused: `"a"`},
+		"nullable typed allOf": {edits: []string{"SCHEMA", `{"type":"integer","nullable":true,"allOf":[` + number + `]}`}, result: `null`, refused: `"a"`},
+		"nullable reference":   {edits: []string{"SCHEMA", `{"nullable":true,"$ref":"#/components/schemas/N"}`}, result: `null`, refused: `"a"`},
+		"media range":          {edits: []string{"application/json", "*/*", "SCHEMA", number}, result: `1`, refused: `"a"`},
+		"required as a flag":   {edits: []string{"SCHEMA", `{"type":"string","required":true}`}, result: `"a"`, refused: `1`},
+		"old bounds in 3.1":    {edits: []string{"3.1.0", "3.1.0", "SCHEMA", `{"type":"integer","minimum":1,"exclusiveMinimum":true}`}, result: `2`, refused: `1`},
+		"one-way properties": {
+			edits:  []string{"SCHEMA", user, "MORE", `"requestBody":{"content":{"application/json":{"schema":` + user + `}}},`},
+			params: `,"body":{"name":"n","password":"p"}`, result: `{"id":1,"name":"n"}`, refused: `{"name":"n"}`,
+		},
+		"form body on a GET": {edits: []string{"MORE", `"requestBody":{"content":{"application/x-www-form-urlencoded":{}}},`}, result: `1`},
+		"media type headers": {edits: []string{"MORE", `"parameters":[{"name":"Accept","in":"header","required":true},{"name":"Content-Type","in":"header"}],`}, result: `1`},
+		"header replaced in another case": {edits: []string{
+			`[{"name":"id"`, `[{"name":"X-Team","in":"header","required":true},{"name":"id"`, "MORE", `"parameters":[{"name":"x-team","in":"header"}],`,
+		}, result: `1`},
+	} {
+		t.Run(name, func(t *testing.T) {
+			a, _, err := typed.Import("p", document(append(c.edits, "3.1.0", "3.0.3")...), nil)
+			if err != nil {
+				t.Fatal(err)
+			}
+			check := a.Contract.Checks[0]
+			if err := check.ValidateParams([]byte(`{"id":"1"` + c.params + `}`)); err != nil {
+				t.Error(err)
+			}
+			if err := check.ValidateResult([]byte(c.result)); err != nil {
+				t.Error(err)
+			}
+			if c.refused != "" && check.ValidateResult([]byte(c.refused)) == nil {
+				t.Errorf("%s admits %s", check.ResultSchema, c.refused)
+			}
+		})
+	}
+}
+
+func TestWrappedArrayIsNotSentInTheWrongStyle(t *testing.T) {
+	opts := document("MORE", `"parameters":[{"name":"q","in":"query","explode":false,"schema":{"anyOf":[{"type":"array"},{"type":"null"}]}}],`)
+	if _, _, err := typed.Import("p", opts, nil); err == nil || !strings.HasPrefix(err.Error(), "parameter.style") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestWhatOperationsShareCountsForEach(t *testing.T) {
+	var ids, paths []string
+	for i := range 100 {
+		ids = append(ids, fmt.Sprint(i))
+		paths = append(paths, fmt.Sprintf(`"/%d":{"get":{"operationId":"%[1]d","responses":{"200":{}}}}`, i))
+	}
+	long := strings.Repeat("a", 100_000)
+	for _, shared := range []string{`"servers":[{"url":"https://api.example/` + long + `"}]`, `"security":[{},{"` + long + `":[]}]`} {
+		text := `{"openapi":"3.1.0",` + shared + `,"paths":{` + strings.Join(paths, ",") + `}}`
+		if _, _, err := typed.Import("p", typed.ImportOptions{OpenAPI: []byte(text), Operations: ids}, nil); err == nil || !strings.Contains(err.Error(), "too large") {
+			t.Errorf("%.20s: %v", shared, err)
+		}
+	}
+}
+
+func TestDocumentsAsSaved(t *testing.T) {
+	const text = `{"openapi":"3.0.3","paths":{"/a":{"get":{"operationId":"op","responses":{"200":{}}}}}}`
+	digest := func(text string) string {
+		a, _, err := typed.Import("p", typed.ImportOptions{OpenAPI: []byte(text), Operations: []string{"op"}}, nil)
+		return fmt.Sprint(a.Profile.ProfileDigest, err)
+	}
+	for _, saved := range []string{"\uFEFF" + text, "openapi: 3.0.3\r\npaths:\r\n  /a:\r\n    get: {operationId: op, responses: {200: {}}}\r\n"} {
+		if got := digest(saved); got != digest(text) {
+			t.Errorf("%q: %s", saved, got)
+		}
+	}
+}
