@@ -110,10 +110,26 @@ func (p *Provider) Query(ctx context.Context, q scenario.Query, at scenario.Quer
 	if err == nil {
 		err = document.Decode(data, &evidence)
 	}
+	if err == nil && evidence == (scenario.Evidence{}) {
+		err = checkAbsence(data)
+	}
 	if err != nil {
 		return scenario.Evidence{}, fmt.Errorf("the provider %q: %w", p.contract.ProviderID, err)
 	}
 	return evidence, nil
+}
+
+// checkAbsence refuses an object of some other form, which with its unknown
+// members dropped would say that the thing does not exist.
+func checkAbsence(data json.RawMessage) error {
+	var members map[string]json.RawMessage
+	if err := json.Unmarshal(data, &members); err != nil {
+		return err
+	}
+	if len(members) > 0 && members["value"] == nil && members["error"] == nil {
+		return errors.New("the reply is not evidence: it has no value, error or lane")
+	}
+	return nil
 }
 
 // Close ends the child process, with all that it started, or the connections.
