@@ -30,7 +30,7 @@ func (e *Engine) Query(ctx context.Context, q Query, at QueryContext) (Evidence,
 }
 
 // gather asks for the evidence of each condition, in parallel. It fails only
-// when the caller gives up.
+// when the caller gives up, or there is more evidence than can be logged.
 func (e *Engine) gather(ctx context.Context, conditions []*Condition, at QueryContext) ([]Evidence, error) {
 	type answer struct {
 		index    int
@@ -47,12 +47,15 @@ func (e *Engine) gather(ctx context.Context, conditions []*Condition, at QueryCo
 			}
 		}()
 	}
-	evidence := make([]Evidence, len(conditions))
+	evidence, total := make([]Evidence, len(conditions)), 0
 	for missing := len(conditions); missing > 0 && (asking.Err() == nil || len(answers) > 0); {
 		select {
 		case a := <-answers:
 			evidence[a.index] = a.evidence
 			missing--
+			if total += a.evidence.size(); total > maxEntryBytes {
+				return nil, tooMuchToLog()
+			}
 		case <-asking.Done():
 		}
 	}

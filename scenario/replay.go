@@ -128,7 +128,24 @@ func (r *replay) outcome(t Trigger, d Decision) (Outcome, error) {
 			return Outcome{}, fmt.Errorf("gate %.100q: %w", stage.Gates[i].GateID, err)
 		}
 	}
+	if err := oneAnswerEach(logged); err != nil {
+		return Outcome{}, err
+	}
 	return stage.conclude(logged)
+}
+
+// oneAnswerEach refuses gates that saw different values: a trigger asks each condition once.
+func oneAnswerEach(gates []GateRecord) error {
+	answers := map[string]*Value{}
+	for _, gate := range gates {
+		for _, item := range gate.Evidence {
+			if first, seen := answers[item.ConditionID]; seen && !same(first, item.Result.Value) {
+				return fmt.Errorf("condition %.100q has different evidence in two gates", item.ConditionID)
+			}
+			answers[item.ConditionID] = item.Result.Value
+		}
+	}
+	return nil
 }
 
 func (r *replay) gate(stage *stagePlan, i int, t Trigger, record GateRecord) error {
@@ -181,6 +198,9 @@ func (r *replay) issued(stage *stagePlan, t Trigger, d Decision) error {
 			r.at.DispatchTargets = append(r.at.DispatchTargets, receipt.Target)
 		}
 	}
+	if err := r.checkReceipts(r.packets[:len(stage.EntryPackets)]); err != nil {
+		return err
+	}
 	want, err := r.issue(stage, t, r.at.DispatchTargets, nil)
 	for i, packet := range want {
 		packet.DecisionID = d.DecisionID
@@ -194,6 +214,16 @@ func (r *replay) issued(stage *stagePlan, t Trigger, d Decision) error {
 	}
 	r.packets = r.packets[len(want):]
 	return err
+}
+
+// checkReceipts comes before the packets are issued again, so that the work is bounded by the log.
+func (r *replay) checkReceipts(packets []Packet) error {
+	for _, packet := range packets {
+		if len(packet.Receipts) != len(r.at.DispatchTargets) {
+			return fmt.Errorf("the packet %.100q does not have one receipt for each target", packet.Envelope.PacketID)
+		}
+	}
+	return nil
 }
 
 func same(a, b any) bool {

@@ -112,6 +112,9 @@ func (e *Engine) Start(ctx context.Context, scenarioID string, req StartRequest)
 	if req.NamespaceID != p.spec.NamespaceID {
 		return Run{}, refuse(errStructure, "/namespace_id", "the scenario %.100q is in another namespace", scenarioID)
 	}
+	if err := p.checkReceiptsSize(req.DispatchTargets); err != nil {
+		return Run{}, err
+	}
 	first, log := p.first(), e.logOf(req.RunKey)
 	opening := entry{}
 	if req.IssueEntryPackets {

@@ -106,6 +106,24 @@ func TestForgeriesWithRightHashesFail(t *testing.T) {
 	}
 }
 
+func TestGatesOfOneTriggerMustAgreeOnTheEvidence(t *testing.T) {
+	spec := pipeline()
+	spec.Stages[0].Gates = append(spec.Stages[0].Gates, Gate{GateID: "again", Requirement: Holds("ok")})
+	const path = "artifacts/gate_evals.json"
+	var pack *Runpack
+	var spliced []json.RawMessage
+	for i, answer := range []string{`1`, `2`} {
+		e := started(t, Options{}, always(value(answer)), spec)
+		next(t, e, "t", 1)
+		pack = must(e.Export(t.Context(), "p", ExportRequest{RunKey: runKey, GeneratedAt: Logical(2)}))
+		var gates []json.RawMessage
+		check(json.Unmarshal(pack.Files[path], &gates))
+		spliced = append(spliced, gates[i])
+	}
+	pack.Files[path] = must(json.Marshal(spliced))
+	want(t, "errors", asJSON(must(Verify(rehashed(pack), VerifyOptions{})).Errors), `["decision 1: condition \"ok\" has different evidence in two gates"]`)
+}
+
 // Canonical JSON writes 2.0 as 2, so the replay of an honest hold sees a match.
 func TestReplayAcceptsEitherReadingOfANumber(t *testing.T) {
 	for answer, kind := range map[string]OutcomeKind{`2.0`: OutcomeHold, `2`: OutcomeAdvance} {

@@ -154,7 +154,9 @@ func (e *Engine) evaluate(ctx context.Context, p *plan, at Position, t Trigger) 
 			return draft, err
 		}
 		draft.Gates = p.judgeGates(stage, t.TriggerID, e.anchored(stage.asked, evidence), e.floor)
-		outcome, err = stage.conclude(draft.Gates)
+		if err = checkGatesSize(draft.Gates); err == nil {
+			outcome, err = stage.conclude(draft.Gates)
+		}
 	}
 	if err != nil {
 		return draft, err
