@@ -2,9 +2,9 @@ package server
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"fmt"
-	"net"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -12,6 +12,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
@@ -20,6 +21,7 @@ import (
 	"github.com/toolgate/toolgate/scenario"
 	"github.com/toolgate/toolgate/scenario/internal/document"
 	"github.com/toolgate/toolgate/scenario/internal/shape"
+	"github.com/toolgate/toolgate/scenario/provider"
 )
 
 type flow struct {
@@ -187,16 +189,12 @@ func TestPublishedRootHashes(t *testing.T) {
 			for key, value := range env {
 				t.Setenv(key, value)
 			}
-			if c.port != "" {
-				serveArtifact(t, c.port)
-			}
 			call := overRPC(listen(t, open(t, fmt.Sprintf(`
 				namespace = { allow_default = true, default_tenants = [1] }
 				runpacks.root = %q
 				providers = [{ name = "time", type = "builtin" }, { name = "env", type = "builtin" },
-				  { name = "json", type = "builtin", config = { root = %q, root_id = %q } },
-				  { name = "http", type = "builtin", config = { allow_http = true, allowed_hosts = ["127.0.0.1"] } }]
-				%s`, t.TempDir(), testkit.Shared(t, dir+"fixtures"), "agentic_"+name, c.policy), Options{})))
+				  { name = "json", type = "builtin", config = { root = %q, root_id = %q } }]
+				%s`, t.TempDir(), testkit.Shared(t, dir+"fixtures"), "agentic_"+name, c.policy), Options{Providers: []scenario.Provider{serveArtifact(t, c.port)}})))
 			var key scenario.RunKey
 			config := readShared(t, dir+"run_config.json")
 			check(json.Unmarshal([]byte(config), &key))
@@ -212,17 +210,30 @@ func TestPublishedRootHashes(t *testing.T) {
 	}
 }
 
-// serveArtifact needs a fixed port, since the URL is part of what is hashed.
-func serveArtifact(t *testing.T, port string) {
-	listener, err := net.Listen("tcp", "127.0.0.1:"+port)
-	if err != nil {
-		testkit.Missing(t, "needs the port: %v", err)
+// A relocated provider asks a server on a free port in the name of a published
+// address, which is part of what is hashed.
+type relocated struct {
+	*provider.HTTP
+	published, actual string
+}
+
+func (r relocated) Query(ctx context.Context, q scenario.Query, at scenario.QueryContext) (scenario.Evidence, error) {
+	q.Params = bytes.Replace(q.Params, []byte(r.published), []byte(r.actual), 1)
+	e, err := r.HTTP.Query(ctx, q, at)
+	if err == nil {
+		back := strings.NewReplacer(r.actual, r.published).Replace
+		e.Ref.URI, e.Anchor.Value = back(e.Ref.URI), back(e.Anchor.Value)
 	}
-	server := &httptest.Server{Listener: listener, Config: &http.Server{Handler: http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+	return e, err
+}
+
+func serveArtifact(t *testing.T, port string) scenario.Provider {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
 		fmt.Fprint(w, `{"artifact_id":"build-123","sha256":"sha256:deadbeef"}`)
-	})}}
-	server.Start()
+	}))
 	t.Cleanup(server.Close)
+	p := provider.NewHTTP(provider.HTTPOptions{AllowHTTP: true, AllowedHosts: []string{"127.0.0.1"}, Timeout: time.Minute})
+	return relocated{p, "http://127.0.0.1:" + port, server.URL}
 }
 
 func TestPublishedExampleRunsWithNoConfiguration(t *testing.T) {

@@ -13,6 +13,7 @@ import (
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/scenario"
+	"github.com/toolgate/toolgate/scenario/provider"
 	"github.com/toolgate/toolgate/scenario/typed"
 	"github.com/toolgate/toolgate/store"
 	"github.com/toolgate/toolgate/store/storeurl"
@@ -29,6 +30,9 @@ func (s *Server) openEngine(ctx context.Context, host Options) error {
 		p, err := settings.open(typedOpts)
 		if err != nil {
 			return fmt.Errorf("providers[%d] (%s): %w", i, settings.Name, err)
+		}
+		if env, ok := p.(provider.Env); ok {
+			p = s.cfg.Typed.hideSecrets(env)
 		}
 		if closer, ok := p.(io.Closer); ok {
 			s.closers = append(s.closers, closer)

@@ -129,6 +129,17 @@ func (s *settings) typedOptions(host typed.SecretResolver) typed.Options {
 	return typed.Options{Secrets: resolve, AllowHTTP: s.Typed.AllowHTTP, AllowPrivateNetworks: s.Typed.AllowPrivate, TrustedHosts: s.Typed.TrustedHosts}
 }
 
+// hideSecrets keeps the variables that hold credentials from conditions, which
+// would put them into any tenant's run and runpack.
+func (t typedSettings) hideSecrets(env provider.Env) provider.Env {
+	for _, secret := range t.Secrets {
+		if secret.Env != "" {
+			env.Deny = append(env.Deny, secret.Env)
+		}
+	}
+	return env
+}
+
 // read runs at each query, so a secret can be rotated without a restart.
 func (s secretSettings) read() (string, error) {
 	if s.Env != "" {

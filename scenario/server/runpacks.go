@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/toolgate/toolgate/internal/realpath"
 	"github.com/toolgate/toolgate/scenario"
@@ -35,6 +36,27 @@ func (s *Server) packDir(member, dir string) (string, error) {
 		return "", invalidParams.errorf("/%s: must name a folder within the server's runpacks.root", member)
 	}
 	return filepath.Join(root, name), nil
+}
+
+// isEvidence reports whether the json provider could read a path.
+func (s *settings) isEvidence(path string) bool {
+	i := slices.IndexFunc(s.Providers, func(p providerSettings) bool { return p.Name == "json" })
+	path, err := filepath.Abs(path)
+	if i < 0 || err != nil {
+		return false
+	}
+	root, _ := s.Providers[i].Config["root"].(string)
+	_, _, err = confine(root, path)
+	return err == nil
+}
+
+// sparesEvidence refuses an export that would put files where gates look for
+// them, unless the operator has left exports no other place.
+func (s *settings) sparesEvidence(dir, manifestName string) error {
+	if !s.isEvidence(s.Runpacks.Root) && (s.isEvidence(filepath.Join(dir, "artifacts")) || s.isEvidence(filepath.Join(dir, manifestName))) {
+		return invalidParams.errorf("/output_dir: a runpack cannot be written into the json provider's root")
+	}
+	return nil
 }
 
 // ownsPack refuses a bound caller a folder that holds another scope's runpack.
@@ -74,6 +96,9 @@ func (s *Server) export(ctx context.Context, c *call, in exportInput) (exportOut
 		return exportOutput{}, err
 	}
 	dir, err := s.packDir("output_dir", or(in.OutputDir, ""))
+	if err == nil {
+		err = s.cfg.sparesEvidence(dir, or(in.ManifestName, ""))
+	}
 	if err != nil {
 		return exportOutput{}, err
 	}
