@@ -54,18 +54,14 @@ var (
 
 // Digest signs a document's digest.
 func Digest(signer crypto.Signer, digest canon.Digest) (Signature, error) {
-	public, err := PublicKey(signer)
-	if err != nil {
-		return Signature{}, err
-	}
 	message, err := digestBytes(digest)
 	if err != nil {
 		return Signature{}, err
 	}
-	var sig []byte
-	if key, local := signer.(ed25519.PrivateKey); local {
-		sig = ed25519.Sign(key, message[:])
-	} else if sig, err = signElsewhere(signer, public, message); err != nil {
+	var public, sig []byte
+	if key, local := signer.(ed25519.PrivateKey); local && len(key) == ed25519.PrivateKeySize {
+		public, sig = key[ed25519.SeedSize:], ed25519.Sign(key, message[:])
+	} else if public, sig, err = signElsewhere(signer, message); err != nil {
 		return Signature{}, err
 	}
 	var text [88]byte
@@ -75,15 +71,17 @@ func Digest(signer crypto.Signer, digest canon.Digest) (Signature, error) {
 
 // signElsewhere checks the answer of a signer that we do not control, since a
 // record that fails to verify later is as good as lost.
-func signElsewhere(signer crypto.Signer, public ed25519.PublicKey, message [32]byte) ([]byte, error) {
-	sig, err := signer.Sign(rand.Reader, message[:], crypto.Hash(0))
-	if err != nil {
-		return nil, fmt.Errorf("sign: %w", err)
+func signElsewhere(signer crypto.Signer, message [32]byte) (public ed25519.PublicKey, sig []byte, err error) {
+	if public, err = PublicKey(signer); err != nil {
+		return nil, nil, err
+	}
+	if sig, err = signer.Sign(rand.Reader, message[:], crypto.Hash(0)); err != nil {
+		return nil, nil, fmt.Errorf("sign: %w", err)
 	}
 	if !ed25519.Verify(public, message[:], sig) {
-		return nil, errors.New("sign: the signer returned a signature that its own key does not verify")
+		return nil, nil, errors.New("sign: the signer returned a signature that its own key does not verify")
 	}
-	return sig, nil
+	return public, sig, nil
 }
 
 func digestBytes(digest canon.Digest) (raw [32]byte, err error) {
