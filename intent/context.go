@@ -120,7 +120,7 @@ func (c *Context) normalize(o *Options) (err error) {
 	c.Workspace = strings.ReplaceAll(c.Workspace, `\`, "/")
 	c.CredentialScopes, c.ContextRefs = tidy.Set(c.CredentialScopes), tidy.Set(c.ContextRefs)
 	if len(c.AuthContext) > 0 {
-		if c.AuthContext, _, err = o.canonicalObject(nil, c.AuthContext); err != nil {
+		if c.AuthContext, _, err = o.canonicalObject(make([]byte, 0, len(c.AuthContext)), c.AuthContext); err != nil {
 			return in("auth_context", err)
 		}
 	}

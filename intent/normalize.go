@@ -113,6 +113,10 @@ func (n *Normalized) bindExactArgs(limits canon.Limits) error {
 		n.context.AuthContext = json.RawMessage(`{"exact_args_digest":` + digest + `}`)
 		return nil
 	}
+	if auth := n.context.AuthContext; auth[len(`{"`)] > 'e' { // its keys are sorted, so ours goes first
+		n.context.AuthContext = append([]byte(`{"exact_args_digest":`+digest+`,`), auth[1:]...)
+		return nil
+	}
 	return n.context.editAuth(func(auth members) { auth["exact_args_digest"] = json.RawMessage(digest) })
 }
 

@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync/atomic"
 )
 
 // dispatch tries the call until it succeeds, fails for good or is out of attempts.
@@ -57,44 +58,34 @@ func (x *execution) chooseBackend() (Backend, *Error) {
 	return nil, Errorf(CodeUnsupportedTool, "the tool needs the %s backend, and the runtime has none", x.backend)
 }
 
-// try makes one attempt. It runs on a goroutine of its own, with a Call of its
-// own, so that a tool that ignores its context can be left behind.
+// An attempt is what a tool's goroutine owns, so that a tool that ignores its
+// context can be left behind.
+type attempt struct {
+	call   Call
+	result string
+	err    *Error
+	inTime atomic.Bool // set last: the rest may be read, and came before the context ended
+}
+
+// try makes one attempt, which ends its context when it is done.
 func (x *execution) try(caller context.Context, backend Backend) {
 	if caller.Err() != nil {
 		x.err = interrupted(caller)
 		return
 	}
-	ctx, cancel := attemptContext(caller, &x.call.Tool)
-	defer cancel()
-	call := x.call
-	call.Request.Attempt, call.secrets = x.attempt, slices.Clip(call.secrets)
-	done := make(chan outcome, 1)
-	go x.run(ctx, backend, &call, done)
+	a := &attempt{call: x.call}
+	a.call.Request.Attempt, a.call.secrets = x.attempt, slices.Clip(x.call.secrets)
+	ctx, end := attemptContext(caller, &x.call.Tool)
+	go x.run(ctx, end, backend, a)
 
-	if o, ok := await(ctx, done); ok {
-		x.result, x.err, x.call.secrets = o.result, o.err, call.secrets
-		return
-	}
-	if caller.Err() != nil {
+	switch <-ctx.Done(); {
+	case a.inTime.Load():
+		x.result, x.err, x.call.secrets = a.result, a.err, a.call.secrets
+	case caller.Err() != nil:
 		x.err = interrupted(caller)
-		return
-	}
-	timeout := x.call.Tool.Timeout.String()
-	x.err = Errorf(CodeTimeout, "the tool did not finish in %s", timeout).With("timeout", timeout)
-}
-
-// await returns an outcome that was sent before ctx ended, even if both have happened by now.
-func await(ctx context.Context, done <-chan outcome) (outcome, bool) {
-	select {
-	case o := <-done:
-		return o, true
-	case <-ctx.Done():
-	}
-	select {
-	case o := <-done:
-		return o, true
 	default:
-		return outcome{}, false
+		timeout := x.call.Tool.Timeout.String()
+		x.err = Errorf(CodeTimeout, "the tool did not finish in %s", timeout).With("timeout", timeout)
 	}
 }
 
@@ -105,19 +96,17 @@ func attemptContext(ctx context.Context, tool *Definition) (context.Context, con
 	return context.WithTimeout(ctx, tool.Timeout)
 }
 
-// run sends an outcome unless it is late, even if the tool panics or ends the goroutine.
-func (r *Runtime) run(ctx context.Context, backend Backend, call *Call, done chan<- outcome) {
-	var o outcome
+// run gives an attempt its outcome and ends it, even if the tool panics or ends the goroutine.
+func (r *Runtime) run(ctx context.Context, end context.CancelFunc, backend Backend, a *attempt) {
 	finished := false
 	defer func() {
 		if !finished {
-			o = outcome{err: crashed(recover())}
+			a.err = crashed(recover())
 		}
-		if ctx.Err() == nil {
-			done <- o
-		}
+		a.inTime.Store(ctx.Err() == nil)
+		end()
 	}()
-	o.result, o.err = r.authenticated(ctx, backend, call)
+	a.result, a.err = r.authenticated(ctx, backend, &a.call)
 	finished = true
 }
 

@@ -82,6 +82,10 @@ func (c Code) reason() string {
 	return "tool_backend_failure"
 }
 
+func (c Code) canonical() bool {
+	return c == CodeExecutionFailed || c.reason() != CodeExecutionFailed.reason()
+}
+
 // With sets one of e's details, and returns e.
 func (e *Error) With(key, value string) *Error {
 	if e.Details == nil {
@@ -139,7 +143,15 @@ func classify(err error, clean func(string) string) *Error {
 		given = Errorf(CodeExecutionFailed, "%v", err).Retry()
 	}
 	e := new(*given)
-	e.Code, e.Reason, e.Message, e.Details = Code(tidy.Lower(clean(string(e.Code)))), tidy.Lower(clean(e.Reason)), clean(e.Message), nil
+	// The contract's own words give nothing away, and a secret such as the client
+	// id "tool" must not change a failure's class.
+	if e.Code = tidy.Lower(e.Code); !e.Code.canonical() {
+		e.Code = Code(tidy.Lower(clean(string(given.Code))))
+	}
+	if e.Reason = tidy.Lower(e.Reason); e.Reason != e.Code.reason() {
+		e.Reason = tidy.Lower(clean(given.Reason))
+	}
+	e.Message, e.Details = clean(e.Message), nil
 	for _, key := range slices.Sorted(maps.Keys(given.Details)) {
 		if name, value := clean(key), clean(given.Details[key]); name != "" && value != "" {
 			e = e.With(name, value)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"slices"
 	"strings"
 
 	"github.com/toolgate/toolgate"
@@ -25,11 +26,11 @@ func (x *execution) govern(ctx context.Context, hostOpts []toolgate.CallOption) 
 	}
 	// The request's id stays out of the intent, or an approval could not be taken
 	// up by the next delivery of the same call.
-	opts := append([]toolgate.CallOption{
-		toolgate.WithIdentity(req.Agent), toolgate.WithRisk(x.risk()), toolgate.WithCapabilities(tool.Capabilities...),
+	opts := []toolgate.CallOption{
+		toolgate.WithIdentity(req.Agent), toolgate.WithRisk(tool.Risk), toolgate.WithCapabilities(tool.Capabilities...),
 		toolgate.WithCorrelationID(req.RequestID), toolgate.OnDecision(func(d *toolgate.Decision) { x.decision = d }),
-	}, hostOpts...)
-	opts = append(opts, toolgate.WithIntent(x.describe))
+		joined(hostOpts), toolgate.WithIntent(x.describe),
+	}
 
 	ran := false
 	_, err := x.opts.Guard.Do(ctx, toolgate.Call{Tool: tool.Name, Args: args}, func(ctx context.Context, allowed json.RawMessage) (json.RawMessage, error) {
@@ -51,6 +52,17 @@ func (x *execution) govern(ctx context.Context, hostOpts []toolgate.CallOption) 
 	}
 }
 
+// joined makes one option of many. Appending them would move all of ours to the heap.
+func joined[Option ~func(T), T any](opts []Option) Option {
+	return func(target T) {
+		for _, opt := range opts {
+			if opt != nil {
+				opt(target)
+			}
+		}
+	}
+}
+
 // risk is the call's, unless the policy's tools section has a higher class for it,
 // or one of its own.
 func (x *execution) risk() intent.RiskClass {
@@ -63,26 +75,39 @@ func (x *execution) risk() intent.RiskClass {
 }
 
 // describe adds what makes this call differ from one of the same name elsewhere,
-// so that the signed trace and any approval are bound to it.
+// so that the signed trace and any approval are bound to it. It runs again after a
+// person has answered, by when the policy may have changed.
 func (x *execution) describe(r *intent.Request) {
 	req, tool := &x.call.Request, &x.call.Tool
 	r.Context.RunID = cmp.Or(r.Context.RunID, req.TaskID)
-	ours, err := encode(func(w *rfc8785.Writer) {
+	if r.Context.RiskClass == tool.Risk { // or else the host has named one
+		r.Context.RiskClass = x.risk()
+	}
+	ours := x.listed.authContext
+	if req.Tool.Operation != defaultOperation || req.Tool.Capabilities != nil || x.backend != x.listed.backend() {
+		ours = authContext(tool, req.Tool.Operation)
+	}
+	if members, isObject := strings.CutPrefix(tidy.Trim(string(r.Context.AuthContext)), "{"); isObject && tidy.Trim(members) != "}" {
+		ours = slices.Concat(ours[:len(ours)-1], []byte(","), []byte(members))
+	}
+	r.Context.AuthContext = ours
+}
+
+// authContext is the runtime's part of an intent's auth_context.
+func authContext(tool *Definition, operation string) json.RawMessage {
+	text, err := encode(func(w *rfc8785.Writer) {
 		w.Object("tool_runtime")
-		w.String("backend", string(x.backend))
+		w.String("backend", string(tool.backend()))
 		rfc8785.OptStrings(w, "capabilities", tool.Capabilities)
-		w.String("namespace", req.Namespace)
-		w.String("operation", req.Tool.Operation)
+		w.String("namespace", tool.Namespace)
+		w.String("operation", operation)
 		rfc8785.Strings(w, "operation_classes", tool.OperationClasses)
 		w.EndObject()
 	})
 	if err != nil {
-		ours = json.RawMessage("{") // text that is not UTF-8: the Guard refuses the call
+		return json.RawMessage("{") // text that is not UTF-8: the Guard refuses the call
 	}
-	if members, isObject := strings.CutPrefix(tidy.Trim(string(r.Context.AuthContext)), "{"); isObject && tidy.Trim(members) != "}" {
-		ours = append(append(ours[:len(ours)-1], ','), members...)
-	}
-	r.Context.AuthContext = ours
+	return text
 }
 
 // encode returns the JSON object whose members are written by members.

@@ -18,6 +18,8 @@ const ContractVersion = version.Current
 // DefaultNamespace is the namespace of whatever names none.
 const DefaultNamespace = "default"
 
+const defaultOperation = "invoke"
+
 // A Request asks for one call of a tool. Only the tool's name and its input may
 // come from a model: the rest is the host's word.
 type Request struct {
@@ -114,7 +116,7 @@ func (r *Request) normalize() {
 		*s = strings.TrimSpace(*s)
 	}
 	r.Namespace, r.Attempt = cmp.Or(r.Namespace, DefaultNamespace), max(r.Attempt, 1)
-	r.Tool.Operation, r.Tool.Risk = cmp.Or(tidy.Lower(r.Tool.Operation), "invoke"), tidy.Lower(r.Tool.Risk)
+	r.Tool.Operation, r.Tool.Risk = cmp.Or(tidy.Lower(r.Tool.Operation), defaultOperation), tidy.Lower(r.Tool.Risk)
 	r.Runtime.Mode, r.Runtime.Backoff = tidy.Lower(r.Runtime.Mode), tidy.Lower(r.Runtime.Backoff)
 	r.Tool.Capabilities, r.Auth.Scopes = labels(r.Tool.Capabilities), labels(r.Auth.Scopes)
 }

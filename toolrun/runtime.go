@@ -3,11 +3,13 @@ package toolrun
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/toolgate/toolgate"
@@ -61,11 +63,17 @@ type Options struct {
 // another but what their options share.
 type Runtime struct {
 	opts    Options
-	tools   map[toolKey]*Definition
+	tools   map[toolKey]*listed
 	egress  *guardedhttp.Client
 	client  *http.Client
 	tokens  tokenCache
 	replays *replays
+}
+
+// A listed tool has its authContext ready for the calls that change none of it.
+type listed struct {
+	*Definition
+	authContext json.RawMessage
 }
 
 type toolKey struct{ namespace, name string }
@@ -91,7 +99,7 @@ func New(opts Options) (*Runtime, error) {
 		opts.Store = store.NewMemory(store.Options{})
 	}
 	r := &Runtime{
-		opts: opts, tools: make(map[toolKey]*Definition, len(opts.Tools)), egress: opts.Egress.client(),
+		opts: opts, tools: make(map[toolKey]*listed, len(opts.Tools)), egress: opts.Egress.client(),
 		replays: newReplays(opts.Store, cmp.Or(opts.KeepFor, 24*time.Hour), cmp.Or(opts.KeepAtMost, 10_000)),
 	}
 	r.client = r.egress.HTTP()
@@ -104,7 +112,7 @@ func New(opts Options) (*Runtime, error) {
 		if r.tools[key] != nil {
 			return nil, fmt.Errorf("toolrun: the namespace %q has two tools named %q", d.Namespace, d.Name)
 		}
-		r.tools[key] = d
+		r.tools[key] = &listed{d, authContext(d, defaultOperation)}
 	}
 	return r, nil
 }
@@ -120,7 +128,9 @@ func (r *Runtime) Close() { r.egress.Close() }
 // ends, whatever the tool does. opts go to the Guard, for what else the host
 // vouches for, such as a session or approval tokens.
 func (r *Runtime) Execute(ctx context.Context, req Request, opts ...toolgate.CallOption) Response {
-	x := &execution{Runtime: r, started: r.opts.Now(), call: Call{Request: req, Client: r.client}}
+	x := executions.Get().(*execution)
+	defer x.release()
+	x.Runtime, x.started, x.call.Request, x.call.Client = r, r.opts.Now(), req, r.client
 	x.call.Request.normalize()
 	x.outcome = outcome{attempt: x.call.Request.Attempt}
 	if !x.emit(ctx, x.record(EventStart)) {
@@ -138,12 +148,21 @@ type execution struct {
 	*Runtime
 	started time.Time
 	call    Call
+	listed  *listed
 	backend BackendName
 
 	outcome
 	decision *toolgate.Decision
 	replayed bool
 	notKept  bool
+}
+
+// executions spares each call its largest allocation. No hook or tool gets a pointer into one.
+var executions = sync.Pool{New: func() any { return new(execution) }}
+
+func (x *execution) release() {
+	*x = execution{}
+	executions.Put(x)
 }
 
 // An outcome is how a call ended: with an error, or else with a result.
@@ -170,7 +189,7 @@ func (x *execution) prepare() (err *Error) {
 	if found.Type != TypeHTTP && found.Type != TypeExternal && found.Type != TypeWasm {
 		return Errorf(CodeUnsupportedTool, "no backend runs tools of type %s", found.Type).With("tool", found.Name)
 	}
-	*tool = *found
+	x.listed, *tool = found, *found.Definition
 	if err := tool.override(req); err != nil {
 		return err.With("tool", tool.Name)
 	}

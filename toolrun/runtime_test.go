@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/schemas"
 	"github.com/toolgate/toolgate/store"
@@ -65,6 +67,39 @@ func TestADefinitionCannotLowerThePolicysRisk(t *testing.T) {
 		req.Tool.Risk = asked
 		if got := r.Execute(t.Context(), req).Decision.Intent.Request().Context.RiskClass; got != want {
 			t.Errorf("asked %q, judged as %q", asked, got)
+		}
+	}
+}
+
+func TestARiskThatRisesWhileAPersonDecides(t *testing.T) {
+	const rules = "default_verdict: require_approval\nrules: [{name: danger, effect: block, match: {risk_classes: [critical]}}]\n"
+	stricter, err := gate.ParsePolicy([]byte(rules + "tools: {t: {risk_class: critical}}"))
+	runtest.Check(t, err)
+	guard := runtest.Guard(t, rules, toolgate.Options{})
+	approver := toolgate.ApproverFunc(func(context.Context, toolgate.Question) (toolgate.Answer, error) {
+		return toolgate.Answer{State: toolgate.ApprovalGranted, By: "reviewer"}, guard.SetPolicy(stricter)
+	})
+	resp := serving(t, toolrun.Options{Guard: guard}, echo).Execute(t.Context(), runtest.Request("t", ""), toolgate.WithApprover(approver))
+	if got := runtest.Summary(resp, "rule"); got != "permission_denied danger" {
+		t.Errorf("got %s", got)
+	}
+}
+
+func TestTheIntentFollowsTheRequest(t *testing.T) {
+	r := serving(t, toolrun.Options{}, echo)
+	for want, change := range map[string]func(*toolrun.Request){
+		`{"tool_runtime":{"backend":"native","namespace":"default","operation":"invoke",`: func(*toolrun.Request) {},
+		`"operation":"list"`:    func(q *toolrun.Request) { q.Tool.Operation = "List" },
+		`"capabilities":["db"]`: func(q *toolrun.Request) { q.Tool.Capabilities = []string{"db"} },
+		`"backend":"wasm"`:      func(q *toolrun.Request) { q.Runtime.Mode = "wasm" },
+		`{"exact_args_digest":"` + string(canon.Sum([]byte(`{"text":"line\n"}`))) + `","tool_runtime":{`: func(q *toolrun.Request) {
+			q.InputRaw = `{"text":"line\n"}`
+		},
+	} {
+		req := runtest.Request("t", "")
+		change(&req)
+		if got := r.Execute(t.Context(), req, nil).Decision.Intent.Request().Context.AuthContext; !strings.Contains(string(got), want) {
+			t.Errorf("%s lacks %s", got, want)
 		}
 	}
 }
@@ -197,6 +232,22 @@ func TestSecretsStayOutOfPrintAndTheStore(t *testing.T) {
 	req.Auth, req.IdempotencyKey = toolrun.AuthOverride{Profile: "basic", SecretRef: "common/key"}, "k"
 	for range 2 {
 		runtest.Want(t, r.Execute(t.Context(), req), `ok Basic [REDACTED], [REDACTED], "[REDACTED]", [REDACTED]`)
+	}
+}
+
+func TestASecretThatIsAWordOfTheContract(t *testing.T) {
+	secrets := toolrun.Secrets{{Name: "key", StringData: map[string]string{"value": "auth"}}}
+	req := runtest.Request("t", "")
+	req.Auth.SecretRef = "key"
+	for code, want := range map[toolrun.Code]string{
+		toolrun.CodeAuthInvalid: "auth_invalid tool_auth_invalid no [REDACTED]", "own_auth": "own_[redacted] tool_backend_failure no [REDACTED]",
+	} {
+		e := serving(t, toolrun.Options{Secrets: []toolrun.SecretSource{secrets}}, func(context.Context, *toolrun.Call) (string, error) {
+			return "", toolrun.Errorf(code, "no auth")
+		}).Execute(t.Context(), req).Error
+		if got := string(e.Code) + " " + e.Reason + " " + e.Message; got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
 	}
 }
 
