@@ -15,6 +15,7 @@ import (
 	"net/netip"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 )
@@ -110,7 +111,20 @@ func (c *Client) Check(u *url.URL) error {
 	if addr, err := netip.ParseAddr(host); err == nil {
 		return c.checkAddr(addr)
 	}
+	if oddAddress(host) {
+		return fmt.Errorf("%w: the host %q is neither a name nor an address in its usual form", ErrRefused, host)
+	}
 	return nil
+}
+
+// oddAddress finds the likes of 127.1 and 0x7f000001, which curl and the C library
+// read as addresses: up to four numbers, in any base, of 32 bits at most.
+func oddAddress(host string) bool {
+	parts := strings.SplitN(strings.TrimSuffix(host, "."), ".", 4)
+	return !slices.ContainsFunc(parts, func(part string) bool {
+		_, err := strconv.ParseUint(part, 0, 32)
+		return err != nil
+	})
 }
 
 func sameHost(a, b string) bool {
@@ -149,6 +163,11 @@ func (c *Client) RoundTrip(req *http.Request) (*http.Response, error) {
 	resp, err := c.transport.RoundTrip(req)
 	if err != nil {
 		return nil, err
+	}
+	if resp.StatusCode == http.StatusSwitchingProtocols {
+		// Its body is the bare connection, which the request's context no longer ends.
+		resp.Body.Close()
+		return nil, errors.New("the server switched to another protocol")
 	}
 	resp.Body = &boundedBody{ReadCloser: resp.Body, limit: c.opts.MaxBytes}
 	return resp, nil

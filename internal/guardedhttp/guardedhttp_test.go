@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -15,6 +16,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 )
 
 var errNoNetwork = errors.New("the fake network connects to nothing")
@@ -125,6 +127,38 @@ func TestSchemesAndHosts(t *testing.T) {
 		if _, err := get(t, f.client(Options{Hosts: []string{"tool.test"}}), target); !errors.Is(err, want) {
 			t.Errorf("%s: %v, want %v", target, err, want)
 		}
+	}
+}
+
+func TestAddressesInOddForms(t *testing.T) {
+	for host, want := range map[string]error{
+		"10.1": ErrRefused, "167772161": ErrRefused, "0xA000001": ErrRefused, "012.0.0.1": ErrRefused, "10.0.0.1.": ErrRefused,
+		"10.0.0.1.test": nil, "0xygen": nil, "123456789012": nil,
+	} {
+		if err := New(Options{}).Check(&url.URL{Scheme: "https", Host: host}); !errors.Is(err, want) {
+			t.Errorf("%s: %v, want %v", host, err, want)
+		}
+	}
+}
+
+func TestASwitchOfProtocolEndsTheRequest(t *testing.T) {
+	closed := make(chan error, 1)
+	s := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		conn, _, err := http.NewResponseController(w).Hijack()
+		if err == nil {
+			defer conn.Close()
+			fmt.Fprint(conn, "HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: other\r\n\r\n")
+			_ = conn.SetDeadline(time.Now().Add(30 * time.Second))
+			_, err = io.ReadAll(conn)
+		}
+		closed <- err
+	}))
+	defer s.Close()
+	if _, err := get(t, New(Options{AllowHTTP: true, AllowLoopback: true}), s.URL); err == nil {
+		t.Error("the reply was taken")
+	}
+	if err := <-closed; err != nil {
+		t.Errorf("the client kept the connection: %v", err)
 	}
 }
 
