@@ -70,7 +70,8 @@ func (t *trial) file(content []byte) string {
 	dir := must(os.MkdirTemp("", "toolgate-conformance-"))
 	t.cleanups = append(t.cleanups, func() { os.RemoveAll(dir) })
 	path := filepath.Join(dir, "probe")
-	if err := os.WriteFile(path, content, 0o644); err != nil {
+	// A tool that runs as another user must be kept out by its sandbox, not by the folder's mode.
+	if err := errors.Join(os.Chmod(dir, 0o755), os.WriteFile(path, content, 0o644)); err != nil {
 		panic(err)
 	}
 	return path

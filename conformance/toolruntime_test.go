@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"net/http"
+	"os"
+	"path/filepath"
 	"strings"
 	"sync"
 	"testing"
@@ -141,5 +143,14 @@ func TestToolRuntimeWantsEachLimitDocumented(t *testing.T) {
 	b := ToolBackend{Backend: native.Backend{}, Form: FormFunc, Docs: "Memory, CPU: enforced.\nNetwork: not applicable.\nProcesses are fine."}
 	if got := runGroup(t, "isolation", b, toolPatience); got.Status != GroupFailed || !strings.Contains(got.Reason, "limit on processes") {
 		t.Errorf("got %+v", got)
+	}
+}
+
+func TestTheMarkerFileIsHiddenOnlyByTheSandbox(t *testing.T) {
+	trial := new(trial)
+	dir := filepath.Dir(trial.file(nil))
+	defer trial.cleanups[0]()
+	if mode := must(os.Stat(dir)).Mode(); mode&0o001 == 0 {
+		t.Errorf("another user cannot enter its folder: %v", mode)
 	}
 }

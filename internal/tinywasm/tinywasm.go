@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"slices"
+	"strings"
 )
 
 // Instructions for a [Module]'s code.
@@ -16,8 +17,8 @@ const (
 	Print = "\x41\x01\x41\x00\x41\x01\x41\x08\x10\x00\x1a" // fd_write(1, 0, 1, 8) drop
 )
 
-// A Module exports "memory" and a function. Function 0 is its one import, of
-// fd_write's type, and function 1 is its own.
+// A Module exports "memory" and a function. Function 0 is its one import, which
+// takes and returns 32-bit integers, and function 1 is its own.
 type Module struct {
 	// Code is the function's instructions.
 	Code string
@@ -27,6 +28,8 @@ type Module struct {
 	Export string
 	// Import is a module and a name; WASI's fd_write unless given.
 	Import [2]string
+	// Params counts the import's parameters; fd_write's four unless given.
+	Params int
 	// Pages is the size of the memory at the start, less one.
 	Pages uint64
 	// Table adds an empty table with no maximum.
@@ -47,7 +50,7 @@ func (m Module) Bytes() []byte {
 	le := binary.LittleEndian
 	data := slices.Concat(le.AppendUint32(nil, 16), le.AppendUint32(nil, uint32(len(m.Text))), make([]byte, 8), []byte(m.Text))
 	return []byte("\x00asm\x01\x00\x00\x00" +
-		section(1, "\x02\x60\x04\x7f\x7f\x7f\x7f\x01\x7f\x60\x00\x00") +
+		section(1, "\x02\x60"+sized(strings.Repeat("\x7f", cmp.Or(m.Params, 4)))+"\x01\x7f\x60\x00\x00") +
 		section(2, "\x01"+sized(imported[0])+sized(imported[1])+"\x00\x00") +
 		section(3, "\x01\x01") + table +
 		section(5, "\x01\x00"+number(m.Pages+1)) +

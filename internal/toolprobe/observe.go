@@ -21,6 +21,8 @@ func observe(o Order) string {
 	case Peek:
 		_, err := os.Stat(o.Text)
 		return fmt.Sprintf("file=%t variable=%t", err == nil, os.Getenv(Marker) != "")
+	case Hoard:
+		return fmt.Sprintf("%d, then %d", hoard(o), hoard(o))
 	case Confined:
 		processes := cmp.Or(read("/sys/fs/cgroup/pids.max"), read("/sys/fs/cgroup/pids/pids.max"))
 		return fmt.Sprintf("root=%t capabilities=%s readonly=%t cpus=%s processes=%s", os.Getuid() == 0, capabilities(), readOnlyRoot(), cpus(), processes)
@@ -28,6 +30,17 @@ func observe(o Order) string {
 		return strconv.FormatBool(reach(o.Text))
 	}
 	return "unknown order"
+}
+
+func hoard(o Order) (opened int) {
+	for ; opened < o.N; opened++ {
+		f, err := os.Open(o.Text)
+		if err != nil {
+			break
+		}
+		defer f.Close()
+	}
+	return opened
 }
 
 func read(path string) string {

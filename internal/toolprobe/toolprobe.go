@@ -33,8 +33,9 @@ const (
 	Count      Action = "count"    // report how many calls this memory has seen
 	Allocate   Action = "allocate" // N mebibytes
 	Peek       Action = "peek"     // report whether the file Text, or the variable Marker, is there
+	Hoard      Action = "hoard"    // report how often, up to N, the file Text can be open at once
 	Confined   Action = "confined" // report the user, the capabilities, the root's mount and the limits
-	Dial       Action = "dial"     // report whether the address Text can be reached
+	Dial       Action = "dial"     // report whether the address Text can be reached, or there is a network beyond loopback
 )
 
 // Marker is the name of a variable that the suite looks for.

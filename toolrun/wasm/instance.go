@@ -81,7 +81,7 @@ func (b *Backend) config(ctx context.Context, call *toolrun.Call) wazero.ModuleC
 		config = config.WithEnv(name, grant.Env[name])
 	}
 	if grant.Files != nil {
-		config = config.WithFS(grant.Files)
+		config = config.WithFSConfig(mount(grant.Files))
 	}
 	return config
 }

@@ -21,7 +21,6 @@ import (
 	"sync"
 
 	"github.com/tetratelabs/wazero"
-	"github.com/tetratelabs/wazero/imports/wasi_snapshot_preview1"
 
 	"github.com/toolgate/toolgate/toolrun"
 	"github.com/toolgate/toolgate/toolrun/internal/inflight"
@@ -57,8 +56,8 @@ type Options struct {
 type Grant struct {
 	// Env is its environment.
 	Env map[string]string
-	// Files is its root folder, which it can only read. For a folder on disk use
-	// [os.Root.FS], which no link can lead out of.
+	// Files is its root folder, which it can only read, with up to 256 files and
+	// folders open. For a folder on disk use [os.Root.FS], which no link can lead out of.
 	Files fs.FS
 }
 
@@ -93,7 +92,7 @@ func New(opts Options) (*Backend, error) {
 	}
 	b.runtime = wazero.NewRuntimeWithConfig(context.Background(), config)
 	if !opts.NoWASI {
-		if _, err := wasi_snapshot_preview1.Instantiate(context.Background(), b.runtime); err != nil {
+		if err := provideWASI(context.Background(), b.runtime); err != nil {
 			return nil, errors.Join(fmt.Errorf("wasm: %w", err), b.Close())
 		}
 	}

@@ -50,6 +50,8 @@ func TestGoGuest(t *testing.T) {
 		peek := toolprobe.Order{Do: toolprobe.Peek, Text: "/data.txt"}.String()
 		runtest.Want(t, r.Execute(t.Context(), runtest.Request("trusted", peek)), "ok file=true variable=true")
 		runtest.Want(t, r.Execute(t.Context(), runtest.Request("other", peek)), "ok file=false variable=false")
+		hoard := toolprobe.Order{Do: toolprobe.Hoard, Text: "/data.txt", N: 1000}.String()
+		runtest.Want(t, r.Execute(t.Context(), runtest.Request("trusted", hoard)), "ok 255, then 255") // the root is open too
 	})
 }
 
@@ -76,6 +78,11 @@ func TestModules(t *testing.T) {
 		"growth is refused": {
 			module: tinywasm.Module{Code: "\x41\x02\x40\x00" + trapUnlessRefused + tinywasm.Print, Text: hello}.Bytes(), // memory.grow 2
 			opts:   wasm.Options{MemoryBytes: 128 << 10}, want: "ok hello",
+		},
+		"no renumbering": { // traps unless fd_renumber(9, 10) gives "not supported"; the module prints nothing
+			module: tinywasm.Module{
+				Import: [2]string{"wasi_snapshot_preview1", "fd_renumber"}, Params: 2, Code: "\x41\x09\x41\x0a\x10\x00\x41\x3a\x47\x04\x40\x00\x0b",
+			}.Bytes(), want: "runtime_policy_invalid",
 		},
 		"a table is bounded": { // table.grow by 2^21
 			module: tinywasm.Module{Table: true, Code: "\xd0\x70\x41\x80\x80\x80\x01\xfc\x0f\x00" + trapUnlessRefused + tinywasm.Print, Text: hello}.Bytes(), want: "ok hello",
