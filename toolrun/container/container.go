@@ -21,6 +21,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/toolgate/toolgate/toolrun"
 	"github.com/toolgate/toolgate/toolrun/internal/inflight"
@@ -98,15 +99,15 @@ func (b *Backend) Run(ctx context.Context, call *toolrun.Call) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	defer done()
 
 	// Creating is a step apart, and is never cut short: a container that came to be
 	// after its removal was asked for would stay for ever.
 	name := "toolrun-" + strings.ToLower(rand.Text())
 	if err := b.create(ctx, name, p, call); err != nil {
+		done()
 		return "", err
 	}
-	defer b.remove(ctx, name)
+	defer b.cleanUp(ctx, name, done)
 	if err := b.checkLimits(ctx, name); err != nil {
 		return "", err
 	}
@@ -115,6 +116,26 @@ func (b *Backend) Run(ctx context.Context, call *toolrun.Call) (string, error) {
 		return "", err
 	}
 	return b.outcome(call, p, e)
+}
+
+// cleanUp removes a container and then calls done. It waits for half of the time
+// that is left at most, or a slow removal would turn the outcome of a tool that has
+// already acted into a timeout, and have it run again.
+func (b *Backend) cleanUp(ctx context.Context, name string, done func()) {
+	var hurry <-chan time.Time
+	if deadline, ok := ctx.Deadline(); ok && ctx.Err() == nil {
+		hurry = time.After(time.Until(deadline) / 2)
+	}
+	removed := make(chan struct{})
+	go func() {
+		defer close(removed)
+		defer done()
+		b.remove(ctx, name)
+	}()
+	select {
+	case <-removed:
+	case <-hurry:
+	}
 }
 
 // Close stops the running calls, and waits until their containers are gone. Its

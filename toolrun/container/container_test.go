@@ -9,6 +9,7 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/toolgate/toolgate/toolrun"
 	"github.com/toolgate/toolgate/toolrun/container"
@@ -87,6 +88,17 @@ func TestAnEngineThatFails(t *testing.T) {
 	}
 }
 
+func TestASlowRemovalIsNoTimeout(t *testing.T) {
+	slow := fake(t, container.Options{}, keptLimits, `rm) until [ -e "$0.log.go" ]; do sleep 0.1; done; rm "$0.log.go";;`)
+	resp, _ := slow.call(t, toolrun.Definition{Image: "tool", Timeout: 5 * time.Second})
+	runtest.Want(t, resp, "ok ran")
+	runtest.Check(t, os.WriteFile(slow.log+".go", nil, 0o600))
+	runtest.Check(t, slow.Close())
+	if _, err := os.Stat(slow.log + ".go"); err == nil {
+		t.Error("Close did not wait for the removal")
+	}
+}
+
 func TestRefusedBeforeTheEngineIsAsked(t *testing.T) {
 	for _, c := range []struct {
 		tool toolrun.Definition
@@ -95,6 +107,7 @@ func TestRefusedBeforeTheEngineIsAsked(t *testing.T) {
 		{toolrun.Definition{Image: "--privileged"}, "runtime_policy_invalid"},
 		{toolrun.Definition{Endpoint: "file:///tool"}, "runtime_policy_invalid"},
 		{toolrun.Definition{Endpoint: "http://169.254.1.1/"}, "runtime_policy_invalid"},
+		{toolrun.Definition{Endpoint: "http://169.254.257/"}, "runtime_policy_invalid"},
 		{toolrun.Definition{Func: func(context.Context, *toolrun.Call) (string, error) { return "ran", nil }}, "unsupported_tool"},
 	} {
 		resp, commands := fake(t, container.Options{}, keptLimits, "").call(t, c.tool)

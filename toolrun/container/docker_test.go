@@ -73,6 +73,11 @@ func TestImage(t *testing.T) {
 		runtest.Conform(t, conformance.ToolBackend{Backend: b, Form: conformance.FormContainer, Probe: image, Leftovers: containers})
 	})
 	t.Run("nothing is left over", func(t *testing.T) { thirtyCalls(t, image) })
+	t.Run("the probe notices a network", func(t *testing.T) {
+		b, _ := onDocker(t, container.Options{Network: "bridge"})
+		r := runtest.Runtime(t, toolrun.Options{Container: b}, toolrun.Definition{Name: "probe", Image: image, Timeout: 2 * time.Minute})
+		runtest.Want(t, r.Execute(t.Context(), runtest.Request("probe", toolprobe.Order{Do: toolprobe.Dial}.String())), "ok true")
+	})
 	t.Run("what cannot start", func(t *testing.T) {
 		b, _ := onDocker(t, container.Options{})
 		r := runtest.Runtime(t, toolrun.Options{Container: b},
@@ -128,8 +133,12 @@ func TestShellAndCurl(t *testing.T) {
 	}))
 	t.Cleanup(server.Close)
 	const value = "u:$(p) `x`"
+	backends := map[string]*container.Backend{}
+	for _, network := range []string{"", "host"} {
+		backends[network], _ = onDocker(t, container.Options{Network: network, CurlImage: image})
+	}
 	call := func(t *testing.T, network string, tool toolrun.Definition, req toolrun.Request) toolrun.Response {
-		b, _ := onDocker(t, container.Options{Network: network, CurlImage: image})
+		b := backends[network]
 		tool.Name, tool.Isolation, tool.Timeout = req.Tool.Name, toolrun.IsolationSandboxed, 2*time.Minute
 		secrets := toolrun.Secrets{{Name: "key", StringData: map[string]string{"value": value}}}
 		return runtest.Runtime(t, toolrun.Options{Container: b, Secrets: []toolrun.SecretSource{secrets}}, tool).Execute(t.Context(), req)
