@@ -153,6 +153,12 @@ func TestDemoInABrowser(t *testing.T) {
 	b.until("!document.querySelector('#feed img')")
 	b.look("node")
 
+	// The page's next look at the list of runs is answered only after another run is opened.
+	b.until(`(real => window.fetch = async (url, init) => {
+		const response = await real(url, init);
+		if (url === 'api/runs' && init.method === 'GET' && !window.release) await new Promise(resolve => window.release = resolve);
+		return response;
+	})(window.fetch)`)
 	b.do(chromedp.Click("#finish"), chromedp.Click("dialog .primary"))
 	b.sees("#status", "completed")
 	b.until("!document.querySelector('dialog').open")
@@ -165,10 +171,13 @@ func TestDemoInABrowser(t *testing.T) {
 		t.Error(err)
 	}
 
+	b.until("window.release")
 	b.do(chromedp.Click("#new-run"), chromedp.Click("dialog .primary"))
 	b.sees("#layers", "no agents yet")
+	b.until("window.release() ?? true")
 	b.do(chromedp.Click("#add-node"), chromedp.SendKeys("dialog [name=label]", markup))
 	b.look("dialog")
 	b.do(chromedp.Click("dialog .primary"))
 	b.sees(".node", markup)
+	b.until("document.querySelectorAll('.node').length === 1")
 }

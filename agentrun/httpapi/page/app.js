@@ -33,7 +33,8 @@ async function start() {
 
 /** Fills the list of runs, and opens the newest if the one on show is gone. */
 async function listRuns(wanted = view?.run.id ?? new URLSearchParams(location.search).get('run')) {
-  const {runs} = await api('GET', 'runs');
+  const shown = view?.run.id, {runs} = await api('GET', 'runs');
+  if (shown !== view?.run.id) return; // another run was opened meanwhile
   const label = run => `${run.id.slice(0, 8)} · ${new Date(run.createdAt).toLocaleString([], {month: 'short', day: 'numeric', hour: '2-digit', minute: '2-digit', hour12: false})}`;
   const id = (runs.find(run => run.id === wanted) ?? runs.at(-1))?.id;
   setOptions($('runs'), runs.toReversed().map(run => [run.id, label(run)]), id);
