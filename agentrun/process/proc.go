@@ -103,6 +103,7 @@ func (p *proc) read(source agentrun.LogSource, file *os.File) {
 	}
 	scanner := bufio.NewScanner(pipe{file, p})
 	scanner.Buffer(make([]byte, 64<<10), maxLine)
+	scanner.Split(splitLines())
 	for scanner.Scan() {
 		if !deliver(line{source: source, text: bytes.Clone(bytes.TrimPrefix(scanner.Bytes(), []byte("\uFEFF")))}) {
 			return
@@ -110,6 +111,20 @@ func (p *proc) read(source agentrun.LogSource, file *os.File) {
 	}
 	if errors.Is(scanner.Err(), bufio.ErrTooLong) {
 		deliver(line{err: fmt.Errorf("the provider wrote a line over the limit of %d MiB", maxLine>>20)})
+	}
+}
+
+// splitLines is bufio.ScanLines that does not search a long line from its start
+// again after every read.
+func splitLines() bufio.SplitFunc {
+	searched := 0
+	return func(data []byte, atEOF bool) (int, []byte, error) {
+		if !atEOF && bytes.IndexByte(data[searched:], '\n') < 0 {
+			searched = len(data)
+			return 0, nil, nil
+		}
+		searched = 0
+		return bufio.ScanLines(data, atEOF)
 	}
 }
 
