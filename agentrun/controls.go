@@ -3,6 +3,7 @@ package agentrun
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"fmt"
 	"path/filepath"
 	"strings"
@@ -55,7 +56,9 @@ func (e *Engine) UpdateRun(run ID, change RunChange) (Run, error) {
 }
 
 func (c RunChange) check() error {
-	if _, err := encode(c.Layout); err != nil {
+	// An event that cannot be read back, such as one with a year past 9999, would halt the run.
+	text, err := encode(c.Layout)
+	if err := cmp.Or(err, json.Unmarshal(text, &Layout{})); err != nil {
 		return &InputError{"layout", err}
 	}
 	return cmp.Or(checkModes(c.Mode, c.GlobalMode), oneOf("status", c.Status, RunQueued, RunRunning, RunPaused, RunStopped, RunCompleted, RunFailed))
@@ -75,14 +78,15 @@ func (r *liveRun) change(c RunChange) {
 		r.turns = 0
 	}
 	for _, n := range r.nodes() {
-		switch t := r.worker(n.ID).turn; {
+		switch {
 		case c.Status == RunRunning:
 			r.resumeNode(n, was)
 		case c.Status.finished():
 			r.stopNode(n.ID, "the run is "+string(c.Status), "stopped")
 		case c.Status != "":
 			r.pauseNode(n)
-		case t != nil && t.unchecked && r.state.GlobalMode == Planning:
+		}
+		if t := r.worker(n.ID).turn; t != nil && !t.over && t.unchecked && r.state.GlobalMode == Planning {
 			r.interrupt(n.ID, "the run went into PLANNING")
 		}
 	}

@@ -172,7 +172,7 @@ func TestKilledEngineComesBack(t *testing.T) {
 		r.Say(gated, "Writing.", rt.Call("write_file", `{"path":"a.txt","content":"kept"}`))
 		rt.Next[agentrun.ApprovalRequested](r)
 		r.Say(gated, "queued")
-		r.Say(busy, rt.Call("command", `{"cmd":"sleep 2"}`))
+		r.Say(busy, rt.Call("command", `{"cmd":"while kill -0 $PPID; do sleep 0.1; done"}`)) // it outlasts the engine
 		rt.Next[agentrun.ToolStarted](r)
 		fmt.Println(r.Dir, r.Run, gated, busy)
 		time.Sleep(time.Minute)

@@ -64,7 +64,8 @@ type Options struct {
 
 	// MaxParallel is how many turns of a run go on at once; 4 unless given.
 	MaxParallel int
-	// TurnTimeout fails a turn; 10 minutes unless given. The wait for a person does not count.
+	// TurnTimeout fails a turn; 10 minutes unless given. The wait for a person does
+	// not count, and an answer about a host tool starts it afresh.
 	TurnTimeout time.Duration
 	// MaxTurns is how many turns a run takes before it pauses itself; 200 unless
 	// given. Resuming it grants as many again.

@@ -6,9 +6,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/realpath"
 )
 
 // A ProviderCall is a use of one of a provider's own tools.
@@ -88,7 +91,7 @@ func (t *Turn) ReportResult(id string, result ToolResult) {
 // may have changed. After an error the tool must not run. Ending ctx withdraws
 // the question.
 func (t *Turn) Ask(ctx context.Context, c ProviderCall) (json.RawMessage, error) {
-	if !isObject(c.Args) {
+	if c.Args = json.RawMessage(t.t.r.e.redact(string(c.Args))); !isObject(c.Args) {
 		return nil, errors.New("the arguments are not a JSON object")
 	}
 	ctx, cancel := context.WithCancel(ctx)
@@ -125,7 +128,7 @@ func (t *Turn) question(c ProviderCall) (call OpenCall, known *providerCall) {
 			t.propose(r, c)
 		}
 		known = t.calls[c.ID]
-		call.Tool = ToolCall{known.id, cmp.Or(summarize(c.Name), "unnamed"), json.RawMessage(r.e.redact(string(c.Args)))}
+		call.Tool = ToolCall{known.id, cmp.Or(summarize(c.Name), "unnamed"), c.Args}
 	})
 	return call, known
 }
@@ -239,8 +242,28 @@ func (c caller) planProviderCall(name string, raw json.RawMessage) (action, erro
 		if all.targets = append(all.targets, one.targets...); err != nil {
 			return all, err
 		}
+		if err := c.oneReading(path); err != nil {
+			return all, err
+		}
 	}
 	return all, nil
+}
+
+// oneReading refuses a path by which a provider could open another file than the one
+// that was judged: programs differ on a leading ~, and on .. after a link.
+func (c caller) oneReading(path string) error {
+	if first, _, _ := strings.Cut(filepath.ToSlash(path), "/"); first == "~" || first != path && strings.HasPrefix(first, "~") {
+		return refuse("path_outside_workspace", "a path that starts with ~ may lead outside the run's folder")
+	}
+	if !filepath.IsAbs(path) {
+		path = c.r.cwd + string(filepath.Separator) + path
+	}
+	walked, walkErr := realpath.Resolve(path)
+	cleaned, cleanErr := realpath.Resolve(filepath.Clean(path))
+	if walked != cleaned {
+		return invalid("path", "has .. after a link, and so could name either of two files")
+	}
+	return cmp.Or(walkErr, cleanErr)
 }
 
 // mayDoAnything asks a person unless the node has every right that a tool of

@@ -96,6 +96,10 @@ func isObject(raw json.RawMessage) bool {
 	if !bytes.HasPrefix(bytes.TrimSpace(raw), []byte("{")) || !json.Valid(raw) {
 		return false
 	}
+	const around = 8 // the levels of a State above a call's arguments
+	if !json.Valid([]byte(strings.Repeat("[", around) + string(raw) + strings.Repeat("]", around))) {
+		return false
+	}
 	_, err := canon.Transform(raw)
 	return !errors.Is(err, canon.ErrLimit)
 }

@@ -27,10 +27,19 @@ type Baseline struct {
 // Take notes the content of dir, apart from the excluded paths. It keeps its files
 // in a new folder below scratch. Outside a checkout it returns nil.
 func Take(ctx context.Context, dir, scratch string, exclude []string) (*Baseline, error) {
-	if !inCheckout(dir) {
+	top := checkoutOf(dir)
+	if top == "" {
 		return nil, nil
 	}
-	b := &Baseline{dir: dir, paths: []string{"--", "."}}
+	// The repository is named from here on. Left to find it, git would take a dir with
+	// the files HEAD, objects and refs for one, and run the filters of its config.
+	out, err := (&Baseline{dir: top}).git(ctx, "rev-parse", "--path-format=absolute", "--git-dir", "--git-path", "objects", "--git-path", "index")
+	if err != nil {
+		return nil, err
+	}
+	repository, out, _ := strings.Cut(strings.TrimSpace(out), "\n")
+	objects, index, _ := strings.Cut(out, "\n")
+	b := &Baseline{dir: dir, env: []string{"GIT_DIR=" + repository, "GIT_WORK_TREE=" + top}, paths: []string{"--", "."}}
 	for _, path := range exclude {
 		// git add fails on a path that is ignored, even one that it is told to leave out.
 		if rel, err := filepath.Rel(dir, path); err == nil && filepath.IsLocal(rel) && !b.ignores(ctx, rel) {
@@ -40,8 +49,7 @@ func Take(ctx context.Context, dir, scratch string, exclude []string) (*Baseline
 	if b.ignores(ctx, ".") {
 		return nil, nil
 	}
-	err := b.prepare(ctx, scratch)
-	if err == nil {
+	if err = b.prepare(scratch, objects, index); err == nil {
 		b.tree, err = b.writeTree(ctx)
 	}
 	if err != nil {
@@ -51,13 +59,14 @@ func Take(ctx context.Context, dir, scratch string, exclude []string) (*Baseline
 	return b, nil
 }
 
-func inCheckout(dir string) bool {
+// checkoutOf returns the top of the checkout that dir is in, or "".
+func checkoutOf(dir string) string {
 	for ; ; dir = filepath.Dir(dir) {
 		if _, err := os.Lstat(filepath.Join(dir, ".git")); err == nil {
-			return true
+			return dir
 		}
 		if dir == filepath.Dir(dir) {
-			return false
+			return ""
 		}
 	}
 }
@@ -69,12 +78,7 @@ func (b *Baseline) ignores(ctx context.Context, path string) bool {
 
 // prepare gives git an index and an object store of its own. The index starts as
 // a copy of the real one, so that only changed files are read.
-func (b *Baseline) prepare(ctx context.Context, scratch string) error {
-	out, err := b.git(ctx, "rev-parse", "--path-format=absolute", "--git-path", "objects", "--git-path", "index")
-	if err != nil {
-		return err
-	}
-	objects, index, _ := strings.Cut(strings.TrimSpace(out), "\n")
+func (b *Baseline) prepare(scratch, objects, index string) (err error) {
 	if err := os.MkdirAll(scratch, 0o700); err != nil {
 		return err
 	}
@@ -82,7 +86,7 @@ func (b *Baseline) prepare(ctx context.Context, scratch string) error {
 		return err
 	}
 	ours := filepath.Join(b.scratch, "index")
-	b.env = []string{"GIT_INDEX_FILE=" + ours, "GIT_OBJECT_DIRECTORY=" + b.scratch, "GIT_ALTERNATE_OBJECT_DIRECTORIES=" + objects}
+	b.env = append(b.env, "GIT_INDEX_FILE="+ours, "GIT_OBJECT_DIRECTORY="+b.scratch, "GIT_ALTERNATE_OBJECT_DIRECTORIES="+objects)
 	if err := copyWithTime(index, ours); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
