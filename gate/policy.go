@@ -154,7 +154,7 @@ func (p *Policy) compile() (err error) {
 	p.afterTools = tidy.Set(p.afterTools)
 	p.defaultReason, p.toolPatterns, p.usesContext = Reason("default_"+d.DefaultVerdict), d.Tools.patterns(), d.wantsEnvelope()
 	p.usesHints = d.wantsHints()
-	p.digest, err = canon.DigestOf(d)
+	p.digest, err = d.digest()
 	return err
 }
 
