@@ -18,6 +18,7 @@ import (
 	"github.com/toolgate/toolgate/internal/durable"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
+	"github.com/toolgate/toolgate/sign"
 	"github.com/toolgate/toolgate/store"
 	"github.com/toolgate/toolgate/store/gaitfiles"
 )
@@ -51,6 +52,9 @@ func (d *decider) production() bool { return toolgate.Profile(d.profile) == tool
 
 // load reads what the shared flags name.
 func (d *decider) load() (err error) {
+	// A process's first use of Ed25519 builds a table, which takes as long as
+	// reading the policy. Another core can do it meanwhile.
+	go sign.GenerateKey()
 	d.profile = cmp.Or(tidy.Lower(d.profile), string(toolgate.Standard))
 	if err := wire.OneOf(toolgate.Profile(d.profile), toolgate.Standard, toolgate.Production); err != nil {
 		return fmt.Errorf("--profile: %w", err)

@@ -98,6 +98,10 @@ func (s *serving) run(ctx context.Context, server []string) (err error) {
 	}
 	defer func() { err = errors.Join(err, guard.Close()) }()
 
+	// The live heap is so small that it would be collected every few hundred calls.
+	// These pages are never touched, and make that several times rarer.
+	defer runtime.KeepAlive(make([]byte, 16<<20))
+
 	s.proxy.Logger = slog.New(slog.NewTextHandler(os.Stderr, nil))
 	p := proxy.New(guard, s.proxy)
 	if len(server) > 0 {
