@@ -116,7 +116,7 @@ func (l *Log) Finish(r Result) error {
 		return err
 	}
 	a := &logAppend{kind: kindResult, member: w.Buf}
-	if err := l.appends.do(a, l.commit); err != nil {
+	if err := l.appends.doAside(a, l.commit); err != nil {
 		return err
 	}
 	return a.err
