@@ -28,8 +28,6 @@ type Decision struct {
 	Intent *intent.Normalized
 	// Trace is the signed record of the decision.
 	Trace *trace.Record
-	// TraceJSON is that record as a document, which trace.Verify accepts.
-	TraceJSON json.RawMessage
 
 	// Enforced is set in shadow mode and in a simulation, to the result that
 	// enforcing the policy would have given.
@@ -50,6 +48,13 @@ type Decision struct {
 	Credential *broker.Record
 
 	byPolicy, enforced stage
+}
+
+// TraceJSON returns d.Trace as a document, which trace.Verify accepts as long as
+// nobody has changed d.Trace.
+func (d *Decision) TraceJSON() json.RawMessage {
+	document, _ := d.Trace.Marshal() // it was encoded once already, to be signed
+	return document
 }
 
 // A stage is a verdict with its findings, at some point of the pipeline.

@@ -47,7 +47,7 @@ rules: [{name: r, effect: allow, sandbox: {enabled: true}, freeze_window: {timez
 		return text
 	}
 	return map[schemas.Name][]any{
-		"gate/trace_record":             {brokered.TraceJSON, pending.TraceJSON, approved.TraceJSON, script.TraceJSON},
+		"gate/trace_record":             {brokered.TraceJSON(), pending.TraceJSON(), approved.TraceJSON(), script.TraceJSON()},
 		"gate/gate_result":              {brokered.Result, pending.Result},
 		"gate/intent_request":           {brokered.Intent.Request(), pending.Intent.Request(), script.Intent.Request()},
 		"gate/approval_token":           {sign(token.Sign(key))},

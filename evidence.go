@@ -35,12 +35,12 @@ func (g *Guard) closeLog() error {
 }
 
 // record returns once the decision of this round is durable.
-func (r *run) record() (err error) {
+func (r *run) record(signedTrace json.RawMessage) (err error) {
 	if r.g.log == nil {
 		return nil
 	}
 	d := r.d
-	c := session.Call{TraceJSON: d.TraceJSON, ReasonCodes: d.Result.ReasonCodes, Runs: r.runs && r.verdict == gate.Allow, Raw: r.raw}
+	c := session.Call{TraceJSON: signedTrace, ReasonCodes: d.Result.ReasonCodes, Runs: r.runs && r.verdict == gate.Allow, Raw: r.raw}
 	for _, rule := range d.Outcome.Rules {
 		if !slices.Contains(c.MatchedRules, rule.Name) {
 			c.MatchedRules = append(c.MatchedRules, rule.Name)

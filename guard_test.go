@@ -63,9 +63,9 @@ func TestOnlyAllowRunsTheTool(t *testing.T) {
 		r.expect(gate.DryRun, "matched_rule_rehearse", "rehearse", ""),
 		r.expect(gate.RequireApproval, "approval_token_missing", "ask", ""),
 	} {
-		record, err := trace.Verify(d.TraceJSON, sign.KeySet{r.PublicKey()})
+		record, err := trace.Verify(d.TraceJSON(), sign.KeySet{r.PublicKey()})
 		if err != nil || record.Verdict != d.Verdict || d.Result.Verdict != d.Verdict || record.IntentDigest != d.Intent.Digest() {
-			t.Errorf("%s: %v", d.TraceJSON, err)
+			t.Errorf("%s: %v", d.TraceJSON(), err)
 		}
 	}
 	if d := r.try("unmapped", ""); !strings.Contains(d.String(), `tools: {"unmapped": {targets:`) || d.Intent.Context().RiskClass != intent.RiskHigh {
@@ -97,7 +97,7 @@ func TestTheToolGetsTheJudgedBytes(t *testing.T) {
 	got, err := r.Do(t.Context(), toolgate.Call{Tool: "write", Args: args}, r.echo,
 		toolgate.WithIntent(func(req *intent.Request) { req.Args[10], req.ToolName = 'b', "other" }),
 		toolgate.OnDecision(func(decided *toolgate.Decision) { d, args[10] = decided, '/' }))
-	if err != nil || string(got) != sent || bytes.Contains(d.TraceJSON, []byte("hunter2")) {
+	if err != nil || string(got) != sent || bytes.Contains(d.TraceJSON(), []byte("hunter2")) {
 		t.Fatalf("got %s, %v", got, err)
 	}
 	rounded := r.try("write", strings.Replace(sent, "993", "992", 1))

@@ -13,6 +13,7 @@ import (
 	"github.com/toolgate/toolgate/contextspec"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/session"
 	"github.com/toolgate/toolgate/trace"
 )
@@ -262,8 +263,10 @@ func (r *run) conclude() (err error) {
 	r.grants.report(d)
 	r.issued.report(d)
 
-	if d.TraceJSON, err = t.Sign(r.g.opts.Signer); err != nil {
+	w := rfc8785.NewWriter()
+	defer w.Release()
+	if w.Buf, err = t.AppendSigned(w.Buf, r.g.opts.Signer); err != nil {
 		return err
 	}
-	return r.record()
+	return r.record(w.Buf)
 }

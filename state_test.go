@@ -146,9 +146,9 @@ func TestShadowModeAndTheKillSwitch(t *testing.T) {
 	r := stateRig(t, toolgate.Options{Shadow: true, KillSwitch: toolgate.KillSwitchFile(path), Approver: answering(approval("ann"))})
 	critical := toolgate.WithRisk(intent.RiskCritical)
 	d := r.expect(gate.Allow, "shadow_block", "free", "", critical)
-	record, err := trace.Verify(d.TraceJSON, sign.KeySet{r.PublicKey()})
+	record, err := trace.Verify(d.TraceJSON(), sign.KeySet{r.PublicKey()})
 	if err != nil || !record.ShadowMode || record.ShadowVerdict != gate.Block || len(record.Violations) != 1 || d.Enforced.Verdict != gate.Block {
-		t.Errorf("%s, %v", d.TraceJSON, err)
+		t.Errorf("%s, %v", d.TraceJSON(), err)
 	}
 	r.expect(gate.Allow, "shadow_require_approval", "ask", "")
 
@@ -182,7 +182,7 @@ func TestDelegationThenBroker(t *testing.T) {
 		t.Error("the broker was asked for a blocked call")
 	}
 	if d := r.expect(gate.Allow, "broker_credential_present", "brokered", "", claim, token); d.Trace.BrokerCredentialRef == "" || d.Trace.DelegationRef.DelegationTokenRef == "" {
-		t.Errorf("%s", d.TraceJSON)
+		t.Errorf("%s", d.TraceJSON())
 	}
 }
 

@@ -41,7 +41,7 @@ func (r *rig) signed(a answer, want gate.Verdict) {
 	if a.Decision == nil {
 		panic(a.about + ": the response has no decision")
 	}
-	record := must(trace.Verify(a.Decision.TraceJSON, sign.KeySet{r.guard.PublicKey()}))
+	record := must(trace.Verify(a.Decision.TraceJSON(), sign.KeySet{r.guard.PublicKey()}))
 	r.same("the signed verdict and correlation id", []any{record.Verdict, record.CorrelationID}, []any{want, a.RequestID})
 }
 

@@ -1,7 +1,6 @@
 package trace
 
 import (
-	"bytes"
 	"crypto"
 	"encoding/json"
 	"errors"
@@ -17,26 +16,50 @@ import (
 
 // Sign sets r.Signature and returns the signed document, in RFC 8785 form.
 func (r *Record) Sign(signer crypto.Signer) (json.RawMessage, error) {
+	return r.AppendSigned(nil, signer)
+}
+
+// AppendSigned is [Record.Sign] into a buffer of the caller's.
+func (r *Record) AppendSigned(dst []byte, signer crypto.Signer) ([]byte, error) {
+	return r.document(dst, func(unsigned []byte) error {
+		sig, err := sign.Digest(signer, canon.Sum(unsigned))
+		if err == nil {
+			r.Signature = &sig
+		}
+		return err
+	})
+}
+
+// Marshal returns r in RFC 8785 form, with the signature that it has.
+func (r *Record) Marshal() (json.RawMessage, error) {
+	return r.document(nil, func([]byte) error { return nil })
+}
+
+// document appends r to dst. Before it writes the signature, it shows the rest to attest.
+func (r *Record) document(dst []byte, attest func(unsigned []byte) error) ([]byte, error) {
 	w := rfc8785.NewWriter()
 	defer w.Release()
 	at := r.encode(w)
 	if w.Err != nil {
 		return nil, fmt.Errorf("trace: %w", w.Err)
 	}
-	sig, err := sign.Digest(signer, canon.Sum(w.Buf))
-	if err != nil {
+	if err := attest(w.Buf); err != nil {
 		return nil, err
 	}
-	r.Signature = &sig
-
 	end := len(w.Buf)
-	w.Object("signature")
-	w.String("alg", string(sig.Alg))
-	w.String("key_id", string(sig.KeyID))
-	w.String("sig", sig.Sig)
-	w.String("signed_digest", string(sig.SignedDigest))
-	w.EndObject()
-	return bytes.Join([][]byte{w.Buf[:at], w.Buf[end:], w.Buf[at:end]}, nil), nil
+	if sig := r.Signature; sig != nil {
+		w.Object("signature")
+		w.String("alg", string(sig.Alg))
+		w.String("key_id", string(sig.KeyID))
+		w.String("sig", sig.Sig)
+		w.OptString("signed_digest", string(sig.SignedDigest))
+		w.EndObject()
+	}
+	if w.Err != nil {
+		return nil, fmt.Errorf("trace: %w", w.Err)
+	}
+	dst = append(slices.Grow(dst, len(w.Buf)), w.Buf[:at]...)
+	return append(append(dst, w.Buf[end:]...), w.Buf[at:end]...), nil
 }
 
 // Parse reads a trace without checking its signature; use [Verify] before you

@@ -47,6 +47,9 @@ func TestFastEncoderEqualsTheGeneralPath(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
+		if again, err := r.Marshal(); err != nil || !bytes.Equal(again, got) {
+			t.Fatalf("%v\n signed %s\nencoded %s", err, got, again)
+		}
 		general, _ := canon.Marshal(r)
 		standard, _ := json.Marshal(r)
 		independent, _ := jcs.Transform(standard)

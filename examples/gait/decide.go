@@ -130,7 +130,7 @@ func (d *decider) decide(r intent.Request, file string) (*toolgate.Decision, err
 func (d *decider) writeTrace(decision *toolgate.Decision, defaultPath, source string) error {
 	d.tracePath = cmp.Or(d.tracePath, defaultPath)
 	var text bytes.Buffer
-	if err := json.Indent(&text, decision.TraceJSON, "", "  "); err != nil {
+	if err := json.Indent(&text, decision.TraceJSON(), "", "  "); err != nil {
 		return err
 	}
 	text.WriteByte('\n')

@@ -50,7 +50,7 @@ func main() {
 	// 2. Every call goes through Do, which runs the tool only on allow.
 	ctx := context.Background()
 	var traces [][]byte
-	keepTrace := toolgate.OnDecision(func(d *toolgate.Decision) { traces = append(traces, d.TraceJSON) })
+	keepTrace := toolgate.OnDecision(func(d *toolgate.Decision) { traces = append(traces, d.TraceJSON()) })
 	for _, call := range []toolgate.Call{
 		{Tool: "read_file", Args: json.RawMessage(`{"path": "notes.txt"}`)},
 		{Tool: "write_file", Args: json.RawMessage(`{"path": "../escape.txt", "text": "x"}`)},
