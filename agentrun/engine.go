@@ -2,6 +2,7 @@ package agentrun
 
 import (
 	"cmp"
+	"context"
 	"crypto/ed25519"
 	"errors"
 	"fmt"
@@ -48,6 +49,19 @@ func Open(dir string, opts Options) (*Engine, error) {
 	return e, nil
 }
 
+// lockFolder waits a moment, since a child that a killed engine had just forked
+// holds the lock until it starts its program.
+func (e *Engine) lockFolder() error {
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Second)
+	defer cancel()
+	e.lock = flock.New(filepath.Join(e.dir, lockFile))
+	_, err := e.lock.TryLockContext(ctx, 10*time.Millisecond)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("%s is in use by another engine", e.dir)
+	}
+	return err
+}
+
 func (e *Engine) open(dir string) (err error) {
 	if dir == "" {
 		return errors.New("name a data folder")
@@ -61,9 +75,8 @@ func (e *Engine) open(dir string) (err error) {
 	if err := durable.MkdirAll(filepath.Join(e.dir, runsFolder)); err != nil {
 		return err
 	}
-	e.lock = flock.New(filepath.Join(e.dir, lockFile))
-	if locked, err := e.lock.TryLock(); !locked {
-		return cmp.Or(err, fmt.Errorf("%s is in use by another engine", e.dir))
+	if err := e.lockFolder(); err != nil {
+		return err
 	}
 	if e.opts.Signer == nil {
 		if e.opts.Signer, err = ownKey(e.dir); err != nil {
