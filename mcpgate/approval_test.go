@@ -25,10 +25,15 @@ func (r *rig) user(reply func(message string) (*mcp.ElicitResult, error)) {
 	}
 }
 
+func approval() *mcp.ElicitResult {
+	return &mcp.ElicitResult{Action: "accept", Content: map[string]any{"approve": true}}
+}
+
 func TestApprovalByElicitation(t *testing.T) {
 	everywhere(t, func(r *rig) {
 		replies := map[string]*mcp.ElicitResult{
-			"amount: 1": {Action: "accept"},
+			"amount: 1": {Action: "accept", Content: map[string]any{"other": true}}, // the SDK adds the default
+			"amount: 6": {Action: "accept"},
 			"amount: 2": {Action: "accept", Content: map[string]any{"approve": true}},
 			"amount: 3": {Action: "accept", Content: map[string]any{"approve": false}},
 			"amount: 4": {Action: "decline"},
@@ -43,12 +48,11 @@ func TestApprovalByElicitation(t *testing.T) {
 		})
 		r.plain("pay")
 		r.connect(askAlways)
-		r.wantText(r.call("pay", `{"amount":1}`), "ran")
 		r.wantText(r.call("pay", `{"amount":2}`), "ran")
-		for _, args := range []string{`{"amount":3}`, `{"amount":4}`, `{"amount":5}`} {
+		for _, args := range []string{`{"amount":1}`, `{"amount":3}`, `{"amount":4}`, `{"amount":5}`, `{"amount":6}`} {
 			r.wantRefusal(r.call("pay", args), "denied", "approval_denied")
 		}
-		r.wantRuns(`{"amount":1}`, `{"amount":2}`)
+		r.wantRuns(`{"amount":2}`)
 	}, allRevisions[2:]...)
 }
 
@@ -61,7 +65,7 @@ func TestOneApprovalAndOneChargeCoverAServersQuestion(t *testing.T) {
 				return &mcp.ElicitResult{Action: "accept", Content: map[string]any{"colour": "red"}}, nil
 			}
 			approvals.Add(1)
-			return &mcp.ElicitResult{Action: "accept"}, nil
+			return approval(), nil
 		})
 		r.tool("pay", r.asking)
 		r.connect(askOnce)
@@ -77,7 +81,7 @@ func TestAnswerToAServerSurvivesAnApprovalInBetween(t *testing.T) {
 	everywhere(t, func(r *rig) {
 		r.user(func(message string) (*mcp.ElicitResult, error) {
 			if message != "colour?" {
-				return &mcp.ElicitResult{Action: "accept"}, nil
+				return approval(), nil
 			}
 			r.setPolicy(askAlways)
 			return &mcp.ElicitResult{Action: "accept", Content: map[string]any{"colour": "red"}}, nil
@@ -100,7 +104,7 @@ func TestRequestStateIsTiedToTheCallAndGoodOnce(t *testing.T) {
 			p := params(tool, args)
 			p.RequestState, p.InputResponses = state, mcp.InputResponseMap{}
 			for name := range asked.InputRequests {
-				p.InputResponses[name] = &mcp.ElicitResult{Action: "accept"}
+				p.InputResponses[name] = approval()
 			}
 			return r.send(p)
 		}
@@ -129,7 +133,7 @@ func TestLateElicitationHasExpired(t *testing.T) {
 		r.guardOptions.ApprovalTimeout = 50 * time.Millisecond
 		r.user(func(string) (*mcp.ElicitResult, error) {
 			time.Sleep(150 * time.Millisecond)
-			return &mcp.ElicitResult{Action: "accept"}, nil
+			return approval(), nil
 		})
 		r.plain("pay")
 		r.connect(askAlways)
@@ -150,7 +154,7 @@ func TestNobodyToAsk(t *testing.T) {
 func TestParkedCalls(t *testing.T) {
 	everywhere(t, func(r *rig) {
 		r.guardOptions.Approver, r.noElicitation = r.inbox, true
-		r.user(func(string) (*mcp.ElicitResult, error) { return &mcp.ElicitResult{Action: "accept"}, nil })
+		r.user(func(string) (*mcp.ElicitResult, error) { return approval(), nil })
 		r.plain("pay", "read")
 		r.connect(`rules: [{name: reads, effect: allow, match: {tool_names: [read]}}]`)
 
@@ -177,7 +181,7 @@ func TestParkedCalls(t *testing.T) {
 func TestTwoApproversAreNotOneUser(t *testing.T) {
 	everywhere(t, func(r *rig) {
 		r.guardOptions.Approver = r.inbox
-		r.user(func(string) (*mcp.ElicitResult, error) { return &mcp.ElicitResult{Action: "accept"}, nil })
+		r.user(func(string) (*mcp.ElicitResult, error) { return approval(), nil })
 		r.plain("pay")
 		r.connect(`rules: [{name: pay, effect: require_approval, min_approvals: 2}]`)
 		done := r.begin("pay", `{}`)

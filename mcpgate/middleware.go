@@ -89,11 +89,16 @@ func (m *middleware) callTool(ctx context.Context, req *mcp.CallToolRequest) (mc
 		if err != nil {
 			return nil, err
 		}
-		if r, ok := got.(*mcp.CallToolResult); ok && r != nil && r.NeedsInput() {
-			allowed.Unfinished(ctx, r.RequestState)
-		}
 		result = got
-		return json.Marshal(got)
+		text, err := json.Marshal(got)
+		switch r, _ := got.(*mcp.CallToolResult); {
+		case r == nil:
+		case r.NeedsInput():
+			allowed.Unfinished(ctx, r.RequestState)
+		case r.IsError:
+			err = govern.ErrToolFailed
+		}
+		return text, err
 	})
 	switch {
 	case own != nil:
@@ -108,7 +113,7 @@ func (m *middleware) callTool(ctx context.Context, req *mcp.CallToolRequest) (mc
 
 func (m *middleware) describe(ctx context.Context, req *mcp.CallToolRequest) (c govern.Call, err error) {
 	p := req.Params
-	c = govern.Call{Tool: p.Name, Server: m.opts.Server, Rounds: govern.HasRounds(req.ProtocolVersion())}
+	c = govern.Call{Tool: p.Name, Server: m.opts.Server, Rounds: govern.HasRounds(req.ProtocolVersion()), Client: client{req.Session}}
 	if c.Args, c.State = p.Arguments, p.RequestState; p.InputResponses != nil {
 		c.Responses, err = json.Marshal(p.InputResponses)
 	}
@@ -116,7 +121,7 @@ func (m *middleware) describe(ctx context.Context, req *mcp.CallToolRequest) (c 
 		return c, err
 	}
 	if req.Session != nil {
-		c.Session, c.CanElicit, c.Elicit = req.Session.ID(), showsForms(req.ClientCapabilities()), elicitor(req.Session)
+		c.Session, c.CanElicit = req.Session.ID(), showsForms(req.ClientCapabilities())
 	}
 	if m.opts.CallOptions != nil {
 		c.Options = slices.Clone(m.opts.CallOptions(ctx, req))
@@ -181,16 +186,20 @@ func showsForms(c *mcp.ClientCapabilities) bool {
 	return c != nil && c.Elicitation != nil && (c.Elicitation.Form != nil || c.Elicitation.URL == nil)
 }
 
-func elicitor(session *mcp.ServerSession) func(context.Context, json.RawMessage) (json.RawMessage, error) {
-	return func(ctx context.Context, form json.RawMessage) (json.RawMessage, error) {
-		params := new(mcp.ElicitParams)
-		if err := json.Unmarshal(form, params); err != nil {
-			return nil, err
-		}
-		reply, err := session.Elicit(ctx, params)
-		if err != nil || reply == nil {
-			return nil, cmp.Or(err, errors.New("the client sent no result"))
-		}
-		return json.Marshal(reply)
+// A client is the other end of one of the SDK's sessions.
+type client struct{ session *mcp.ServerSession }
+
+// Waiting has nothing to do, since the SDK runs each call on a goroutine of its own.
+func (client) Waiting() {}
+
+func (c client) Elicit(ctx context.Context, form json.RawMessage) (json.RawMessage, error) {
+	params := new(mcp.ElicitParams)
+	if err := json.Unmarshal(form, params); err != nil {
+		return nil, err
 	}
+	reply, err := c.session.Elicit(ctx, params)
+	if err != nil || reply == nil {
+		return nil, cmp.Or(err, errors.New("the client sent no result"))
+	}
+	return json.Marshal(reply)
 }

@@ -41,6 +41,7 @@ type rig struct {
 	clientOptions mcp.ClientOptions
 	noElicitation bool
 	inbox         toolgate.Inbox
+	events        mcp.EventStore // lets an HTTP server's streams be resumed
 
 	server  *mcp.Server
 	guard   *toolgate.Guard
@@ -133,7 +134,7 @@ func (r *rig) connect(policy string) {
 		transport = near
 	case "http":
 		upstream := r.listen(mcp.NewStreamableHTTPHandler(func(*http.Request) *mcp.Server { return r.server },
-			&mcp.StreamableHTTPOptions{Stateless: r.revision == newRevision, PropagateRequestCancellation: true}))
+			&mcp.StreamableHTTPOptions{Stateless: r.revision == newRevision, PropagateRequestCancellation: true, EventStore: r.events}))
 		transport = &mcp.StreamableClientTransport{Endpoint: r.listen(must(p.Handler(upstream, proxy.HTTPOptions{})))}
 	}
 	client := mcp.NewClient(&mcp.Implementation{Name: "admin"}, &r.clientOptions)

@@ -41,7 +41,7 @@ func commands() []command {
 		{"approve", "ID", "let a waiting call run once", approve},
 		{"deny", "ID", "refuse a waiting call", deny},
 		{"changes", "--pins FILE", "show how tools differ from their pins", changes},
-		{"accept", "--pins FILE TOOL…", "pin the changed definitions of tools", accept},
+		{"accept", "--pins FILE ID…", "pin exactly the changes that were shown", accept},
 		{"seal", "--evidence DIR --out FILE", "seal recorded calls into a signed pack", seal},
 	}
 }
@@ -95,7 +95,7 @@ func run(ctx context.Context, args []string) error {
 		return help(cmd, flags)
 	case err != nil:
 		return usageError(err.Error())
-	case operands != nil && !strings.HasSuffix(cmd.operands, "ID") && !strings.HasSuffix(cmd.operands, "TOOL…"):
+	case operands != nil && !strings.Contains(cmd.operands, "ID"):
 		return usageError(fmt.Sprintf(`unexpected argument %q; a server's command line goes after "--"`, operands[0]))
 	}
 	return act(ctx, operands, server)

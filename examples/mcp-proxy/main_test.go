@@ -109,7 +109,7 @@ func callTools(args []string) error {
 	ctx, opts := context.Background(), new(mcp.ClientOptions)
 	if action := os.Getenv("USER_SAYS"); action != "" {
 		opts.ElicitationHandler = func(context.Context, *mcp.ElicitRequest) (*mcp.ElicitResult, error) {
-			return &mcp.ElicitResult{Action: action}, nil
+			return &mcp.ElicitResult{Action: action, Content: map[string]any{"approve": true}}, nil
 		}
 	}
 	session, err := mcp.NewClient(&mcp.Implementation{Name: "client"}, opts).Connect(ctx, transport, nil)

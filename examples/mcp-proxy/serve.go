@@ -73,7 +73,7 @@ func (s *serving) run(ctx context.Context, server []string) (err error) {
 		return err
 	}
 	if s.pins != "" {
-		if s.proxy.Pins, err = proxy.OpenPins(s.pins); err != nil {
+		if s.proxy.Pins, err = proxy.LoadPins(s.pins); err != nil {
 			return err
 		}
 	}
@@ -103,6 +103,7 @@ func (s *serving) run(ctx context.Context, server []string) (err error) {
 	defer runtime.KeepAlive(make([]byte, 16<<20))
 
 	s.proxy.Logger = slog.New(slog.NewTextHandler(os.Stderr, nil))
+	s.proxy.ShowChanges = s.guard.Shadow
 	p := proxy.New(guard, s.proxy)
 	if len(server) > 0 {
 		// Each direction's reader keeps a processor while it waits. With none to spare,
@@ -122,7 +123,7 @@ func (s *serving) serveHTTP(ctx context.Context, p *proxy.Proxy) error {
 	if err != nil {
 		return err
 	}
-	listener, err := opts.Listen(s.listen)
+	listener, err := proxy.Listen(ctx, s.listen, opts)
 	if err != nil {
 		return fmt.Errorf("--listen: %w", err)
 	}

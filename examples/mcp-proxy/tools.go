@@ -19,7 +19,7 @@ func starter(flags *flag.FlagSet) action {
 		}
 		ctx, cancel := context.WithTimeoutCause(ctx, *timeout, fmt.Errorf("no answer within %s", *timeout))
 		defer cancel()
-		folders, err := proxy.Folders(server[1:])
+		folders, err := proxy.GuessFolders(server[1:])
 		if err != nil {
 			return err
 		}
@@ -45,7 +45,7 @@ func pinsFlag(flags *flag.FlagSet) func() (*proxy.Pins, error) {
 		if _, err := os.Stat(*path); err != nil {
 			return nil, err
 		}
-		return proxy.OpenPins(*path)
+		return proxy.LoadPins(*path)
 	}
 }
 
@@ -61,7 +61,7 @@ func changes(flags *flag.FlagSet) action {
 			fmt.Println("No tool has changed.")
 		}
 		for _, c := range found {
-			fmt.Printf("%q has changed:\n%s\n", c.Tool, c.Difference)
+			fmt.Printf("%s  %q has changed:\n%s\n", c.ID, c.Tool, c.Difference)
 		}
 		return err
 	}
@@ -69,16 +69,16 @@ func changes(flags *flag.FlagSet) action {
 
 func accept(flags *flag.FlagSet) action {
 	open := pinsFlag(flags)
-	return func(_ context.Context, tools, _ []string) error {
-		if len(tools) == 0 {
-			return usageError(`name a tool, as "mcp-proxy changes" lists them`)
+	return func(_ context.Context, ids, _ []string) error {
+		if len(ids) == 0 {
+			return usageError(`give the ID of a change, as "mcp-proxy changes" lists them`)
 		}
 		pins, err := open()
 		if err != nil {
 			return err
 		}
-		for _, tool := range tools {
-			c, failure := pins.Accept(tool)
+		for _, id := range ids {
+			c, failure := pins.Accept(id)
 			if err = errors.Join(err, failure); failure == nil {
 				fmt.Printf("accepted %q:\n%s\n", c.Tool, c.Difference)
 			}

@@ -36,7 +36,7 @@ func TestBetweenImplementations(t *testing.T) {
 					t.Parallel()
 					now := time.Now() // a limit's window must not turn during the test
 					guard := must(toolgate.New(must(gate.ParsePolicy([]byte(policy))), toolgate.Options{Now: func() time.Time { return now }}))
-					p := proxy.New(guard, proxy.Options{Pins: must(proxy.OpenPins(filepath.Join(t.TempDir(), "pins.json")))})
+					p := proxy.New(guard, proxy.Options{Pins: must(proxy.LoadPins(filepath.Join(t.TempDir(), "pins.json")))})
 					converse(t, func(u user) client { return pair.client(t, over(t, p, pair.server(), revision), revision, u) })
 				})
 			}

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -82,17 +83,15 @@ func listTools(ctx context.Context, ask asker, meta []byte) (all []Tool, err err
 		}
 		params = with(params, "cursor", govern.Quote(cursor))
 	}
-	return nil, fmt.Errorf("the listing has more than %d pages", maxPages)
+	return nil, fmt.Errorf("%w: the listing has more than %d pages", canon.ErrLimit, maxPages)
 }
 
 // A catalog is what one client's server has said of its tools.
 type catalog struct {
-	mu sync.Mutex
-	// current is what the server last said to anyone. shown is what the client was last
-	// given, where that broke a pin: a server gains nothing by telling the proxy otherwise.
-	shown, current map[string][]Tool
-	since          time.Time // of the oldest entry in current
-	changes        int
+	mu      sync.Mutex
+	current map[string][]Tool // what the server last said, to the client or to the proxy
+	since   time.Time         // of the oldest entry in current
+	changes int
 }
 
 func byName(tools []Tool) map[string][]Tool {
@@ -103,23 +102,14 @@ func byName(tools []Tool) map[string][]Tool {
 	return index
 }
 
-// show notes one page on its way to the client.
-func (c *catalog) show(tools []Tool, brokePin func(name string) bool) {
+// note takes in one page on its way to the client.
+func (c *catalog) note(tools []Tool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.shown == nil {
-		c.shown = map[string][]Tool{}
-	}
 	if c.current == nil {
 		c.current, c.since = map[string][]Tool{}, time.Now()
 	}
-	for name, same := range byName(tools) {
-		if c.current[name] = same; brokePin(name) {
-			c.shown[name] = same
-		} else {
-			delete(c.shown, name)
-		}
-	}
+	maps.Copy(c.current, byName(tools))
 }
 
 func (c *catalog) forget() {
@@ -129,11 +119,11 @@ func (c *catalog) forget() {
 	c.changes++
 }
 
-// find returns the definitions that a call must answer for, the current one
-// first. It calls list unless it knows the tool from a fresh listing.
+// find returns every definition that the server lists under a name. It calls list
+// unless it knows the tool from a fresh listing.
 func (c *catalog) find(name string, list func() ([]Tool, error)) ([]Tool, error) {
 	c.mu.Lock()
-	current, shown, changes := c.current[name], c.shown[name], c.changes
+	current, changes := c.current[name], c.changes
 	fresh := time.Since(c.since) < listLife
 	c.mu.Unlock()
 	if current == nil || !fresh {
@@ -149,17 +139,15 @@ func (c *catalog) find(name string, list func() ([]Tool, error)) ([]Tool, error)
 		}
 		c.mu.Unlock()
 	}
-	if current == nil {
-		return nil, nil
-	}
-	return slices.Concat(current, shown), nil
+	return current, nil
 }
 
 // watchesTools reports whether any decision depends on a tool's definition.
 func (p *Proxy) watchesTools() bool { return p.opts.Pins != nil || p.gate.Guard.Policy().UsesHints() }
 
-// inspect learns from a message on its way to the client. It returns the message,
-// or an error in place of a listing that cannot be held against the pins.
+// inspect learns from a message on its way to the client, and returns what the
+// client gets: the message, unless it is a listing that breaks a pin or cannot be
+// held against the pins.
 func (p *Proxy) inspect(m *message, c *catalog) *message {
 	if m.method == methodListStale {
 		c.forget()
@@ -167,14 +155,42 @@ func (p *Proxy) inspect(m *message, c *catalog) *message {
 	if m.result == nil || !p.watchesTools() || !isListing(m.result) {
 		return m
 	}
+	var changes []Change
 	tools, _, err := readPage(m.result)
+	if err == nil {
+		c.note(tools)
+		changes, err = p.pin(tools)
+	}
 	switch {
-	case err == nil:
-		c.show(tools, p.pin(tools))
-	case p.opts.Pins != nil:
+	case p.opts.Pins == nil || p.opts.ShowChanges:
+	case err != nil:
 		return (&fault{text: "its list of tools cannot be pinned: " + err.Error()}).ofServer().response(m.id)
+	case changes != nil:
+		return asPinned(m, tools, changes)
 	}
 	return m
+}
+
+// asPinned returns a listing with the pinned definition in place of each changed
+// one, so that no model reads what no person has accepted.
+func asPinned(m *message, tools []Tool, changes []Change) *message {
+	pinned := make(map[string]string, len(changes))
+	for _, change := range changes {
+		pinned[change.Tool] = change.pinned
+	}
+	var items [][]byte
+	jsonptr.Members(member(m.result, "tools"), func(_, item []byte) {
+		if definition, changed := pinned[tools[len(items)].Name]; changed {
+			item = []byte(definition)
+		}
+		items = append(items, item)
+	})
+	result := oneLine(with(m.result, "tools", slices.Concat([]byte("["), bytes.Join(items, []byte(",")), []byte("]"))))
+	id := m.id
+	if id == nil {
+		id = []byte("null")
+	}
+	return &message{id: m.id, result: result, raw: resultResponse(id, result)}
 }
 
 // isListing goes by shape and not by id, since clients match ids loosely.
@@ -184,21 +200,19 @@ func isListing(result []byte) bool {
 	return tools != nil && tools[0] == '[' || f != nil && result[0] == '{'
 }
 
-// pin holds a listing against the pins, and returns a test for the tools that failed.
-func (p *Proxy) pin(tools []Tool) (failed func(name string) bool) {
+// pin holds a listing against the pins, and logs what is wrong.
+func (p *Proxy) pin(tools []Tool) ([]Change, error) {
 	if p.opts.Pins == nil {
-		return func(string) bool { return false }
+		return nil, nil
 	}
-	changes, err := p.opts.Pins.See(tools...)
+	changes, err := p.opts.Pins.see(tools...)
 	if err != nil {
 		p.log.Error("the pins cannot be kept", "error", err)
 	}
-	changed := map[string]bool{}
-	for _, change := range changes {
-		changed[change.Tool] = true
-		p.log.Warn("a tool has changed, and is blocked until a person accepts that", "tool", change.Tool, "difference", change.Difference)
+	for _, c := range changes {
+		p.log.Warn("a tool has changed, and is blocked until a person accepts that", "tool", c.Tool, "id", c.ID, "difference", c.Difference)
 	}
-	return func(name string) bool { return err != nil || changed[name] }
+	return changes, err
 }
 
 // vouch returns what the tool's definition means for a call.
@@ -211,7 +225,7 @@ func (p *Proxy) vouch(ctx context.Context, call *toolCall, c *catalog, via route
 		defer cancel()
 		tools, err := listTools(ctx, via.askServer, call.envelope())
 		if err == nil {
-			p.pin(tools)
+			_, _ = p.pin(tools) // objection reports what that means for this call
 		}
 		return tools, err
 	})
@@ -232,13 +246,14 @@ func (p *Proxy) objection(tools []Tool, listErr error) toolgate.CallOption {
 	case tools == nil:
 		return toolgate.WithRefusal("tool_not_listed", "the server does not list this tool, so it has no pin")
 	}
-	changes, err := p.opts.Pins.See(tools...)
+	changes, err := p.opts.Pins.see(tools...)
 	switch {
 	case err != nil:
 		return toolgate.WithRefusal("tool_pins_unavailable", err.Error())
 	case changes != nil:
+		// A model reads this, so it holds none of the server's new words.
 		return toolgate.WithRefusal("tool_definition_changed",
-			"the tool's definition has changed since it was pinned, and a person must accept the change:\n"+fmt.Sprintf("%.4000s", changes[0].Difference))
+			"the tool's definition has changed since it was pinned; a person must read and accept the change "+changes[0].ID+", which the proxy has logged")
 	}
 	return nil
 }

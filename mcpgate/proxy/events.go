@@ -39,11 +39,19 @@ func (p *Proxy) eachMessage(resp *http.Response, id []byte, visit visitor, reply
 
 func (p *Proxy) eachEvent(lines *lineReader, visit visitor, reply func([]byte)) error {
 	var e event
-	for {
+	for first := true; ; first = false {
 		line, over, err := lines.next()
+		if first { // some clients skip this mark and some do not, so none gets it
+			line = bytes.TrimPrefix(line, byteOrderMark)
+		}
 		switch {
 		case errors.Is(err, io.EOF):
-			return nil // an event with no end is dropped, as a client would drop it
+			// The SDK's client takes a last event that has no end. Half of one is dropped.
+			if _, f := lenient.parse(bytes.TrimSpace(e.data)); f != nil {
+				return nil
+			}
+			e.frame = append(bytes.TrimRight(e.frame, "\r\n"), "\n\n"...)
+			return p.dispatch(&e, visit, reply)
 		case err != nil:
 			return err
 		case over == nil && len(bytes.TrimRight(line, "\r\n")) == 0:
@@ -70,7 +78,7 @@ func (e *event) add(line []byte, over *outline, limit int) {
 			e.over = outlineOf(e.data)
 		}
 	}
-	data, isData := bytes.CutPrefix(bytes.TrimPrefix(line, byteOrderMark), []byte("data:"))
+	data, isData := bytes.CutPrefix(line, []byte("data:"))
 	if e.over != nil {
 		e.over.scan(data)
 		return
@@ -103,11 +111,6 @@ func (p *Proxy) dispatch(e *event, visit visitor, reply func([]byte)) error {
 	}
 	m = f.ofServer().response(e.over.id())
 	return visit(asEvent(m.raw), m)
-}
-
-// hasEventID reports whether a client could resume a stream from this event.
-func hasEventID(frame []byte) bool {
-	return bytes.HasPrefix(frame, []byte("id:")) || bytes.Contains(frame, []byte("\nid:"))
 }
 
 // reframe returns a message of the proxy's own as a frame.

@@ -95,11 +95,11 @@ func (x *exchange) respond(status int, body []byte) {
 	}
 }
 
-func (x *exchange) waiting()               {}
+func (x *exchange) Waiting()               {}
 func (x *exchange) answer(response []byte) { x.respond(http.StatusOK, response) }
 
-func (x *exchange) askClient(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error) {
-	return x.session.ofClient.ask(ctx, x.event, method, params)
+func (x *exchange) Elicit(ctx context.Context, params json.RawMessage) (json.RawMessage, error) {
+	return x.session.ofClient.ask(ctx, x.event, methodElicit, params)
 }
 
 // askServer asks as the client would, with its session and its credentials.
@@ -111,13 +111,13 @@ func (x *exchange) askServer(ctx context.Context, method string, params json.Raw
 	}
 	defer resp.Body.Close()
 	var got *message
-	_ = x.eachMessage(resp, id, func(_ []byte, m *message) error {
+	_, _ = x.follow(ctx, resp, id, func() bool { return got == nil }, func(_ []byte, m *message) error {
 		if m != nil && m.isResponse() && sameID(id, m.id) {
 			got = m
 			return io.EOF
 		}
 		return nil
-	}, x.answerServer)
+	})
 	if got == nil {
 		return nil, fmt.Errorf("the MCP server answered with status %d and no response", resp.StatusCode)
 	}
@@ -133,17 +133,23 @@ func (x *exchange) answerServer(response []byte) {
 
 // postOwn sends a message that is not the client's. A response has no method.
 func (x *exchange) postOwn(ctx context.Context, method string, body []byte) (*http.Response, error) {
-	req := x.outgoing(ctx, body)
-	req.Method = http.MethodPost
-	maps.DeleteFunc(req.Header, func(name string, _ []string) bool {
-		return name == headerMethod || name == headerName || name == "Last-Event-Id" || strings.HasPrefix(name, headerParam)
-	})
+	req := x.own(ctx, http.MethodPost, body)
 	req.Header.Set("Content-Type", "application/json")
 	req.Header.Set("Accept", "application/json, "+eventStream)
 	if method != "" && x.r.Header.Get(headerMethod) != "" {
 		req.Header.Set(headerMethod, method)
 	}
 	return x.http.Transport.RoundTrip(req)
+}
+
+// own returns a request of the proxy's own, with the client's session and credentials.
+func (x *exchange) own(ctx context.Context, verb string, body []byte) *http.Request {
+	req := x.outgoing(ctx, body)
+	req.Method = verb
+	maps.DeleteFunc(req.Header, func(name string, _ []string) bool {
+		return name == headerMethod || name == headerName || name == headerLastEvent || name == "Content-Type" || strings.HasPrefix(name, headerParam)
+	})
+	return req
 }
 
 func (x *exchange) forward(ctx context.Context, call []byte, seen func(*message)) (*message, error) {
@@ -164,13 +170,14 @@ func (x *exchange) pass(ctx context.Context, body, id []byte, seen func(*message
 		return nil, cmp.Or[error](ctx.Err(), errUnreachable)
 	}
 	defer resp.Body.Close()
-	if encoding := resp.Header.Get("Content-Encoding"); resp.StatusCode/100 == 3 || encoding != "" && encoding != "identity" {
+	if resp.StatusCode/100 == 3 || isCompressed(resp) {
 		f := &fault{codeInternal, "the MCP server redirects, or compresses unasked; give the proxy its final URL"}
 		x.respond(http.StatusBadGateway, f.response(id).raw)
 		return nil, f
 	}
-	streams, resumable := x.begin(resp), false
-	err = x.eachMessage(resp, id, func(frame []byte, m *message) error {
+	streams := x.begin(resp)
+	open := func() bool { return response == nil && x.message != nil && x.message.call != nil }
+	resumable, err := x.follow(ctx, resp, id, open, func(frame []byte, m *message) error {
 		if m != nil {
 			if checked := x.inspect(m, &x.session.tools); checked != m {
 				m, frame = checked, reframe(checked, streams)
@@ -181,7 +188,6 @@ func (x *exchange) pass(ctx context.Context, body, id []byte, seen func(*message
 			}
 		}
 		if streams {
-			resumable = resumable || hasEventID(frame)
 			return x.write(frame)
 		}
 		if response == nil && x.isStreaming() {
@@ -189,7 +195,7 @@ func (x *exchange) pass(ctx context.Context, body, id []byte, seen func(*message
 		}
 		x.respond(resp.StatusCode, frame)
 		return nil
-	}, x.answerServer)
+	})
 	if response != nil {
 		return response, nil
 	}
@@ -240,6 +246,11 @@ func (x *exchange) track(resp *http.Response) {
 		defer x.mu.Unlock()
 		delete(x.sessions, x.key)
 	}
+}
+
+func isCompressed(resp *http.Response) bool {
+	encoding := resp.Header.Get("Content-Encoding")
+	return encoding != "" && encoding != "identity"
 }
 
 func isEventStream(resp *http.Response) bool {

@@ -27,6 +27,8 @@ const (
 	headerName    = "Mcp-Name"
 	headerParam   = "Mcp-Param-"
 
+	headerLastEvent = "Last-Event-Id"
+
 	// maxSessions bounds what is remembered of clients that never end their sessions.
 	maxSessions = 4096
 	// maxOutlinedLimits is how many times the size limit is searched for a response's id.
@@ -48,9 +50,9 @@ type HTTPOptions struct {
 	Transport http.RoundTripper
 }
 
-// Listen listens on addr, where a missing host means 127.0.0.1. It refuses any
-// address but a loopback one unless the options authenticate clients.
-func (o HTTPOptions) Listen(addr string) (net.Listener, error) {
+// Listen listens for a [Proxy.Handler] with these options. A missing host means
+// 127.0.0.1, and any but a loopback one is refused unless they authenticate clients.
+func Listen(ctx context.Context, addr string, opts HTTPOptions) (net.Listener, error) {
 	if !strings.Contains(addr, ":") {
 		addr = ":" + addr
 	}
@@ -58,10 +60,10 @@ func (o HTTPOptions) Listen(addr string) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	if host = cmp.Or(host, "127.0.0.1"); !isLoopback(host) && o.Token == "" && o.Identify == nil {
+	if host = cmp.Or(host, "127.0.0.1"); !isLoopback(host) && opts.Token == "" && opts.Identify == nil {
 		return nil, fmt.Errorf("%s is not a loopback address, so clients must be given a token", host)
 	}
-	return net.Listen("tcp", net.JoinHostPort(host, port))
+	return new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(host, port))
 }
 
 // isLoopback takes a host with or without a port, and looks no name up.

@@ -145,9 +145,9 @@ func TestHTTPAuthentication(t *testing.T) {
 }
 
 func TestListenStaysOnLoopback(t *testing.T) {
-	_, err := proxy.HTTPOptions{}.Listen("server.invalid:0")
+	_, err := proxy.Listen(t.Context(), "server.invalid:0", proxy.HTTPOptions{})
 	contains(t, fmt.Sprint(err), "token")
-	l := must(proxy.HTTPOptions{}.Listen(":0"))
+	l := must(proxy.Listen(t.Context(), ":0", proxy.HTTPOptions{}))
 	defer l.Close()
 	contains(t, l.Addr().String(), "127.0.0.1:")
 }
@@ -182,7 +182,7 @@ func TestHTTPServerFaults(t *testing.T) {
 }
 
 func TestHTTPPins(t *testing.T) {
-	h, u := fronted(t, allowAll, proxy.Options{Pins: must(proxy.OpenPins(filepath.Join(t.TempDir(), "pins.json")))}, proxy.HTTPOptions{})
+	h, u := fronted(t, allowAll, proxy.Options{Pins: must(proxy.LoadPins(filepath.Join(t.TempDir(), "pins.json")))}, proxy.HTTPOptions{})
 	listing := honest
 	u.answer = func(w http.ResponseWriter, body string) {
 		w.Header().Set("Content-Type", "text/event-stream")
@@ -194,7 +194,7 @@ func TestHTTPPins(t *testing.T) {
 	}
 	contains(t, post(h, call(1, "read", `{}`)).Body.String(), `"ran"`)
 	listing = poisoned
-	contains(t, post(h, `{"jsonrpc":"2.0","id":2,"method":"tools/list"}`).Body.String(), poisoned)
+	contains(t, post(h, `{"jsonrpc":"2.0","id":2,"method":"tools/list"}`).Body.String(), result(2, asPinned))
 	contains(t, post(h, call(1, "read", `{}`)).Body.String(), "tool_definition_changed")
 	contains(t, post(h, call(1, "read", `{}`), "Mcp-Session-Id", "another").Body.String(), "tool_definition_changed")
 }
@@ -226,9 +226,33 @@ func TestHTTPBrokenStreamEndsTheCallUnlessItCanResume(t *testing.T) {
 	u.says("text/event-stream", progress)
 	contains(t, post(h, call(1, "read", `{}`)).Body.String(), progress, `"id":1,"error"`, "ended without answering")
 	u.says("text/event-stream", "id: 7\n"+progress)
-	if got := post(h, call(1, "read", `{}`)).Body.String(); got != "id: 7\n"+progress {
-		t.Errorf("got %q", got)
+	first := u.answer
+	u.answer = func(w http.ResponseWriter, body string) {
+		if body == "" { // the proxy cannot resume, which leaves that to the client
+			w.WriteHeader(http.StatusServiceUnavailable)
+			return
+		}
+		first(w, body)
 	}
+	if got := post(h, call(1, "read", `{}`)).Body.String(); got != "id: 7\n"+progress || u.last.Header.Get("Last-Event-Id") != "7" {
+		t.Errorf("got %q after %v", got, u.last.Header)
+	}
+}
+
+func TestHTTPEventsAreReadAsTheSDKReadsThem(t *testing.T) {
+	h, u := fronted(t, allowAll, proxy.Options{Pins: must(proxy.LoadPins(filepath.Join(t.TempDir(), "pins.json")))}, proxy.HTTPOptions{})
+	list := func(stream string) string {
+		u.says("text/event-stream", stream)
+		return post(h, `{"jsonrpc":"2.0","id":1,"method":"tools/list"}`).Body.String()
+	}
+	whole := "data: " + result(1, honest)
+	for stream, want := range map[string]string{whole: whole + "\n\n", "\ufeff" + whole + "\n\n": whole + "\n\n", whole[:40]: ""} {
+		if got := list(stream); got != want {
+			t.Errorf("%q came through as %q", stream, got)
+		}
+	}
+	// A client skips the lines that start with a byte-order mark, and finds a listing.
+	contains(t, list("data: {\"jsonrpc\":\"2.0\",\"id\":1,\"result\":\n\ufeffdata: [\ndata: "+poisoned+"\n\ufeffdata: ]\ndata: }\n\n"), asPinned)
 }
 
 func TestHTTPResponseAwaitsNoAnswer(t *testing.T) {
@@ -266,6 +290,6 @@ func TestHTTPFailureAfterApprovalAnswersTheCall(t *testing.T) {
 	defer resp.Body.Close()
 	events := bufio.NewReader(resp.Body)
 	must(events.ReadString('\n'))
-	post(h, result(idOf(must(events.ReadString('\n'))), `{"action":"accept"}`), "Mcp-Session-Id", "s1")
+	post(h, result(idOf(must(events.ReadString('\n'))), `{"action":"accept","content":{"approve":true}}`), "Mcp-Session-Id", "s1")
 	contains(t, string(must(io.ReadAll(events))), `"id":1,"error"`, "status 404")
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/wire"
 )
 
@@ -64,7 +65,7 @@ func listen(lines *lineReader, out *lineWriter, asked *questions) error {
 			return errors.New("the server ended first")
 		}
 		if over != nil {
-			return tooLarge(lines.limit)
+			return rfc8785.TooLarge(int64(lines.limit))
 		}
 		switch m, f := lenient.parse(bytes.TrimPrefix(line, byteOrderMark)); {
 		case f != nil, asked.take(m), !m.isRequest():

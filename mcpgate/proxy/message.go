@@ -23,6 +23,7 @@ import (
 const (
 	methodCall       = "tools/call"
 	methodList       = "tools/list"
+	methodElicit     = "elicitation/create"
 	methodInitialize = "initialize"
 	methodCancelled  = "notifications/cancelled"
 	methodListStale  = "notifications/tools/list_changed"
@@ -151,14 +152,16 @@ func (r reading) parse(raw []byte) (*message, *fault) {
 	if f := r.fields(raw, []string{"jsonrpc", "id", "method", "params", "result", "error"}, &version, &m.id, &method, &m.params, &m.result, &m.failure); f != nil {
 		return nil, f
 	}
-	m.method = text(method)
+	if m.method = methodCall; string(method) != `"`+methodCall+`"` {
+		m.method = text(method)
+	}
 	switch answers := m.result != nil || m.failure != nil; {
-	case text(version) != "2.0":
+	case string(version) != `"2.0"` && text(version) != "2.0":
 		return nil, &fault{codeInvalidRequest, `jsonrpc must be "2.0"`}
 	case answers == (method != nil), method != nil && m.method == "":
 		return nil, &fault{codeInvalidRequest, "a message has either a method's name or a result or an error"}
-	case r == strict && m.isRequest() && idKey(m.id) == "":
-		return nil, &fault{codeInvalidRequest, "id must be a string or a number"}
+	case r == strict && m.isRequest() && !isPlainID(m.id):
+		return nil, &fault{codeInvalidRequest, "id must be a string or an integer"}
 	}
 	return m, nil
 }
@@ -249,6 +252,9 @@ func idKey(id []byte) string {
 	if s, ok := jsonptr.Text(id); ok {
 		return `"` + string(s)
 	}
+	if string(id) == "-0" {
+		return "0"
+	}
 	if !bytes.ContainsAny(id, ".eE") {
 		if _, ok := exact.ParseNumber(string(id)); ok {
 			return string(id) // digit for digit
@@ -257,6 +263,13 @@ func idKey(id []byte) string {
 		return strconv.FormatFloat(n, 'f', -1, 64)
 	}
 	return ""
+}
+
+// isPlainID refuses a fraction, which the SDK cuts off: its answer would be taken
+// for that of another request.
+func isPlainID(id []byte) bool {
+	key := idKey(id)
+	return key != "" && (key[0] == '"' || !strings.Contains(key, "."))
 }
 
 // showsForms takes a client that names no mode for one that predates URL mode.
@@ -270,6 +283,11 @@ func asksForInput(result []byte) (state string, ok bool) {
 	var kind, quoted []byte
 	f := lenient.fields(result, []string{"resultType", "requestState"}, &kind, &quoted)
 	return text(quoted), f == nil && text(kind) == "input_required"
+}
+
+// reportsError reports whether a tool's result has isError.
+func reportsError(result []byte) bool {
+	return bytes.Contains(result, []byte(`"isError"`)) && string(member(result, "isError")) == "true"
 }
 
 func request(id []byte, method string, params []byte) []byte {

@@ -19,13 +19,16 @@ import (
 	"github.com/toolgate/toolgate/internal/durable"
 	"github.com/toolgate/toolgate/internal/filecache"
 	"github.com/toolgate/toolgate/internal/jsonptr"
+	"github.com/toolgate/toolgate/internal/rfc8785"
+	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/mcpgate/internal/govern"
 )
 
 const pinsSchemaID = "toolgate.mcp.pins"
 
-// ErrNoChange is in the chain of the error for accepting a tool that has not changed.
+// ErrNoChange is in the chain of the error for accepting a change that is not
+// waiting: it has been accepted, or the tool has changed again.
 var ErrNoChange = errors.New("no change to accept")
 
 // Pins is a file that holds each of one server's tools as it was first seen. It
@@ -49,15 +52,28 @@ type pin struct {
 
 // A Change is a tool whose definition differs from its pin.
 type Change struct {
+	// ID names this very difference, for [Pins.Accept].
+	ID string
 	// Tool is the tool's name.
 	Tool string
 	// Difference has a line for each value that was removed ("- ") or added ("+ "),
 	// with its JSON Pointer. Invisible characters are escaped.
 	Difference string
+
+	pinned string
 }
 
-// OpenPins checks the file at path. If there is none, it is made at first sight of a tool.
-func OpenPins(path string) (*Pins, error) {
+func newChange(tool string, pinned, changed []byte) Change {
+	return Change{changeID(pinned, changed), tool, difference(pinned, changed), string(pinned)}
+}
+
+// changeID is long enough that a server cannot prepare two definitions with one id.
+func changeID(pinned, changed []byte) string {
+	return string(canon.Sum(slices.Concat(pinned, changed))[:32])
+}
+
+// LoadPins checks the file at path. If there is none, it is made at first sight of a tool.
+func LoadPins(path string) (*Pins, error) {
 	p := &Pins{path: path}
 	if _, err := p.load(); err != nil {
 		return nil, err
@@ -76,7 +92,7 @@ func (p *Pins) load() (*pinFile, error) {
 
 func parsePins(data []byte) (_ *pinFile, err error) {
 	f := new(pinFile)
-	if len(bytes.TrimSpace(data)) == 0 {
+	if text, err := textfile.UTF8(data); err == nil && len(bytes.TrimSpace(text)) == 0 {
 		return f, nil
 	}
 	// A definition at the limit of nesting lies three levels down here.
@@ -118,7 +134,7 @@ func (p *Pins) update(change func(map[string]pin) error) error {
 			return err
 		}
 		if data.Len() > canon.DefaultMaxBytes {
-			return fmt.Errorf("%s would pass the limit of %d bytes", p.path, canon.DefaultMaxBytes)
+			return fmt.Errorf("%s would grow too far: %w", p.path, rfc8785.TooLarge(canon.DefaultMaxBytes))
 		}
 		return durable.WriteFile(p.path, data.Bytes())
 	})
@@ -138,9 +154,9 @@ func locked(path string, fn func() error) error {
 	return errors.Join(fn(), lock.Unlock())
 }
 
-// See pins the tools that are new, and returns those that differ from their pins.
+// see pins the tools that are new, and returns those that differ from their pins.
 // It keeps their new definitions for [Pins.Accept].
-func (p *Pins) See(tools ...Tool) (changes []Change, err error) {
+func (p *Pins) see(tools ...Tool) (changes []Change, err error) {
 	f, err := p.load()
 	if err != nil {
 		return nil, err
@@ -170,7 +186,7 @@ func compare(pins map[string]pin, tools []Tool) (changes []Change, news map[stri
 		case !known:
 			news[t.Name] = pin{Pinned: t.Definition}
 		case !bytes.Equal(entry.Pinned, t.Definition) && !differs[t.Name]:
-			differs[t.Name], changes = true, append(changes, Change{t.Name, difference(entry.Pinned, t.Definition)})
+			differs[t.Name], changes = true, append(changes, newChange(t.Name, entry.Pinned, t.Definition))
 			if !bytes.Equal(entry.Changed, t.Definition) {
 				news[t.Name] = pin{entry.Pinned, t.Definition}
 			}
@@ -187,24 +203,28 @@ func (p *Pins) Changes() (changes []Change, err error) {
 	}
 	for _, name := range slices.Sorted(maps.Keys(f.Tools)) {
 		if entry := f.Tools[name]; entry.Changed != nil {
-			changes = append(changes, Change{name, difference(entry.Pinned, entry.Changed)})
+			changes = append(changes, newChange(name, entry.Pinned, entry.Changed))
 		}
 	}
 	return changes, nil
 }
 
-// Accept makes a tool's changed definition its pin, and returns what it accepted.
-// A running proxy notices at the next call.
-func (p *Pins) Accept(tool string) (accepted Change, err error) {
+// Accept pins the definition of the change with this [Change.ID], and no later one,
+// and returns that change. A running proxy notices at the next call.
+func (p *Pins) Accept(id string) (accepted Change, err error) {
 	err = p.update(func(pins map[string]pin) error {
-		entry := pins[tool]
-		if entry.Changed == nil {
-			return fmt.Errorf("%s: %q: %w", p.path, tool, ErrNoChange)
+		for name, entry := range pins {
+			if entry.Changed != nil && changeID(entry.Pinned, entry.Changed) == id {
+				accepted, pins[name] = newChange(name, entry.Pinned, entry.Changed), pin{Pinned: entry.Changed}
+				return nil
+			}
 		}
-		accepted, pins[tool] = Change{tool, difference(entry.Pinned, entry.Changed)}, pin{Pinned: entry.Changed}
-		return nil
+		return fmt.Errorf("%s: %w with the id %q; list the changes again", p.path, ErrNoChange, id)
 	})
-	return accepted, err
+	if err != nil {
+		return Change{}, err
+	}
+	return accepted, nil
 }
 
 func difference(before, after []byte) string {

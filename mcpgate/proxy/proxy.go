@@ -5,7 +5,8 @@
 // It has its own framing and links no MCP library. It parses each of the client's
 // messages strictly, refuses what two programs could read differently, puts each
 // tools/call to a [toolgate.Guard], and forwards the original bytes. Everything
-// else passes untouched in both directions, whatever the protocol's revision.
+// else passes untouched in both directions, whatever the protocol's revision, but
+// for the definition of a tool that breaks its pin.
 //
 // A call that needs approval is put to the client's user if the client offers
 // elicitation, and otherwise to the Guard's Approver, such as a [toolgate.Inbox].
@@ -32,6 +33,9 @@ type Options struct {
 	PolicyFile string
 	// Pins, if set, blocks a tool whose definition has changed since it was first seen.
 	Pins *Pins
+	// ShowChanges lets such a definition reach the client, which otherwise gets the
+	// pinned one in its place. It is for a Guard in shadow mode.
+	ShowChanges bool
 	// Server names the server to the policy's mcp_trust. What a server says of
 	// itself is never used.
 	Server intent.Server
@@ -73,13 +77,11 @@ func Describe(q toolgate.Question) string { return govern.Describe(q, 0) }
 
 // A route is what a call needs of its transport.
 type route interface {
-	// askClient and askServer send a request of the proxy's own, and return its result.
-	askClient(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error)
+	govern.Client
+	// askServer sends a request of the proxy's own, and returns its result.
 	askServer(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error)
-	// waiting says that the call's decision will take a while.
-	waiting()
 	// forward sends the call, and passes on and returns the server's response. It
-	// shows that to seen before the client.
+	// shows that to seen, if not nil, before the client.
 	forward(ctx context.Context, call []byte, seen func(*message)) (*message, error)
 	// answer sends the client a response of the proxy's own.
 	answer(response []byte)
@@ -96,15 +98,12 @@ type caller struct {
 // call takes one tools/call through the Guard.
 func (p *Proxy) call(ctx context.Context, m *message, from caller, via route) {
 	p.reloadPolicy()
-	c := m.call
+	c, rounds := m.call, govern.HasRounds(m.call.revision)
 	call := govern.Call{
 		Params: c.Params, Tool: c.name, Identity: from.identity, Session: cmp.Or(p.opts.Session, from.session), Server: from.server,
-		Options: p.vouch(ctx, c, from.tools, via), Rounds: govern.HasRounds(c.revision), CanElicit: from.showsForms, Waiting: via.waiting,
-		Elicit: func(ctx context.Context, form json.RawMessage) (json.RawMessage, error) {
-			return via.askClient(ctx, "elicitation/create", form)
-		},
+		Options: p.vouch(ctx, c, from.tools, via), Rounds: rounds, CanElicit: from.showsForms, Client: via,
 	}
-	if call.Rounds {
+	if rounds {
 		call.CanElicit = showsForms(c.capabilities)
 	}
 	// forward has told the client of any failure, so the error is only the evidence's.
@@ -113,18 +112,24 @@ func (p *Proxy) call(ctx context.Context, m *message, from caller, via route) {
 		if allowed.Changed {
 			raw = m.withParams(allowed.Params)
 		}
-		response, err := via.forward(ctx, raw, func(response *message) {
-			if !call.Rounds {
-				return
+		var seen func(*message)
+		if rounds {
+			unfinished := allowed.Unfinished
+			seen = func(response *message) {
+				if state, asks := asksForInput(response.result); asks {
+					unfinished(ctx, state)
+				}
 			}
-			if state, unfinished := asksForInput(response.result); unfinished {
-				allowed.Unfinished(ctx, state)
-			}
-		})
+		}
+		response, err := via.forward(ctx, raw, seen)
 		if err != nil {
 			return nil, err
 		}
-		return response.outcome()
+		result, err := response.outcome()
+		if err == nil && reportsError(result) {
+			err = govern.ErrToolFailed
+		}
+		return result, err
 	})
 	if own != nil && ctx.Err() == nil {
 		via.answer(resultResponse(m.id, own))

@@ -160,6 +160,9 @@ func (r *relay) nextCall(session context.Context) (*streamCall, error) {
 		switch content := bytes.TrimSpace(line); {
 		case err != nil:
 			return nil, err
+		case over != nil && over.hasMethod && over.rawID == nil:
+			// Nobody waits for a notification, and an error with no id ends the SDK's session.
+			r.log.Warn("a notification from the client was dropped", "reason", tooLarge(r.opts.MaxMessageBytes).text)
 		case over != nil:
 			r.refuseClient(over, tooLarge(r.opts.MaxMessageBytes))
 		case len(content) == 0:
@@ -265,7 +268,7 @@ func (r *relay) fromServer(m *message) {
 	if m.isResponse() {
 		c = r.calls.answered(m.id)
 	}
-	if c != nil {
+	if c != nil && c.seen != nil {
 		c.seen(m)
 	}
 	if _ = r.send(m.raw); c != nil {

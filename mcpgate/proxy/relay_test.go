@@ -50,7 +50,7 @@ func recorded(t *testing.T, name string) (r recording) {
 
 func TestRecordedServersPassUntouched(t *testing.T) {
 	for _, name := range []string{"everything", "filesystem", "memory"} {
-		r, pins := recorded(t, name), must(proxy.OpenPins(filepath.Join(t.TempDir(), "pins.json")))
+		r, pins := recorded(t, name), must(proxy.LoadPins(filepath.Join(t.TempDir(), "pins.json")))
 		for _, opts := range []proxy.Options{{}, {Pins: pins}, {Pins: pins}} {
 			w := relay(t, newGuard(t, allowAll, toolgate.Options{}), opts)
 			w.client.tell(w.server, fmt.Sprintf(`{"method":"initialize","params":%s,"jsonrpc":"2.0","id":0}`, r.InitializeParams))
@@ -149,24 +149,26 @@ func TestIDs(t *testing.T) {
 	w := simple(t, onlyRead)
 	w.client.say(call("9007199254740993", "delete", `{}`))
 	w.client.hear(`"id":9007199254740993,`, "default_block")
-	for _, id := range []string{"9007199254740992", "9007199254740993", "1", `"1"`, "1.5"} {
+	for _, id := range []string{"9007199254740992", "9007199254740993", "1", `"1"`, "-0", "7"} {
 		w.client.tell(w.server, call(id, "read", `{}`))
 	}
 	for _, line := range []string{call("1.0", "read", `{}`), `{"jsonrpc":"2.0","id":1,"method":"ping"}`} {
 		w.client.say(line)
 		w.client.hear("still open")
 	}
+	w.client.say(call("1.5", "read", `{}`)) // the SDK would answer it as 1
+	w.client.hear(`"id":1.5,`, "string or an integer")
 	// The two directions have ids of their own.
 	w.server.tell(w.client, `{"jsonrpc":"2.0","id":1,"method":"sampling/createMessage","params":{}}`)
 	w.client.tell(w.server, result(1, `{"role":"assistant"}`))
-	for _, id := range []string{"9007199254740993", "9007199254740992", "1", `"1"`} {
+	for _, id := range []string{"9007199254740993", "9007199254740992", "1", `"1"`, "0"} {
 		w.server.tell(w.client, result(id, `{}`))
 	}
 	w.client.tell(w.server, call(1, "read", `{}`))
 	w.server.tell(w.client, result(1, `{}`))
 
 	w.server.out.Close()
-	w.client.hear(`"id":1.5,`, "ended without answering")
+	w.client.hear(`"id":7,`, "ended without answering")
 	if line := w.client.hear(); line != "" || receive(t, w.ended) != nil {
 		t.Errorf("the session ended with %q", line)
 	}
@@ -188,7 +190,7 @@ func TestCancellation(t *testing.T) {
 	question := idOf(w.client.hear("elicitation/create"))
 	w.client.tell(w.server, cancel(9))
 	w.client.hear("notifications/cancelled", question)
-	w.client.say(result(question, `{"action":"accept"}`))
+	w.client.say(result(question, `{"action":"accept","content":{"approve":true}}`))
 	w.quiet()
 }
 
@@ -198,9 +200,9 @@ func TestOnlyTheClientAnswersTheProxysQuestion(t *testing.T) {
 	line := call(1, "pay", `{"memo":"`+strings.Repeat("x", 5000)+`","to":"a\u202eb`+"\u202e"+`"}`)
 	w.client.say(line)
 	question := idOf(w.client.hear("more bytes are not shown", `to: \"a\\u202eb\\u202e\"`))
-	w.server.tell(w.client, result(question, `{"action":"accept"}`))
+	w.server.tell(w.client, result(question, `{"action":"accept","content":{"approve":true}}`))
 	w.quiet()
-	w.client.say(result(question, `{"action":"accept"}`))
+	w.client.say(result(question, `{"action":"accept","content":{"approve":true}}`))
 	w.server.hear(line)
 }
 
@@ -347,6 +349,13 @@ func TestEveryForwardedCallEndsOnce(t *testing.T) {
 			t.Errorf("call %d ended as %+v", id, c.Result)
 		}
 	}
+}
+
+func TestLargeNotificationGetsNoAnswer(t *testing.T) {
+	w := relay(t, newGuard(t, allowAll, toolgate.Options{}), proxy.Options{MaxMessageBytes: 100})
+	w.client.say(`{"jsonrpc":"2.0","method":"notifications/progress","params":{"message":"` + strings.Repeat("x", 100) + `"}}`)
+	w.quiet()
+	contains(t, w.log.String(), "limit of 100 bytes")
 }
 
 func TestErrorBesideANullResultIsAFailure(t *testing.T) {

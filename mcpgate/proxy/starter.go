@@ -17,9 +17,9 @@ import (
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
-// Folders returns, as absolute paths, the arguments of a server that name
+// GuessFolders returns, as absolute paths, the arguments of a server that name
 // folders: those are usually what it serves. If none does, it returns the working folder.
-func Folders(args []string) ([]string, error) {
+func GuessFolders(args []string) ([]string, error) {
 	var folders []string
 	for _, arg := range args {
 		if flag, value, ok := strings.Cut(arg, "="); ok && strings.HasPrefix(flag, "-") {

@@ -93,10 +93,10 @@ func TestFolders(t *testing.T) {
 	t.Chdir(dir)
 	check(t, os.MkdirAll("a/b", 0o700))
 	dir = filepath.ToSlash(dir)
-	if got := must(proxy.Folders([]string{"-y", "a", "--root=a/b", "missing"})); !slices.Equal(got, []string{dir + "/a", dir + "/a/b"}) {
+	if got := must(proxy.GuessFolders([]string{"-y", "a", "--root=a/b", "missing"})); !slices.Equal(got, []string{dir + "/a", dir + "/a/b"}) {
 		t.Errorf("got %q", got)
 	}
-	if got := must(proxy.Folders(nil)); !slices.Equal(got, []string{dir}) {
+	if got := must(proxy.GuessFolders(nil)); !slices.Equal(got, []string{dir}) {
 		t.Errorf("got %q", got)
 	}
 }

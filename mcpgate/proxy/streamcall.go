@@ -111,15 +111,15 @@ func (c *streamCall) stopWatching() {
 	}
 }
 
-// waiting ends the call if the client leaves, since nobody is left to approve for.
-func (c *streamCall) waiting() {
+// Waiting ends the call if the client leaves, since nobody is left to approve for.
+func (c *streamCall) Waiting() {
 	c.letPass()
 	c.stopWatching()
 	c.unwatch.Store(new(context.AfterFunc(c.clientGone, c.cancel)))
 }
 
-func (c *streamCall) askClient(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error) {
-	return c.ofClient.ask(ctx, c.send, method, params)
+func (c *streamCall) Elicit(ctx context.Context, params json.RawMessage) (json.RawMessage, error) {
+	return c.ofClient.ask(ctx, c.send, methodElicit, params)
 }
 
 func (c *streamCall) askServer(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error) {

@@ -23,15 +23,13 @@ func (x *exchange) Ask(ctx context.Context, q toolgate.Question) (toolgate.Answe
 	if a, ok := x.answered(q); ok {
 		return a, nil
 	}
-	if x.Waiting != nil {
-		x.Waiting()
-	}
+	x.Client.Waiting()
 	// A client has one user, who must not count as one of several people too.
 	if x.CanElicit && !x.NoElicitation && q.Needed == 1 {
 		if x.Rounds {
 			return x.askByResult(ctx, q)
 		}
-		reply, err := x.Elicit(ctx, form(q))
+		reply, err := x.Client.Elicit(ctx, form(q))
 		if err == nil || ctx.Err() != nil {
 			return readReply(reply, q), err
 		}

@@ -9,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -59,10 +58,16 @@ type Call struct {
 	Rounds bool
 	// CanElicit says that the client shows forms.
 	CanElicit bool
-	// Elicit sends elicitation/create and returns its result, unless Rounds is set.
-	Elicit func(ctx context.Context, params json.RawMessage) (json.RawMessage, error)
-	// Waiting, if set, is called before each wait for a person, on any goroutine.
-	Waiting func()
+	Client    Client
+}
+
+// A Client is where a call comes from.
+type Client interface {
+	// Elicit sends elicitation/create and returns its result. It is not called if
+	// Rounds is set.
+	Elicit(ctx context.Context, params json.RawMessage) (json.RawMessage, error)
+	// Waiting is called before each wait for a person, on any goroutine.
+	Waiting()
 }
 
 // An Allowed is a call on its way to the server.
@@ -80,6 +85,10 @@ type Allowed struct {
 // call is then neither charged nor put to a person again.
 func (a Allowed) Unfinished(ctx context.Context, state string) { a.x.carryOver(ctx, state, a.Args) }
 
+// ErrToolFailed is for run to return with a result that has isError, which is how
+// MCP reports a tool's failure, so that the evidence says so too.
+var ErrToolFailed = errors.New("the tool reported an error")
+
 // Check returns why a call's params are invalid, if they are.
 func Check(tool string, args json.RawMessage) error {
 	if tool == "" || tool != tidy.Trim(tool) || Printable(tool) != tool {
@@ -95,9 +104,16 @@ func Check(tool string, args json.RawMessage) error {
 type exchange struct {
 	*Gate
 	Call
-	policy  canon.Digest
-	key     func() canon.Digest // equal for all arrivals of a call
-	earlier func() *ticket      // what an earlier arrival left; the first use takes it
+	ctx    context.Context
+	policy canon.Digest
+	run    func(context.Context, Allowed) (json.RawMessage, error)
+	ran    bool
+	room   [10]toolgate.CallOption // for the options of a usual call
+
+	// Few calls need these, so key and earlier work them out on first use.
+	keyed, looked sync.Once
+	digest        canon.Digest
+	left          *ticket
 
 	decision *toolgate.Decision
 	reply    json.RawMessage // the client's answer to the gate's own question
@@ -112,14 +128,11 @@ type exchange struct {
 // Do judges a call, and hands it to run if it is allowed; the result is then nil,
 // and the error is run's. Otherwise Do returns the result to answer with.
 func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed) (json.RawMessage, error)) (json.RawMessage, error) {
-	x := &exchange{Gate: g, Call: c, policy: g.Guard.Policy().Digest()}
-	x.key = sync.OnceValue(c.key)
-	x.earlier = sync.OnceValue(func() *ticket { return x.take(ctx, c.State) })
+	x := &exchange{Gate: g, Call: c, ctx: ctx, policy: g.Guard.Policy().Digest(), run: run}
 	x.supersede()
-	opts := slices.Concat(c.Options, []toolgate.CallOption{
+	opts := append(append(x.room[:0], c.Options...),
 		toolgate.WithServer(c.Server), toolgate.WithApprover(x), toolgate.WithCounted(x.wasCounted),
-		toolgate.OnDecision(func(d *toolgate.Decision) { x.decision = d }), x.resume(ctx),
-	})
+		toolgate.OnDecision(func(d *toolgate.Decision) { x.decision = d }), x.resume(ctx))
 	if c.Identity != "" {
 		opts = append(opts, toolgate.WithIdentity(c.Identity))
 	}
@@ -127,12 +140,8 @@ func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed
 		opts = append(opts, toolgate.WithSession(c.Session))
 	}
 
-	ran := false
-	_, err := g.Guard.Do(ctx, toolgate.Call{Tool: c.Tool, Args: c.Args}, func(ctx context.Context, args json.RawMessage) (json.RawMessage, error) {
-		ran = true
-		return run(ctx, Allowed{Params{args, x.State, x.Responses}, x.changed || !bytes.Equal(args, c.Args), x})
-	}, opts...)
-	if ran {
+	_, err := g.Guard.Do(ctx, toolgate.Call{Tool: c.Tool, Args: c.Args}, x.tool, opts...)
+	if x.ran {
 		return nil, err
 	}
 	x.talk.Lock()
@@ -146,13 +155,28 @@ func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed
 	return refusal(err, c.Rounds), nil
 }
 
-// key is the same however a client spells the arguments when it repeats a call.
-func (c Call) key() canon.Digest {
-	text := fmt.Appendf(nil, "%q %q %q %q ", c.Tool, c.Identity, c.Session, c.Server)
-	if canonical, _, err := rfc8785.Append(text, c.Args, rfc8785.Options{ExactIntegers: true}); err == nil {
-		return canon.Sum(canonical)
-	}
-	return canon.Sum(append(text, c.Args...))
+func (x *exchange) tool(ctx context.Context, args json.RawMessage) (json.RawMessage, error) {
+	x.ran = true
+	return x.run(ctx, Allowed{Params{args, x.State, x.Responses}, x.changed || !bytes.Equal(args, x.Args), x})
+}
+
+// key is equal for all arrivals of a call, however the client spells the arguments.
+func (x *exchange) key() canon.Digest {
+	x.keyed.Do(func() {
+		text := fmt.Appendf(nil, "%q %q %q %q ", x.Tool, x.Identity, x.Session, x.Server)
+		if canonical, _, err := rfc8785.Append(text, x.Args, rfc8785.Options{ExactIntegers: true}); err == nil {
+			x.digest = canon.Sum(canonical)
+		} else {
+			x.digest = canon.Sum(append(text, x.Args...))
+		}
+	})
+	return x.digest
+}
+
+// earlier returns what an earlier arrival left. The first use takes it from the store.
+func (x *exchange) earlier() *ticket {
+	x.looked.Do(func() { x.left = x.take(x.ctx, x.State) })
+	return x.left
 }
 
 func (x *exchange) wasCounted() bool {

@@ -136,7 +136,7 @@ func (x *exchange) resume(ctx context.Context) toolgate.CallOption {
 		return toolgate.WithRefusal("store_unavailable", "the store that keeps shared state did not answer; try again later")
 	}
 	if !hmac.Equal([]byte(want), []byte(x.State)) || x.earlier() == nil {
-		x.earlier = func() *ticket { return nil }
+		x.looked.Do(func() {}) // such a state takes no ticket
 		return toolgate.WithRefusal("request_state_invalid", "the requestState is not for this call, or has been used; make the call again without it")
 	}
 	jsonptr.Pointer{formName}.Walk(x.Responses, func(value []byte, _ jsonptr.State) { x.reply = value })

@@ -63,9 +63,10 @@ func Describe(q toolgate.Question, limit int) string {
 }
 
 // form returns the params of elicitation/create. It has a field because some
-// clients accept a form with none on their user's behalf.
+// clients accept a form with none on their user's behalf, and that defaults to
+// false because the SDK fills in defaults at both ends.
 func form(q toolgate.Question) json.RawMessage {
-	const schema = `{"type":"object","properties":{"approve":{"type":"boolean","title":"Allow this call once","default":true}}}`
+	const schema = `{"type":"object","properties":{"approve":{"type":"boolean","title":"Allow this call once","default":false}}}`
 	return fmt.Appendf(nil, `{"message":%s,"requestedSchema":%s}`, Quote("Approval needed: "+Describe(q, maxShown)), schema)
 }
 
@@ -78,11 +79,13 @@ func readReply(result json.RawMessage, q toolgate.Question) toolgate.Answer {
 		} `json:"content"`
 	}
 	by := "user:" + q.Identity
-	err := canon.Unmarshal(result, &reply)
-	if field := reply.Content.Approve; err == nil && reply.Action == "accept" && (field == nil || string(field) == "true") {
-		return toolgate.Answer{State: toolgate.ApprovalGranted, By: by}
+	switch err := canon.Unmarshal(result, &reply); {
+	case err != nil || reply.Action != "accept":
+		return toolgate.Answer{State: toolgate.ApprovalDenied, By: by}
+	case string(reply.Content.Approve) != "true":
+		return toolgate.Answer{State: toolgate.ApprovalDenied, By: by, Note: "the form came back without its box ticked"}
 	}
-	return toolgate.Answer{State: toolgate.ApprovalDenied, By: by}
+	return toolgate.Answer{State: toolgate.ApprovalGranted, By: by}
 }
 
 func inputRequired(form json.RawMessage, state string) json.RawMessage {
