@@ -23,7 +23,7 @@ func (x *execution) dispatch(ctx context.Context) {
 		}
 		if ctx.Err() == nil {
 			wait := tool.Retry.wait(tool.Name, n)
-			x.emit(ctx, x.retryRecord(wait))
+			x.recordRetry(ctx, wait)
 			if wait > 0 {
 				x.opts.Sleep(ctx, wait)
 			}

@@ -47,7 +47,17 @@ type Call struct {
 	// body fails past MaxOutputBytes.
 	Client *http.Client
 
+	egress  *Egress
 	secrets secretValues
+}
+
+// Egress returns the runtime's, for a backend that does not connect through Client.
+// Such a backend must refuse a call that it cannot hold to it.
+func (c *Call) Egress() Egress {
+	if c.egress == nil {
+		return Egress{}
+	}
+	return *c.egress
 }
 
 // Quote makes a tool's own text, such as its standard error, fit for a message.

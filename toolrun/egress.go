@@ -9,9 +9,10 @@ import (
 	"github.com/toolgate/toolgate/internal/guardedhttp"
 )
 
-// Egress says where this process may connect for a tool or an OAuth2 token. The
-// zero value permits public addresses. An address is judged as it is dialed, after
-// any look-up, and nothing permits a link-local or cloud metadata address.
+// Egress says where a tool, or the request for its OAuth2 token, may connect. The
+// zero value permits public addresses, and no container that has a network. An
+// address is judged as this process dials it, after any look-up, and nothing
+// permits a link-local or cloud metadata address.
 type Egress struct {
 	// AllowLoopback permits this machine, as a sidecar needs.
 	AllowLoopback bool
@@ -19,6 +20,10 @@ type Egress struct {
 	AllowPrivate bool
 	// Hosts, unless nil, are the only hosts permitted.
 	Hosts []string
+	// AllowContainers permits containers that have a network. They dial for
+	// themselves, and so reach whatever that network does: of the other fields, only
+	// Hosts has a say, and only over the endpoint of a tool that has no image.
+	AllowContainers bool
 
 	// TLS replaces the default configuration, for a private CA or a client certificate.
 	TLS *tls.Config

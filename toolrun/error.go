@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
@@ -112,9 +113,18 @@ func (e *Error) Error() string {
 	return b.String()
 }
 
-// Is matches a timeout to [context.DeadlineExceeded], and a cancellation to [context.Canceled].
+// Is matches a timeout to [context.DeadlineExceeded], a cancellation to
+// [context.Canceled], and too much input, output or memory to [canon.ErrLimit].
 func (e *Error) Is(target error) bool {
-	return e.Code == CodeTimeout && target == context.DeadlineExceeded || e.Code == CodeCanceled && target == context.Canceled
+	switch e.Code {
+	case CodeTimeout:
+		return target == context.DeadlineExceeded
+	case CodeCanceled:
+		return target == context.Canceled
+	case CodeInvalidInput, CodeExecutionFailed:
+		return target == canon.ErrLimit && e.Details["limit"] != ""
+	}
+	return false
 }
 
 func (e *Error) status() Status {

@@ -19,8 +19,8 @@ import (
 // govern has the Guard decide the call, and runs it inside the Guard's Do.
 func (x *execution) govern(ctx context.Context, hostOpts []toolgate.CallOption) {
 	req, tool := &x.call.Request, &x.call.Tool
-	args, wrapped, failure := arguments(x.call.Input)
-	if failure != nil {
+	args, wrapped, failure := arguments(x.args, x.call.Input)
+	if x.args = args; failure != nil {
 		x.err = failure
 		return
 	}
@@ -42,7 +42,7 @@ func (x *execution) govern(ctx context.Context, hostOpts []toolgate.CallOption) 
 		if x.deliver(ctx, asked); x.err != nil {
 			return nil, x.err
 		}
-		return encode(func(w *rfc8785.Writer) { w.String("result", x.result) })
+		return encode(nil, func(w *rfc8785.Writer) { w.String("result", x.result) })
 	}, opts...)
 	switch {
 	case !ran:
@@ -95,7 +95,7 @@ func (x *execution) describe(r *intent.Request) {
 
 // authContext is the runtime's part of an intent's auth_context.
 func authContext(tool *Definition, operation string) json.RawMessage {
-	text, err := encode(func(w *rfc8785.Writer) {
+	text, err := encode(nil, func(w *rfc8785.Writer) {
 		w.Object("tool_runtime")
 		w.String("backend", string(tool.backend()))
 		rfc8785.OptStrings(w, "capabilities", tool.Capabilities)
@@ -110,27 +110,27 @@ func authContext(tool *Definition, operation string) json.RawMessage {
 	return text
 }
 
-// encode returns the JSON object whose members are written by members.
-func encode(members func(*rfc8785.Writer)) (json.RawMessage, error) {
+// encode appends to buf the JSON object whose members are written by members.
+func encode(buf []byte, members func(*rfc8785.Writer)) (json.RawMessage, error) {
 	w := rfc8785.NewWriter()
 	defer w.Release()
 	w.Object("")
 	members(w)
 	w.EndObject()
-	return append(json.RawMessage(nil), w.Buf...), w.Err
+	return append(buf, w.Buf...), w.Err
 }
 
-// arguments returns an input as the Guard judges it. Whatever starts as an object
+// arguments appends an input as the Guard judges it. Whatever starts as an object
 // is passed on as one, for the Guard to refuse if it is not strict JSON: wrapped as
 // text, it would hide its members from the rules while a lax tool still read them.
-func arguments(input string) (args json.RawMessage, wrapped bool, _ *Error) {
+func arguments(buf []byte, input string) (args json.RawMessage, wrapped bool, _ *Error) {
 	const padding = " \t\r\n\x00\ufeff"
 	if rest, ok := strings.CutPrefix(strings.TrimLeft(input, padding), "{"); ok {
 		if rest = strings.TrimLeft(rest, padding); strings.HasPrefix(rest, `"`) || strings.HasPrefix(rest, "}") {
-			return json.RawMessage(input), false, nil
+			return append(buf, input...), false, nil
 		}
 	}
-	args, err := encode(func(w *rfc8785.Writer) { w.String("input", input) })
+	args, err := encode(buf, func(w *rfc8785.Writer) { w.String("input", input) })
 	if err != nil {
 		return nil, false, badField("input_raw", "is not valid UTF-8")
 	}
@@ -166,7 +166,11 @@ func refusal(ctx context.Context, err error) *Error {
 		return e
 	}
 	if bad, ok := errors.AsType[*canon.Error](err); ok {
-		return Errorf(CodeInvalidInput, "the call cannot be judged: %v", bad)
+		e := Errorf(CodeInvalidInput, "the call cannot be judged: %v", bad)
+		if errors.Is(bad, canon.ErrLimit) {
+			return e.With("limit", "input")
+		}
+		return e
 	}
 	return Errorf(CodePermissionDenied, "the call could not be decided: %v", err)
 }

@@ -72,44 +72,45 @@ type Record struct {
 	DecisionID string `json:"decision_id,omitempty"`
 }
 
-// emit reports whether the host's hook took the record without a panic.
-func (r *Runtime) emit(ctx context.Context, record Record) (taken bool) {
-	if r.opts.OnRecord == nil {
+// emit completes a record, and reports whether the host's hook took it without a panic.
+func (x *execution) emit(ctx context.Context, event Event, at time.Time, r *Record) (taken bool) {
+	if x.opts.OnRecord == nil {
 		return true
 	}
-	defer func() { taken = recover() == nil }()
-	record.Time = r.opts.Now().UTC()
-	r.opts.OnRecord(ctx, record)
-	return true
-}
-
-func (x *execution) record(event Event) Record {
 	req := &x.call.Request
-	r := Record{
-		Event: event, Version: ContractVersion, RequestID: req.RequestID, TaskID: req.TaskID, Namespace: req.Namespace,
-		Agent: req.Agent, Tool: req.Tool.Name, Attempt: x.attempt, TraceID: req.Trace.TraceID, SpanID: req.Trace.SpanID,
-	}
+	r.Event, r.Time, r.Version, r.Attempt = event, at.UTC(), ContractVersion, x.attempt
+	r.RequestID, r.TaskID, r.Namespace, r.Agent = req.RequestID, req.TaskID, req.Namespace, req.Agent
+	r.Tool, r.TraceID, r.SpanID = req.Tool.Name, req.Trace.TraceID, req.Trace.SpanID
 	if e := x.err; e != nil {
 		r.Code, r.Reason, r.Retryable = e.Code, e.Reason, new(e.Retryable)
 	}
-	return r
+	defer func() { taken = recover() == nil }()
+	x.opts.OnRecord(ctx, *r)
+	return true
 }
 
-func (x *execution) retryRecord(wait time.Duration) Record {
-	r := x.record(EventRetry)
-	r.DelayMS = new(wait.Milliseconds())
-	return r
+func (x *execution) recordStart(ctx context.Context) (taken bool) {
+	return x.emit(ctx, EventStart, x.started, &Record{})
 }
 
-func (x *execution) endRecord(resp *Response) Record {
-	r := x.record(EventEnd)
-	r.Status, r.DurationMS, r.Backend = resp.Status, new(resp.Usage.DurationMS), x.backend
-	r.AuthProfile, r.SecretRef, r.Replayed, r.NotKept = x.call.Tool.Auth.Profile, x.call.Tool.Auth.SecretRef, x.replayed, x.notKept
+func (x *execution) recordRetry(ctx context.Context, wait time.Duration) {
+	x.emit(ctx, EventRetry, x.opts.Now(), &Record{DelayMS: new(wait.Milliseconds())})
+}
+
+func (x *execution) recordEnd(ctx context.Context, at time.Time, resp *Response) {
+	if x.opts.OnRecord == nil {
+		return
+	}
+	auth := &x.call.Tool.Auth
+	r := Record{
+		Status: resp.Status, DurationMS: new(resp.Usage.DurationMS), Backend: x.backend,
+		AuthProfile: auth.Profile, SecretRef: auth.SecretRef, Replayed: x.replayed, NotKept: x.notKept,
+	}
 	if x.err != nil {
 		r.Message = x.err.Message
 	}
 	if x.decision != nil {
 		r.DecisionID = x.decision.Trace.EventID
 	}
-	return r
+	x.emit(ctx, EventEnd, at, &r)
 }

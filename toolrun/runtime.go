@@ -32,7 +32,7 @@ type Options struct {
 	Wasm Backend
 	// External runs the tools of type external.
 	External Backend
-	// Egress says where HTTP requests may go.
+	// Egress says where tools may connect.
 	Egress Egress
 
 	// Secrets are asked in order, until one has the secret.
@@ -88,7 +88,7 @@ func New(opts Options) (*Runtime, error) {
 	if opts.KeepFor < 0 || opts.KeepAtMost < 0 {
 		return nil, errors.New("toolrun: Options.KeepFor and KeepAtMost may not be negative")
 	}
-	opts.Tools, opts.Secrets = slices.Clone(opts.Tools), slices.Clone(opts.Secrets)
+	opts.Tools, opts.Secrets, opts.Egress.Hosts = slices.Clone(opts.Tools), slices.Clone(opts.Secrets), slices.Clone(opts.Egress.Hosts)
 	if opts.Now == nil {
 		opts.Now = time.Now
 	}
@@ -130,16 +130,18 @@ func (r *Runtime) Close() { r.egress.Close() }
 func (r *Runtime) Execute(ctx context.Context, req Request, opts ...toolgate.CallOption) Response {
 	x := executions.Get().(*execution)
 	defer x.release()
-	x.Runtime, x.started, x.call.Request, x.call.Client = r, r.opts.Now(), req, r.client
+	x.Runtime, x.started = r, r.opts.Now()
+	x.call.Request, x.call.Client, x.call.egress = req, r.client, &r.opts.Egress
 	x.call.Request.normalize()
 	x.outcome = outcome{attempt: x.call.Request.Attempt}
-	if !x.emit(ctx, x.record(EventStart)) {
+	if !x.recordStart(ctx) {
 		x.err = Errorf(CodePermissionDenied, "the start of the call could not be recorded")
 	} else if x.err = x.prepare(); x.err == nil {
 		x.govern(ctx, opts)
 	}
-	resp := x.response()
-	x.emit(ctx, x.endRecord(&resp))
+	ended := r.opts.Now()
+	resp := x.response(ended)
+	x.recordEnd(ctx, ended, &resp)
 	return resp
 }
 
@@ -155,13 +157,19 @@ type execution struct {
 	decision *toolgate.Decision
 	replayed bool
 	notKept  bool
+
+	args []byte // the input as the Guard is given it; the Guard takes a copy
 }
 
-// executions spares each call its largest allocation. No hook or tool gets a pointer into one.
+// executions spares each call its largest allocations. No hook or tool gets a pointer into one.
 var executions = sync.Pool{New: func() any { return new(execution) }}
 
 func (x *execution) release() {
-	*x = execution{}
+	const worthKeeping = 16 << 10
+	args := x.args
+	if *x = (execution{}); cap(args) <= worthKeeping {
+		x.args = args[:0]
+	}
 	executions.Put(x)
 }
 
@@ -197,7 +205,7 @@ func (x *execution) prepare() (err *Error) {
 	return nil
 }
 
-func (x *execution) response() Response {
+func (x *execution) response(ended time.Time) Response {
 	req := &x.call.Request
 	if x.err != nil && x.backend != "" && x.err.Details["tool"] == "" {
 		x.err = x.err.With("tool", x.call.Tool.Name)
@@ -205,7 +213,7 @@ func (x *execution) response() Response {
 	return Response{
 		Version: ContractVersion, RequestID: req.RequestID, Trace: req.Trace,
 		Status: x.err.status(), Output: Output{x.result}, Error: x.err,
-		Usage:    Usage{DurationMS: max(x.opts.Now().Sub(x.started).Milliseconds(), 0), Attempt: x.attempt},
+		Usage:    Usage{DurationMS: max(ended.Sub(x.started).Milliseconds(), 0), Attempt: x.attempt},
 		Replayed: x.replayed, Decision: x.decision,
 	}
 }

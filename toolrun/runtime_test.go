@@ -9,6 +9,7 @@ import (
 	"net/http/httptest"
 	"os/exec"
 	"runtime"
+	"strconv"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -277,6 +278,32 @@ func TestOAuth2(t *testing.T) {
 	}
 	if wg.Wait(); exchanges.Load() != 1 {
 		t.Errorf("%d exchanges for calls at once", exchanges.Load())
+	}
+}
+
+func TestLimitsMatchErrLimit(t *testing.T) {
+	guard := runtest.Guard(t, "default_verdict: allow", toolgate.Options{Limits: canon.Limits{MaxBytes: 4096}})
+	r := serving(t, toolrun.Options{Guard: guard}, func(_ context.Context, call *toolrun.Call) (string, error) {
+		n, err := strconv.Atoi(call.Input)
+		return strings.Repeat("x", n), err
+	})
+	for input, want := range map[string]string{
+		strings.Repeat("x", 5000): "input", strconv.Itoa(toolrun.MaxOutputBytes + 1): "output", strconv.Itoa(toolrun.MaxOutputBytes): "", `{"`: "",
+	} {
+		resp := r.Execute(t.Context(), runtest.Request("t", input))
+		if limited := errors.Is(resp.Err(), canon.ErrLimit); limited != (want != "") || limited && resp.Error.Details["limit"] != want {
+			t.Errorf("%.20s: %v", input, resp.Err())
+		}
+	}
+}
+
+// Calls share a buffer for their arguments, of which nothing may show.
+func TestADecisionKeepsItsArguments(t *testing.T) {
+	r := serving(t, toolrun.Options{}, echo)
+	first := r.Execute(t.Context(), runtest.Request("t", `{"n":1}`))
+	runtest.Want(t, r.Execute(t.Context(), runtest.Request("t", `{"n":2}`)), `ok {"n":2}`)
+	if got := string(first.Decision.Intent.Request().Args); got != `{"n":1}` {
+		t.Errorf("the first call's arguments are now %s", got)
 	}
 }
 

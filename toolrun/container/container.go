@@ -30,15 +30,19 @@ import (
 // Label is on every container, so that those of a host that crashed can be found.
 const Label = "toolgate.toolrun"
 
+// leastMemory is the lowest limit that Docker takes.
+const leastMemory = 6 << 20
+
 // Options configure a Backend. The zero value works.
 type Options struct {
 	// Binary is the engine's client; "docker" unless given.
 	Binary string
-	// Network is the engine's network to join; "none" unless given.
+	// Network is the engine's network to join; "none" unless given. With any other,
+	// calls are refused unless the runtime's Egress has AllowContainers.
 	Network string
 	// User is who the tool runs as; "65532:65532" unless given.
 	User string
-	// MemoryBytes limits memory and swap together; 128 MiB unless given.
+	// MemoryBytes limits memory and swap together; 128 MiB unless given, and at least 6.
 	MemoryBytes int64
 	// CPUs limits processor time, in cores; half of one unless given.
 	CPUs float64
@@ -72,8 +76,8 @@ func New(opts Options) (*Backend, error) {
 	opts.Binary, opts.Network, opts.User = or(opts.Binary, "docker"), or(opts.Network, "none"), or(opts.User, "65532:65532")
 	opts.CurlImage, opts.Shell = or(opts.CurlImage, "curlimages/curl:8.8.0"), or(opts.Shell, "/bin/sh")
 	opts.MemoryBytes, opts.CPUs, opts.Processes = cmp.Or(opts.MemoryBytes, 128<<20), cmp.Or(opts.CPUs, 0.5), cmp.Or(opts.Processes, 64)
-	if opts.MemoryBytes < 0 || opts.Processes < 0 || opts.CPUs < 0.01 || math.IsNaN(opts.CPUs) {
-		return nil, invalid("a container's limits must be positive, and CPUs at least 0.01")
+	if opts.MemoryBytes < leastMemory || opts.Processes < 0 || opts.CPUs < 0.01 || math.IsNaN(opts.CPUs) || math.IsInf(opts.CPUs, 0) {
+		return nil, invalid("a container needs at least 6 MiB of memory, 0.01 CPUs and one process")
 	}
 	memory := strconv.FormatInt(opts.MemoryBytes, 10)
 	flags := []string{

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log"
+	"math"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -22,7 +23,8 @@ const keptLimits = `"Memory":134217728,"NanoCpus":500000000,"PidsLimit":64`
 // each command, and runs no container.
 type fakeClient struct {
 	*container.Backend
-	log string
+	log    string
+	egress toolrun.Egress
 }
 
 // fake's cases are those of a shell's case statement on the command's name.
@@ -39,13 +41,13 @@ start) echo ran;;
 esac`), 0o755))
 	b, err := container.New(opts)
 	runtest.Check(t, err)
-	return fakeClient{b, opts.Binary + ".log"}
+	return fakeClient{b, opts.Binary + ".log", toolrun.Egress{AllowContainers: true}}
 }
 
 func (f fakeClient) call(t *testing.T, tool toolrun.Definition) (resp toolrun.Response, commands string) {
 	tool.Name, tool.Isolation = "t", toolrun.IsolationContainer
 	secrets := toolrun.Secrets{{Name: "key", StringData: map[string]string{"value": "hush"}}}
-	r := runtest.Runtime(t, toolrun.Options{Container: f, Secrets: []toolrun.SecretSource{secrets}}, tool)
+	r := runtest.Runtime(t, toolrun.Options{Container: f, Egress: f.egress, Secrets: []toolrun.SecretSource{secrets}}, tool)
 	resp = r.Execute(t.Context(), runtest.Request("t", ""))
 	text, _ := os.ReadFile(f.log) // there is none if the client never ran
 	return resp, string(text)
@@ -76,6 +78,37 @@ func TestALimitThatTheEngineDrops(t *testing.T) {
 	}
 }
 
+// Docker's words, on a kernel without the CPU cgroup.
+func TestALimitThatTheEngineRefuses(t *testing.T) {
+	const refusal = `create) echo 'Error response from daemon: NanoCPUs can not be set, as your kernel does not support it' >&2; exit 1;;`
+	resp, _ := fake(t, container.Options{}, keptLimits, refusal).call(t, toolrun.Definition{Image: "tool"})
+	runtest.Want(t, resp, "isolation_unavailable cpu")
+}
+
+func TestEgressIsNeverIgnored(t *testing.T) {
+	image, curl := toolrun.Definition{Image: "tool"}, toolrun.Definition{Endpoint: "https://tool.test/"}
+	for _, c := range []struct {
+		network string
+		egress  toolrun.Egress
+		tool    toolrun.Definition
+		want    string
+	}{
+		{"none", toolrun.Egress{Hosts: []string{}}, image, "ok ran"},
+		{"tools", toolrun.Egress{}, image, "isolation_unavailable network"},
+		{"tools", toolrun.Egress{AllowPrivate: true, AllowLoopback: true}, curl, "isolation_unavailable network"},
+		{"tools", toolrun.Egress{AllowContainers: true}, image, "ok ran"},
+		{"tools", toolrun.Egress{AllowContainers: true, Hosts: []string{"tool.test"}}, curl, "ok ran"},
+		{"tools", toolrun.Egress{AllowContainers: true, Hosts: []string{"other.test"}}, curl, "runtime_policy_invalid"},
+	} {
+		client := fake(t, container.Options{Network: c.network}, keptLimits, "")
+		client.egress = c.egress
+		resp, commands := client.call(t, c.tool)
+		if runtest.Want(t, resp, c.want); resp.Error != nil && commands != "" {
+			t.Errorf("the commands are\n%s", commands)
+		}
+	}
+}
+
 func TestAnEngineThatFails(t *testing.T) {
 	for cases, want := range map[string]string{"": "ok ran", "*) exit 1;;": "isolation_unavailable", "start) kill -9 $$;;": "execution_failed retryable"} {
 		resp, _ := fake(t, container.Options{}, keptLimits, cases).call(t, toolrun.Definition{Image: "tool"})
@@ -89,6 +122,7 @@ func TestAnEngineThatFails(t *testing.T) {
 }
 
 func TestASlowRemovalIsNoTimeout(t *testing.T) {
+	t.Parallel()
 	slow := fake(t, container.Options{}, keptLimits, `rm) until [ -e "$0.log.go" ]; do sleep 0.1; done; rm "$0.log.go";;`)
 	resp, _ := slow.call(t, toolrun.Definition{Image: "tool", Timeout: 5 * time.Second})
 	runtest.Want(t, resp, "ok ran")
@@ -115,8 +149,11 @@ func TestRefusedBeforeTheEngineIsAsked(t *testing.T) {
 			t.Errorf("the commands are\n%s", commands)
 		}
 	}
-	if _, err := container.New(container.Options{Processes: -1}); err == nil {
-		t.Error("-1, which the engine reads as no limit, was accepted")
+	// The engine reads -1 as no limit, and takes no less than 6 MiB.
+	for _, opts := range []container.Options{{Processes: -1}, {MemoryBytes: 6<<20 - 1}, {CPUs: math.Inf(1)}} {
+		if _, err := container.New(opts); err == nil {
+			t.Errorf("%+v was accepted", opts)
+		}
 	}
 }
 

@@ -24,6 +24,8 @@ import (
 	"github.com/toolgate/toolgate/toolrun/internal/runtest"
 )
 
+var networked = toolrun.Egress{AllowContainers: true}
+
 func needDocker(t *testing.T) {
 	if testing.Short() {
 		t.Skip("containers are slow")
@@ -75,14 +77,16 @@ func TestImage(t *testing.T) {
 	t.Run("nothing is left over", func(t *testing.T) { thirtyCalls(t, image) })
 	t.Run("the probe notices a network", func(t *testing.T) {
 		b, _ := onDocker(t, container.Options{Network: "bridge"})
-		r := runtest.Runtime(t, toolrun.Options{Container: b}, toolrun.Definition{Name: "probe", Image: image, Timeout: 2 * time.Minute})
+		r := runtest.Runtime(t, toolrun.Options{Container: b, Egress: networked}, toolrun.Definition{Name: "probe", Image: image, Timeout: 2 * time.Minute})
 		runtest.Want(t, r.Execute(t.Context(), runtest.Request("probe", toolprobe.Order{Do: toolprobe.Dial}.String())), "ok true")
 	})
 	t.Run("what cannot start", func(t *testing.T) {
 		b, _ := onDocker(t, container.Options{})
 		r := runtest.Runtime(t, toolrun.Options{Container: b},
 			toolrun.Definition{Name: "image", Image: image + "-absent"}, toolrun.Definition{Name: "command", Image: image, Command: []string{"/absent"}})
-		runtest.Want(t, r.Execute(t.Context(), runtest.Request("image", "")), "runtime_policy_invalid")
+		if resp := r.Execute(t.Context(), runtest.Request("image", "")); runtest.Summary(resp, "field") != "runtime_policy_invalid image" {
+			t.Errorf("a missing image: %v", resp.Err())
+		}
 		runtest.Want(t, r.Execute(t.Context(), runtest.Request("command", "")), "runtime_policy_invalid")
 	})
 }
@@ -141,7 +145,7 @@ func TestShellAndCurl(t *testing.T) {
 		b := backends[network]
 		tool.Name, tool.Isolation, tool.Timeout = req.Tool.Name, toolrun.IsolationSandboxed, 2*time.Minute
 		secrets := toolrun.Secrets{{Name: "key", StringData: map[string]string{"value": value}}}
-		return runtest.Runtime(t, toolrun.Options{Container: b, Secrets: []toolrun.SecretSource{secrets}}, tool).Execute(t.Context(), req)
+		return runtest.Runtime(t, toolrun.Options{Container: b, Egress: networked, Secrets: []toolrun.SecretSource{secrets}}, tool).Execute(t.Context(), req)
 	}
 
 	runtest.Want(t, call(t, "", toolrun.Definition{Endpoint: server.URL}, runtest.Request("t", "")), "permission_denied network")

@@ -57,7 +57,13 @@ func (b *Backend) create(ctx context.Context, name string, p program, call *tool
 		return unavailable("the container engine does not answer: %s", why)
 	}
 	b.remove(ctx, name) // the client may have failed after the engine acted
-	return invalid("cannot create the container; its image must already be on this machine: %s", why)
+	switch said := strings.ToLower(err.Error()); {
+	case strings.Contains(said, "nanocpus can not be set"): // Docker drops the other limits, but refuses this one
+		return unavailable("the container engine cannot enforce the cpu limit: %s", why).With("limit", "cpu")
+	case strings.Contains(said, "no such image"):
+		return invalid("images are never pulled, and this one is not on the machine: %s", why).With("field", "image")
+	}
+	return invalid("cannot create the container: %s", why)
 }
 
 // An inspection is what Docker and Podman both say of a container.

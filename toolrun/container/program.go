@@ -48,7 +48,7 @@ func (b *Backend) programFor(call *toolrun.Call) (program, *toolrun.Error) {
 	case tool.Endpoint == "":
 		return p, invalid("the tool has neither an image nor an endpoint").With("field", "endpoint")
 	default:
-		if err := checkEndpoint(tool.Endpoint); err != nil {
+		if err := checkEndpoint(tool.Endpoint, call.Egress().Hosts); err != nil {
 			return p, err.With("field", "endpoint")
 		}
 		p.image, p.command, p.curl = b.opts.CurlImage, []string{b.opts.Shell, "-c", curlScript}, true
@@ -56,17 +56,21 @@ func (b *Backend) programFor(call *toolrun.Call) (program, *toolrun.Error) {
 	if strings.HasPrefix(p.image, "-") {
 		return p, invalid("%q is not the name of an image", p.image).With("field", "image")
 	}
+	if b.opts.Network != "none" && !call.Egress().AllowContainers {
+		const why = "Options.Egress cannot bind a container on the network %q; set Egress.AllowContainers to leave that to the network"
+		return p, unavailable(why, b.opts.Network).With("limit", "network")
+	}
 	return p, nil
 }
 
-// checkEndpoint refuses what no setting permits. Names are resolved inside the
-// container, so the rest is up to its network.
-func checkEndpoint(endpoint string) *toolrun.Error {
+// checkEndpoint refuses a host that is not listed, and what no setting permits.
+// Names are resolved inside the container, so the rest is up to its network.
+func checkEndpoint(endpoint string, hosts []string) *toolrun.Error {
 	u, err := url.Parse(endpoint)
 	if err != nil {
 		return invalid("the tool's endpoint is not a URL")
 	}
-	if err := guardedhttp.New(guardedhttp.Options{AllowHTTP: true, AllowLoopback: true, AllowPrivate: true}).Check(u); err != nil {
+	if err := guardedhttp.New(guardedhttp.Options{AllowHTTP: true, AllowLoopback: true, AllowPrivate: true, Hosts: hosts}).Check(u); err != nil {
 		return invalid("%v", err)
 	}
 	return nil

@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
 )
 
 // The engine bounds neither of two things, so a module is rewritten before it is
@@ -14,18 +13,13 @@ import (
 const (
 	header = "\x00asm\x01\x00\x00\x00"
 
-	importSection = 2
-	tableSection  = 4
-	codeSection   = 10
-
 	callOpcodes = "\x10\x11"     // call and call_indirect
 	emptyLoop   = "\x03\x40\x0b" // loop end
 
 	maxTableEntries = 1 << 20 // in all of a module's tables
 	maxLocals       = 50_000  // in a function, as in browsers
+	localsPerByte   = 16      // of code, in all; the engine takes memory for each
 )
-
-var errMalformed = errors.New("not a valid module: a section is cut short or malformed")
 
 // confine returns the rewritten module, and how many imports it has.
 func confine(module []byte) (out []byte, imports int, err error) {
@@ -38,12 +32,19 @@ func confine(module []byte) (out []byte, imports int, err error) {
 		id, body := r.byte(), r.sized()
 		section := &reader{data: body}
 		switch id {
+		case customSection:
+			if r.err == nil {
+				continue // names and debugging data, which nothing here reads
+			}
 		case importSection:
-			imports = section.count()
+			imports = (&reader{data: body}).count()
+			section.list(section.importEntry)
 		case tableSection:
 			body = boundTables(section)
 		case codeSection:
 			body = addCheckpoints(section)
+		default:
+			section.checkLengths(id)
 		}
 		if err := errors.Join(r.err, section.err); err != nil {
 			return nil, 0, err
@@ -55,7 +56,7 @@ func confine(module []byte) (out []byte, imports int, err error) {
 
 // boundTables gives every table a maximum.
 func boundTables(r *reader) []byte {
-	const funcref, externref, hasMax = 0x70, 0x6f, 1
+	const hasMax = 1
 	n := r.count()
 	out := binary.AppendUvarint(nil, uint64(n))
 	for range n {
@@ -78,10 +79,13 @@ func boundTables(r *reader) []byte {
 func addCheckpoints(r *reader) []byte {
 	n := r.count()
 	out := binary.AppendUvarint(make([]byte, 0, len(r.data)+4*n), uint64(n))
+	spareLocals := maxLocals + localsPerByte*len(r.data)
 	for range n {
 		whole := r.sized()
 		code := &reader{data: whole}
-		skipLocals(code)
+		if spareLocals -= skipLocals(code); spareLocals < 0 {
+			r.fail(errors.New("it declares far more locals than its code can use"))
+		}
 		if r.fail(code.err); r.err != nil {
 			return nil
 		}
@@ -95,68 +99,18 @@ func addCheckpoints(r *reader) []byte {
 	return append(out, r.data...)
 }
 
-func skipLocals(r *reader) {
-	const lowestPlainType = 0x6f // those below it take more than a byte
+// skipLocals returns how many a function has.
+func skipLocals(r *reader) int {
 	var locals uint64
 	for range r.count() {
 		if locals += r.number(); locals > maxLocals {
 			r.fail(fmt.Errorf("a function has more than %d locals", maxLocals))
 		}
-		if r.byte() < lowestPlainType {
-			r.fail(errMalformed)
-		}
+		r.valueType()
 	}
+	return int(min(locals, maxLocals))
 }
 
 func appendSized(out, body []byte) []byte {
 	return append(binary.AppendUvarint(out, uint64(len(body))), body...)
-}
-
-// A reader keeps its first error, and yields zeros from then on.
-type reader struct {
-	data []byte
-	err  error
-}
-
-func (r *reader) fail(err error) {
-	if r.err == nil && err != nil {
-		r.data, r.err = nil, err
-	}
-}
-
-func (r *reader) byte() byte {
-	if len(r.data) == 0 {
-		r.fail(errMalformed)
-		return 0
-	}
-	b := r.data[0]
-	r.data = r.data[1:]
-	return b
-}
-
-func (r *reader) number() uint64 {
-	n, size := binary.Uvarint(r.data)
-	if size <= 0 || n > math.MaxUint32 {
-		r.fail(errMalformed)
-		return 0
-	}
-	r.data = r.data[size:]
-	return n
-}
-
-// count reads the length of a list, which cannot pass the bytes that are left.
-func (r *reader) count() int {
-	n := r.number()
-	if n > uint64(len(r.data)) {
-		r.fail(errMalformed)
-		return 0
-	}
-	return int(n)
-}
-
-func (r *reader) sized() []byte {
-	n := r.count()
-	body := r.data[:n]
-	r.data = r.data[n:]
-	return body
 }

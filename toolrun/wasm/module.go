@@ -1,8 +1,11 @@
 package wasm
 
 import (
+	"bytes"
 	"context"
+	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"runtime"
 
@@ -67,9 +70,6 @@ func (b *Backend) compile(ctx context.Context, path string, m *module) (failure 
 	if err != nil {
 		return invalid("cannot read the module: %v", err).With("field", "module")
 	}
-	if len(binary) > maxModuleBytes {
-		return invalid("%s is over %d bytes", path, maxModuleBytes)
-	}
 	binary, imports, err := confine(binary)
 	if err != nil {
 		return invalid("%s: %v", path, err)
@@ -88,7 +88,7 @@ func (b *Backend) compile(ctx context.Context, path string, m *module) (failure 
 }
 
 func (b *Backend) read(path string) (_ []byte, err error) {
-	var f io.ReadCloser
+	var f fs.File
 	if b.opts.Modules != nil {
 		f, err = b.opts.Modules.Open(path)
 	} else {
@@ -98,7 +98,17 @@ func (b *Backend) read(path string) (_ []byte, err error) {
 		return nil, err
 	}
 	defer f.Close()
-	return io.ReadAll(io.LimitReader(f, maxModuleBytes+1))
+	tooLarge := fmt.Errorf("%s is over the limit of %d MiB", path, maxModuleBytes>>20)
+	var binary bytes.Buffer
+	if info, err := f.Stat(); err == nil && info.Size() > maxModuleBytes {
+		return nil, tooLarge
+	} else if err == nil {
+		binary.Grow(int(max(info.Size(), 0)) + bytes.MinRead)
+	}
+	if _, err = binary.ReadFrom(io.LimitReader(f, maxModuleBytes+1)); binary.Len() > maxModuleBytes {
+		return nil, tooLarge
+	}
+	return binary.Bytes(), err
 }
 
 // checkImports permits the functions of WASI. all counts the imports of every kind.

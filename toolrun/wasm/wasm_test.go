@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"log"
 	"os"
+	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"testing/fstest"
@@ -93,6 +95,36 @@ func TestModules(t *testing.T) {
 			r := runtest.Runtime(t, toolrun.Options{Wasm: open(t, c.opts)}, toolrun.Definition{Name: "m", Type: toolrun.TypeWasm, Timeout: toolrun.NoTimeout})
 			runtest.Want(t, r.Execute(t.Context(), runtest.Request("m", "")), c.want)
 		})
+	}
+}
+
+// The engine sizes each list by its stated length before it reads one item, so each
+// of these would ask for gigabytes, and could end the process.
+func TestLengthsThatAModuleCannotHold(t *testing.T) {
+	const most = "\xff\xff\xff\xff\x0f"
+	const zero = "\x41\x00\x0b" // i32.const 0 end
+	for name, section := range map[string]string{
+		"parameters": "\x01\x01\x60" + most, "an import's name": "\x02\x01" + most, "functions": "\x03" + most,
+		"globals": "\x06" + most, "exports": "\x07" + most, "an export's name": "\x07\x01" + most,
+		"segments": "\x09" + most, "a segment's functions": "\x09\x01\x00" + zero + most, "a segment's expressions": "\x09\x01\x05\x70" + most,
+		"data": "\x0b" + most, "bytes of data": "\x0b\x01\x00" + zero + most,
+		"locals": "\x0a\x03" + strings.Repeat("\x06\x01\xd0\x86\x03\x7f\x0b", 3), // 50,000 each
+	} {
+		module := "\x00asm\x01\x00\x00\x00" + section[:1] + string(rune(len(section)-1)) + section[1:]
+		b := open(t, wasm.Options{Modules: fstest.MapFS{"m": {Data: []byte(module)}}})
+		if err := b.Compile(t.Context(), "m"); !regexp.MustCompile("m: (not a valid WebAssembly|it declares far more)").MatchString(fmt.Sprint(err)) {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+	named := append(tinywasm.Answering(hello).Bytes(), "\x00\x0c\x04name\x01\x05"+most...)
+	runtest.Check(t, open(t, wasm.Options{Modules: fstest.MapFS{"m": {Data: named}}}).Compile(t.Context(), "m"))
+}
+
+func TestAModuleOverTheLimitIsNotRead(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "large.wasm")
+	runtest.Check(t, errors.Join(os.WriteFile(path, nil, 0o600), os.Truncate(path, 256<<20+1)))
+	if err := open(t, wasm.Options{}).Compile(t.Context(), path); !strings.Contains(fmt.Sprint(err), "large.wasm is over the limit of 256 MiB") {
+		t.Errorf("got %v", err)
 	}
 }
 
