@@ -26,18 +26,27 @@ type wrapDisk func(*os.File) disk
 // errUnsure marks a failure after which the file's content on disk is not known.
 var errUnsure = errors.New("the disk may not hold what was written")
 
+func (wrap wrapDisk) disk(f *os.File) disk {
+	if wrap == nil {
+		return f
+	}
+	return wrap(f)
+}
+
+func (wrap wrapDisk) sync(f *os.File) error {
+	if err := wrap.disk(f).Sync(); err != nil {
+		return fmt.Errorf("%w: %w", errUnsure, err)
+	}
+	return nil
+}
+
 // extend writes data at the end of a file of that size. After a failure the
 // file is as it was.
 func (wrap wrapDisk) extend(f *os.File, size int64, data []byte, sync bool) error {
-	var d disk = f
-	if wrap != nil {
-		d = wrap(f)
-	}
+	d := wrap.disk(f)
 	_, err := d.WriteAt(data, size)
 	if err == nil && sync {
-		if err = d.Sync(); err != nil {
-			err = fmt.Errorf("%w: %w", errUnsure, err)
-		}
+		err = wrap.sync(f)
 	}
 	if err == nil {
 		return nil

@@ -13,44 +13,42 @@ var errAbandoned = errors.New("the write that this one was part of panicked")
 type group[T any] struct {
 	// turn is held during a commit, and by whatever else uses the same state.
 	turn sync.Mutex
+	// quick says that a commit costs too little to be worth holding back.
+	quick bool
 
-	mu            sync.Mutex
-	filling, side *batch[T]
+	mu      sync.Mutex
+	filling *batch[T]
 }
 
 type batch[T any] struct {
 	items []T
-	done  chan struct{}
+	first [1]T // room for a lone item
+	done  sync.WaitGroup
 	err   error
 }
 
 // do returns once some caller's commit has been given item. It fails only if
 // that commit never returned, which must not look like success to those who waited.
-func (g *group[T]) do(item T, commit func([]T)) error { return g.join(&g.filling, item, commit) }
-
-// doAside is do for items that are quick to commit. They gather apart, so that
-// their callers do not also wait for the sync that the others need.
-func (g *group[T]) doAside(item T, commit func([]T)) error { return g.join(&g.side, item, commit) }
-
-func (g *group[T]) join(filling **batch[T], item T, commit func([]T)) error {
+func (g *group[T]) do(item T, commit func([]T)) error {
 	g.mu.Lock()
-	b, leads := *filling, *filling == nil
+	b, leads := g.filling, g.filling == nil
 	if leads {
-		b = &batch[T]{done: make(chan struct{}), err: errAbandoned}
-		*filling = b
+		b = &batch[T]{err: errAbandoned}
+		b.items, g.filling = b.first[:0], b
+		b.done.Add(1)
 	}
 	b.items = append(b.items, item)
 	g.mu.Unlock()
 	if !leads {
-		<-b.done
+		b.done.Wait()
 		return b.err
 	}
 
-	defer close(b.done)
-	g.awaitTurn(filling == &g.filling)
+	defer b.done.Done()
+	g.awaitTurn()
 	defer g.turn.Unlock()
 	g.mu.Lock()
-	*filling = nil
+	g.filling = nil
 	g.mu.Unlock()
 	commit(b.items)
 	b.err = nil
@@ -59,11 +57,11 @@ func (g *group[T]) join(filling **batch[T], item T, commit func([]T)) error {
 
 // awaitTurn takes the turn. If it had to wait, the commit before has just woken
 // its callers: a slow commit lets them run first, so that they can share its sync.
-func (g *group[T]) awaitTurn(slow bool) {
+func (g *group[T]) awaitTurn() {
 	if g.turn.TryLock() {
 		return
 	}
-	if g.turn.Lock(); slow {
+	if g.turn.Lock(); !g.quick {
 		g.turn.Unlock()
 		runtime.Gosched()
 		g.turn.Lock()

@@ -1,14 +1,12 @@
 package session
 
 import (
-	"bytes"
 	"cmp"
 	"crypto"
 	"errors"
 	"fmt"
-	"io/fs"
 	"path/filepath"
-	"slices"
+	"sync"
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
@@ -44,17 +42,21 @@ type Log struct {
 	lockPath string
 	opts     LogOptions
 	wrap     wrapDisk
-	appends  group[*logAppend]
 	derived  deriver
+	// Calls and results gather apart, so that a result never waits for a sync.
+	calls, results group[*logAppend]
 
-	// These belong to whoever holds appends.turn.
+	mu    sync.Mutex // guards the rest; it is taken after a group's turn
 	quick quickLock
 	tail  tail
+	// previous is the tail before this Log's last write.
+	previous tail
 	// left holds the ends of segments that others closed. What follows one is taken
 	// on trust, so the tail no longer vouches for it.
 	left   map[int]canon.Digest
 	buf    []byte
-	owed   []*logAppend // results that could not be written yet
+	due    map[int64]struct{} // calls of this Log that await their result
+	owed   []*logAppend       // results that could not be written yet
 	broken error
 	closed bool
 }
@@ -63,7 +65,8 @@ type Log struct {
 type logAppend struct {
 	kind   lineKind
 	member []byte
-	number int64
+	number int64 // of the call, or of the call that the result ends
+	runs   bool
 	err    error
 }
 
@@ -80,7 +83,8 @@ func OpenLog(dir string, opts LogOptions) (*Log, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &Log{dir: folder(dir), lockPath: folder(dir).lock(), opts: opts, left: map[int]canon.Digest{}}
+	l := &Log{dir: folder(dir), lockPath: folder(dir).lock(), opts: opts, left: map[int]canon.Digest{}, due: map[int64]struct{}{}}
+	l.results.quick, l.calls.quick = true, opts.NoSync
 	if err := durable.MkdirAll(l.dir.calls()); err != nil {
 		return nil, err
 	}
@@ -90,24 +94,24 @@ func OpenLog(dir string, opts LogOptions) (*Log, error) {
 	return l, nil
 }
 
-// Append returns a call's number once it is on disk. After an error the call is
-// not in the log. A full disk can be outlasted; after a failed sync, which leaves
-// the disk's content in doubt, the log must be opened again.
+// Append returns a call's number once it is on disk. A failed write leaves the log
+// as it was, so a full disk can be outlasted. After a failed sync the log must be
+// opened again; the call is taken back, unless another record has followed it.
 func (l *Log) Append(c *Call) (int64, error) {
 	w := rfc8785.NewWriter()
 	defer w.Release()
 	if err := c.encode(w); err != nil {
 		return 0, err
 	}
-	a := &logAppend{kind: kindCall, member: w.Buf}
-	if err := l.appends.do(a, l.commit); err != nil {
+	a := &logAppend{kind: kindCall, member: w.Buf, runs: c.Runs}
+	if err := cmp.Or(l.calls.do(a, l.commitCalls), a.err); err != nil {
 		return 0, err
 	}
-	return a.number, a.err
+	return a.number, nil
 }
 
-// Finish records the one result of a call that was appended with Runs set. It is
-// written at once, and synced with the next call. If the write fails it is tried
+// Finish records the one result of a call that this Log appended with Runs set. It
+// is written at once, and synced with the next call. If the write fails it is tried
 // again with each later one, and by [Log.Close].
 func (l *Log) Finish(r Result) error {
 	w := rfc8785.NewWriter()
@@ -115,104 +119,28 @@ func (l *Log) Finish(r Result) error {
 	if err := r.encode(w); err != nil {
 		return err
 	}
-	a := &logAppend{kind: kindResult, member: w.Buf}
-	if err := l.appends.doAside(a, l.commit); err != nil {
+	a := &logAppend{kind: kindResult, member: w.Buf, number: r.Call}
+	if err := l.results.do(a, l.commitResults); err != nil {
 		return err
 	}
 	return a.err
 }
 
-func (l *Log) commit(batch []*logAppend) {
-	if len(l.owed) > 0 {
-		batch, l.owed = slices.Concat(l.owed, batch), nil
+// pause waits for the sync that is under way, and holds off every write until resume.
+func (l *Log) pause() (resume func()) {
+	l.calls.turn.Lock()
+	l.mu.Lock()
+	return func() {
+		l.mu.Unlock()
+		l.calls.turn.Unlock()
 	}
-	err := l.locked(func() error {
-		for len(batch) > 0 {
-			written, err := l.write(batch)
-			if err != nil {
-				return err
-			}
-			batch = batch[written:]
-		}
-		return nil
-	})
-	for _, a := range batch {
-		if a.number, a.err = 0, err; a.kind == kindResult {
-			l.owed = append(l.owed, &logAppend{kind: a.kind, member: bytes.Clone(a.member)})
-		}
-	}
-}
-
-// locked runs fn with the folder to itself, and the tail up to date.
-func (l *Log) locked(fn func() error) error {
-	if l.closed {
-		return fmt.Errorf("the call log: %w", fs.ErrClosed)
-	}
-	if l.broken != nil {
-		return l.broken
-	}
-	if l.quick.try(l.lockPath) {
-		defer l.quick.unlock()
-	} else {
-		lock, err := lockFile(l.lockPath, logLockTimeout)
-		if err != nil {
-			return err
-		}
-		defer lock.Close()
-	}
-	err := l.catchUp()
-	if err == nil {
-		err = fn()
-	}
-	if errors.Is(err, errUnsure) {
-		l.broken = err
-	}
-	return err
-}
-
-// write appends as much of a batch as fits the segment, and at least one line.
-func (l *Log) write(batch []*logAppend) (written int, err error) {
-	t := &l.tail
-	// A segment closes only before a call, so each has a call to make a checkpoint of.
-	full := func(a *logAppend, at link, size int64) bool {
-		return a.kind == kindCall && at.calls > t.callsBefore && size >= l.opts.SegmentBytes
-	}
-	if t.kind == kindClosed || full(batch[0], t.link, t.size) {
-		if err := l.rotate(); err != nil {
-			return 0, err
-		}
-	}
-	at, buf, sync := t.link, l.buf[:0], false
-	for _, a := range batch {
-		if full(a, at, t.size+int64(len(buf))) {
-			break
-		}
-		buf = at.add(buf, a.kind, a.member)
-		a.number, sync = at.calls, sync || a.kind == kindCall
-		written++
-	}
-	if cap(buf) <= 1<<20 {
-		l.buf = buf
-	}
-	return written, l.extend(buf, at, sync && !l.opts.NoSync)
-}
-
-// extend adds lines to the tail, after which the chain stands at end.
-func (l *Log) extend(lines []byte, end link, sync bool) error {
-	t := &l.tail
-	if err := l.wrap.extend(t.file, t.size, lines, sync); err != nil {
-		return err
-	}
-	t.link, t.size, t.unsynced = end, t.size+int64(len(lines)), !sync
-	return nil
 }
 
 // Segments is the package's [Segments] for an open log, after a sync. A [Reader]
 // holds them to the chain as this process has followed it, which nobody who
 // rewrote the files in the meantime can have kept.
 func (l *Log) Segments(from int) ([]Segment, error) {
-	l.appends.turn.Lock()
-	defer l.appends.turn.Unlock()
+	defer l.pause()()
 	// A log that can no longer be written still has everything that it acknowledged.
 	if !l.closed && l.broken == nil {
 		l.commit(nil)
@@ -234,8 +162,7 @@ func (l *Log) Segments(from int) ([]Segment, error) {
 // Close syncs the log, and waits for the checkpoints of its closed segments. Its
 // error also tells of results that could never be written.
 func (l *Log) Close() (err error) {
-	l.appends.turn.Lock()
-	defer l.appends.turn.Unlock()
+	defer l.pause()()
 	if l.closed {
 		return nil
 	}

@@ -47,7 +47,7 @@ func TestLogCommitsWaitingCallsAsOneGroup(t *testing.T) {
 	l, entered := openLog(t, t.TempDir(), LogOptions{}), make(chan struct{})
 	d := &faultyDisk{onSync: sync.OnceFunc(func() {
 		close(entered)
-		l.appends.awaitItems(waiting)
+		l.calls.awaitItems(waiting)
 	})}
 	l.wrap = d.wrap
 	var wg sync.WaitGroup
@@ -91,6 +91,20 @@ func TestLogStopsAfterAFailedSync(t *testing.T) {
 	}
 	if number := must(openLog(t, dir, LogOptions{}).Append(newCall("after"))); number != 2 || len(must(readLog(dir))) != 2 {
 		t.Errorf("the next call is number %d", number)
+	}
+}
+
+func TestAResultNeitherWaitsForASyncNorIsLostWithIt(t *testing.T) {
+	l := openLog(t, t.TempDir(), LogOptions{})
+	first := must(l.Append(newCall("before")))
+	d := &faultyDisk{onSync: sync.OnceFunc(func() { check(t, l.Finish(succeeded(first))) })}
+	d.noSync.Store(true)
+	l.wrap = d.wrap
+	if _, err := l.Append(newCall("refused")); !errors.Is(err, syscall.EIO) {
+		t.Fatal(err)
+	}
+	if calls := must(readLog(string(l.dir))); calls[0].Result == nil || calls[1].Result != nil {
+		t.Errorf("got %+v", calls)
 	}
 }
 
@@ -205,7 +219,13 @@ func TestLogRefusesASecondResult(t *testing.T) {
 	dir := t.TempDir()
 	l := openLog(t, dir, LogOptions{})
 	number := must(l.Append(newCall("")))
-	check(t, errors.Join(l.Finish(succeeded(number)), l.Finish(succeeded(number))))
+	check(t, l.Finish(succeeded(number)))
+	if l.Finish(succeeded(number)) == nil || l.Finish(succeeded(number+1)) == nil {
+		t.Error("the log took a result that was not due")
+	}
+	must(readLog(string(l.dir)))
+	l.due[number] = struct{}{} // as a faulty writer would
+	check(t, l.Finish(succeeded(number)))
 	if _, err := readLog(dir); !errors.Is(err, ErrDamaged) {
 		t.Error(err)
 	}
