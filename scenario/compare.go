@@ -14,7 +14,7 @@ import (
 )
 
 // A Comparator relates evidence to an expected value. For a pair of types on
-// which it is not defined it gives Unknown.
+// which it is not defined, and for evidence with an error, it gives Unknown.
 type Comparator string
 
 // The comparators, in their canonical order.
@@ -46,12 +46,6 @@ var comparators = document.Enum(
 // Comparators returns them all, in the order that a [Check] lists them in.
 func Comparators() []Comparator { return slices.Clone(comparators) }
 
-// Compare judges evidence. An empty expected means none. Evidence that carries
-// an error is Unknown, whatever the comparator.
-func (c Comparator) Compare(evidence Evidence, expected json.RawMessage) Truth {
-	return c.compare(evidence, expected, asWritten)
-}
-
 // A reading says whether two integers of equal value are identical. Canonical
 // JSON writes 1.0 as 1, so in a runpack they may not have been.
 type reading bool
@@ -61,6 +55,7 @@ const (
 	integersApart reading = true
 )
 
+// compare judges evidence. An empty expected means none.
 func (c Comparator) compare(evidence Evidence, expected json.RawMessage, r reading) Truth {
 	switch {
 	case evidence.Error != nil:

@@ -71,7 +71,7 @@ func (c *Condition) expected() json.RawMessage {
 func (p *plan) judgeGates(s *stagePlan, triggerID string, evidence []Evidence, floor func(providerID string) Lane) []GateRecord {
 	compared := make(map[string]EvidenceRecord, len(s.asked))
 	for i, c := range s.asked {
-		compared[c.ConditionID] = EvidenceRecord{c.ConditionID, c.Comparator.Compare(evidence[i], c.expected()), evidence[i]}
+		compared[c.ConditionID] = EvidenceRecord{c.ConditionID, c.Comparator.compare(evidence[i], c.expected(), asWritten), evidence[i]}
 	}
 	records := make([]GateRecord, len(s.Gates))
 	for i, gate := range s.Gates {
@@ -85,7 +85,7 @@ func (p *plan) judgeGates(s *stagePlan, triggerID string, evidence []Evidence, f
 			statuses[id] = item.Status
 			record.Evidence = append(record.Evidence, item)
 		}
-		record.Evaluation = gate.Evaluate(statuses)
+		record.Evaluation = gate.evaluate(statuses)
 		records[i] = record
 	}
 	return records

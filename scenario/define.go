@@ -142,8 +142,8 @@ func (e *Engine) Scenarios(ctx context.Context, req ListRequest) (page Page[Defi
 		return page, err
 	}
 	q := store.Query{Prefix: listingPrefix(req.NamespaceID)}
-	if q.Limit, err = req.PageSize(); err != nil {
-		return page, err
+	if q.Limit, err = records.PageSize(req.Limit); err != nil {
+		return page, invalidAt("/limit", err)
 	}
 	if req.Cursor != nil {
 		q.After = q.Prefix + records.Part(*req.Cursor)

@@ -19,7 +19,7 @@ const (
 	TargetChannel  TargetKind = "channel"
 )
 
-var targetKinds = document.Enum(TargetAgent, TargetSession, TargetExternal, TargetChannel)
+var _ = document.Enum(TargetAgent, TargetSession, TargetExternal, TargetChannel)
 
 // A Target is an addressee of a run's packets. The engine sends nothing: the
 // caller gets the packets and delivers them.

@@ -12,8 +12,7 @@ import (
 	"github.com/toolgate/toolgate/store"
 )
 
-// DefaultQueryTimeout is the default of [Options.QueryTimeout].
-const DefaultQueryTimeout = 30 * time.Second
+const defaultQueryTimeout = 30 * time.Second
 
 // Options configure an [Engine]. Leave them unchanged after [New].
 type Options struct {
@@ -32,12 +31,12 @@ type Options struct {
 	// EvidenceFor replaces Evidence, by provider id.
 	EvidenceFor map[string]EvidencePolicy
 	// QueryTimeout bounds the wait for one stage's evidence, whether or not the
-	// providers heed their context. What is missing then is Unknown.
+	// providers heed their context. What is missing then is Unknown. The default is 30 s.
 	QueryTimeout time.Duration
 	// Dispatch decides who may get a packet. The default permits all.
 	Dispatch DispatchPolicy
 	// Validation says which comparators a spec may use.
-	Validation Validation
+	Validation ValidationOptions
 	// Registry configures the schema registry.
 	Registry RegistryOptions
 	// DevPermissive records in runpacks that trust was relaxed for development.
@@ -63,7 +62,7 @@ func New(opts Options) (*Engine, error) {
 	if opts.Registry.Store == nil {
 		opts.Registry.Store = opts.Store
 	}
-	opts.QueryTimeout = cmp.Or(max(opts.QueryTimeout, 0), DefaultQueryTimeout)
+	opts.QueryTimeout = cmp.Or(max(opts.QueryTimeout, 0), defaultQueryTimeout)
 	e := &Engine{opts: opts, providers: map[string]Provider{}}
 	for i, provider := range opts.Providers {
 		if provider == nil {

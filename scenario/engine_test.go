@@ -36,7 +36,7 @@ func testRestarts(t *testing.T, open func() store.Store) {
 	ctx := t.Context()
 	restart := func(answer string) *Engine { return newEngine(Options{Store: open()}, always(value(answer))) }
 	e := started(t, Options{Store: open()}, always(value(`false`)), pipeline())
-	shape := SchemaRecord{Scope: runKey.Scope(), ShapeID: ShapeID{"s", "1"}, Schema: []byte(`{"const":1.0}`), CreatedAt: UnixMillis(-1)}
+	shape := SchemaRecord{Scope: runKey.Scope(), SchemaKey: SchemaKey{"s", "1"}, Schema: []byte(`{"const":1.0}`), CreatedAt: UnixMillis(-1)}
 	check(e.RegisterSchema(ctx, shape))
 	ref := gate.ScenarioRef{TenantID: 7, NamespaceID: 2, ScenarioID: "p", SpecHash: canon.Digest(must(pipeline().Hash()))}
 
@@ -54,8 +54,8 @@ func testRestarts(t *testing.T, open func() store.Store) {
 	want(t, "a new id on a finished run", next(t, e, "d", 102).Decision.TriggerID, "c")
 	status := must(e.Status(ctx, "p", StatusRequest{RunKey: runKey, RequestedAt: Logical(103)}))
 	want(t, "issued", asJSON(status.IssuedPacketIDs), `["notes"]`)
-	want(t, "schema", asJSON(must(e.Schema(ctx, runKey.Scope(), shape.ShapeID))), asJSON(shape))
-	want(t, "verified", must(e.Export(ctx, "p", ExportRequest{runKey, Logical(1), true})).Report.Status, Pass)
+	want(t, "schema", asJSON(must(e.Schema(ctx, runKey.Scope(), shape.SchemaKey))), asJSON(shape))
+	want(t, "verified", must(e.Export(ctx, "p", ExportRequest{runKey, Logical(1), true})).Report.Status, ReportPass)
 
 	want(t, "completed", must(e.Completed(ctx, ref, "r")), true)
 	want(t, "another run", must(e.Completed(ctx, ref, "other")), false)
@@ -140,7 +140,7 @@ func testRacingCalls(t *testing.T, open func() store.Store) {
 	wg.Wait()
 	run := must(engines[0].Run(ctx, "p", runKey))
 	want(t, "decisions, submissions and calls", [4]int{len(run.Decisions), len(run.Submissions), int(accepted.Load()), len(run.ToolCalls)}, [4]int{16, 1, 1, 48})
-	want(t, "verified", must(engines[1].Export(ctx, "p", ExportRequest{runKey, Logical(1), true})).Report.Status, Pass)
+	want(t, "verified", must(engines[1].Export(ctx, "p", ExportRequest{runKey, Logical(1), true})).Report.Status, ReportPass)
 }
 
 func testOddIDs(t *testing.T, open func() store.Store) {

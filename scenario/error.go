@@ -35,7 +35,8 @@ var (
 // An Error is a refusal. The call changed nothing, except that a conflicting
 // submission is logged.
 type Error struct {
-	// Kind matches, with errors.Is, the variables above.
+	// Kind matches, with errors.Is, the variables above, and [canon.ErrLimit] too
+	// for input past a limit.
 	Kind error
 	// Code names a breach of a provider's contract, such as "params_invalid".
 	Code string
@@ -63,6 +64,13 @@ func (e *Error) Unwrap() error { return e.Kind }
 func refuse(kind error, path, format string, args ...any) *Error {
 	return &Error{Kind: kind, Path: path, Message: fmt.Sprintf(format, args...)}
 }
+
+// because is a refusal that also matches its cause.
+func because(kind error, path string, cause error) *Error {
+	return refuse(errors.Join(kind, cause), path, "%v", cause)
+}
+
+func pastLimit(kind error) error { return errors.Join(kind, canon.ErrLimit) }
 
 // invalidAt turns an error about the value at path into an [ErrInvalid].
 func invalidAt(path string, err error) *Error {

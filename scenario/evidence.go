@@ -76,10 +76,9 @@ var (
 	_ = document.Enum(ValueJSON, ValueBytes)
 )
 
-// MaxEvidenceBytes is the size of the largest value. A larger one is Unknown.
-const MaxEvidenceBytes = 1 << 20
+const maxEvidenceBytes = 1 << 20
 
-// A Value is what a provider found.
+// A Value is what a provider found. One of more than 1 MiB is Unknown.
 type Value struct {
 	Kind ValueKind       `json:"kind"`  // how to read Data
 	Data json.RawMessage `json:"value"` // any JSON, or the form of [Bytes]

@@ -82,12 +82,3 @@ rules:
 	// hold block [matched_rule_deploy_when_green scenario_not_complete]
 	// complete "deployed"
 }
-
-func ExampleGate_Evaluate() {
-	quorum := scenario.Gate{Requirement: scenario.AtLeast(2, scenario.Holds("lint"), scenario.Holds("unit"), scenario.Holds("review"))}
-	fmt.Println(quorum.Evaluate(map[string]scenario.Truth{"lint": scenario.True, "unit": scenario.False}).Status)
-	fmt.Println(quorum.Evaluate(map[string]scenario.Truth{"lint": scenario.True, "review": scenario.True}).Status)
-	// Output:
-	// Unknown
-	// True
-}

@@ -37,6 +37,14 @@ type entry struct {
 	Call       *ToolCall    `json:"call,omitzero"`
 }
 
+// The methods of a [ToolCall].
+const (
+	methodStatus  = "scenario.status"
+	methodNext    = "scenario.next"
+	methodTrigger = "scenario.trigger"
+	methodSubmit  = "scenario.submit"
+)
+
 // A call is a request that is to be logged.
 type call struct {
 	method        string

@@ -88,7 +88,7 @@ func (p *plan) addStage(i int, seen ids) error {
 		}
 		digest, err := packet.Payload.digest()
 		if err != nil {
-			return refuse(errStructure, path+"/payload", "%v", err)
+			return because(errStructure, path+"/payload", err)
 		}
 		s.packetHashes = append(s.packetHashes, digest)
 	}

@@ -14,10 +14,10 @@ import (
 // A PrecheckRequest asks what a stage would decide if the evidence were as stated.
 type PrecheckRequest struct {
 	Scope
-	ScenarioID *string `json:"scenario_id"` // a defined scenario, or
-	Spec       *Spec   `json:"spec"`        // a draft
-	StageID    *string `json:"stage_id"`    // the first if nil
-	DataShape  ShapeID `json:"data_shape"`  // the registered schema of the payload
+	ScenarioID *string   `json:"scenario_id"` // a defined scenario, or
+	Spec       *Spec     `json:"spec"`        // a draft
+	StageID    *string   `json:"stage_id"`    // the first if nil
+	DataShape  SchemaKey `json:"data_shape"`  // the registered schema of the payload
 	// Payload is an object of values by condition id, or the value of the only condition.
 	Payload json.RawMessage `json:"payload"`
 }

@@ -24,8 +24,8 @@ type RegistryOptions struct {
 	RequireSigning bool
 }
 
-// A ShapeID names a registered schema within a scope.
-type ShapeID struct {
+// A SchemaKey names a registered schema within a scope.
+type SchemaKey struct {
 	SchemaID string `json:"schema_id"` // its name
 	Version  string `json:"version"`   // free text
 }
@@ -33,7 +33,7 @@ type ShapeID struct {
 // A SchemaRecord is a registered JSON Schema. It never changes.
 type SchemaRecord struct {
 	Scope
-	ShapeID
+	SchemaKey
 	Schema      json.RawMessage `json:"schema"`           // draft 2020-12, with no outside references
 	Description *string         `json:"description"`      // free text
 	CreatedAt   Timestamp       `json:"created_at"`       // the author's
@@ -49,7 +49,7 @@ type SchemaSigning struct {
 
 func schemaPrefix(s Scope) string { return records.Prefix("schema", s.TenantID, s.NamespaceID) }
 
-func (id ShapeID) key(s Scope) string {
+func (id SchemaKey) key(s Scope) string {
 	return schemaPrefix(s) + records.Part(id.SchemaID) + records.Part(id.Version)
 }
 
@@ -65,7 +65,7 @@ func (e *Engine) RegisterSchema(ctx context.Context, r SchemaRecord) error {
 	}
 	limit := cmp.Or(max(opts.MaxSchemaBytes, 0), 1<<20)
 	if compact, err := document.Marshal(r.Schema); err != nil || len(compact) > limit {
-		return refuse(ErrInvalid, "/schema", "is larger than the limit of %d bytes", limit)
+		return refuse(pastLimit(ErrInvalid), "/schema", "is larger than the limit of %d bytes", limit)
 	}
 	if _, err := shape.Compile(r.Schema); err != nil {
 		return invalidAt("/schema", err)
@@ -77,7 +77,7 @@ func (e *Engine) RegisterSchema(ctx context.Context, r SchemaRecord) error {
 			return err
 		}
 		if opts.MaxEntries > 0 && count >= opts.MaxEntries {
-			return refuse(ErrConflict, "", "the registry is full: its limit is %d schemas", opts.MaxEntries)
+			return refuse(pastLimit(ErrConflict), "", "the registry is full: its limit is %d schemas", opts.MaxEntries)
 		}
 		if _, found := tx.Get(key); found {
 			return refuse(ErrConflict, "/version", "the schema %.100q already has the version %.100q", r.SchemaID, r.Version)
@@ -87,7 +87,7 @@ func (e *Engine) RegisterSchema(ctx context.Context, r SchemaRecord) error {
 }
 
 // Schema returns a registered schema, or an [ErrNotFound].
-func (e *Engine) Schema(ctx context.Context, scope Scope, id ShapeID) (SchemaRecord, error) {
+func (e *Engine) Schema(ctx context.Context, scope Scope, id SchemaKey) (SchemaRecord, error) {
 	if err := e.accept(scope, scope); err != nil {
 		return SchemaRecord{}, err
 	}
@@ -104,11 +104,11 @@ func (e *Engine) Schemas(ctx context.Context, req ListRequest) (page Page[Schema
 		return page, err
 	}
 	q := store.Query{Prefix: schemaPrefix(req.Scope)}
-	if q.Limit, err = req.PageSize(); err != nil {
-		return page, err
+	if q.Limit, err = records.PageSize(req.Limit); err != nil {
+		return page, invalidAt("/limit", err)
 	}
 	if req.Cursor != nil {
-		var last ShapeID
+		var last SchemaKey
 		if document.Decode([]byte(*req.Cursor), &last) != nil {
 			return page, refuse(ErrInvalid, "/cursor", "is not the next_token of a page")
 		}
@@ -117,7 +117,7 @@ func (e *Engine) Schemas(ctx context.Context, req ListRequest) (page Page[Schema
 	items, more, err := records.Page[SchemaRecord](ctx, e.opts.Registry.Store, q, nil)
 	if page.Items = items; more {
 		var token []byte
-		token, err = document.Marshal(items[len(items)-1].ShapeID)
+		token, err = document.Marshal(items[len(items)-1].SchemaKey)
 		page.NextToken = new(string(token))
 	}
 	return page, err

@@ -18,16 +18,18 @@ type replay struct {
 	anchors map[string]*AnchorRule
 }
 
-func (v *verifier) replay(spec Spec, run Run) {
+// replay returns where the run stands.
+func (v *verifier) replay(spec Spec, run Run) Position {
 	p, err := newPlan(spec)
 	if err != nil {
-		v.failf("the spec is invalid: %v", err)
-		return
+		v.failf("the spec is invalid: %w", err)
+		return Position{}
 	}
 	if spec.ScenarioID != v.ScenarioID || spec.NamespaceID != v.NamespaceID {
 		v.failf("the spec's scenario or namespace is not the manifest's")
 	}
-	r := replay{p, Position{RunKey: v.RunKey, CurrentStageID: p.first().StageID, Status: Active}, run.GateEvals, run.Packets, map[string]*AnchorRule{}}
+	start := Position{RunKey: v.RunKey, ScenarioID: v.ScenarioID, SpecHash: v.SpecHash, CurrentStageID: p.first().StageID, Status: Active}
+	r := replay{p, start, run.GateEvals, run.Packets, map[string]*AnchorRule{}}
 	if v.AnchorPolicy != nil {
 		for _, rule := range v.AnchorPolicy.Providers {
 			r.anchors[rule.ProviderID] = &rule.Requirement
@@ -43,12 +45,12 @@ func (v *verifier) replay(spec Spec, run Run) {
 		}
 		submitted[s.SubmissionID] = true
 	}
-	for i, c := range run.ToolCalls {
-		if c.CallID != callID(uint64(i+1)) {
-			v.failf("tool call %d has the id %.100q", i+1, c.CallID)
-			break
+	if v.first == nil {
+		if err := checkCalls(start, run, v.opts.MaxFileBytes); err != nil {
+			v.failf("%w", err)
 		}
 	}
+	return r.at
 }
 
 func (r *replay) decisions(run Run) error {
@@ -160,7 +162,7 @@ func (r *replay) gate(stage *stagePlan, i int, t Trigger, record GateRecord) err
 		}
 		statuses[item.ConditionID] = item.Status
 	}
-	got, want := record.Evaluation, stage.Gates[i].Evaluate(statuses)
+	got, want := record.Evaluation, stage.Gates[i].evaluate(statuses)
 	if got.GateID != want.GateID || got.Status != want.Status || !slices.Equal(got.Trace, want.Trace) {
 		return fmt.Errorf("its logged evaluation is not the replay's, which is %s", want.Status)
 	}

@@ -34,7 +34,8 @@ func (t Truth) not() Truth {
 }
 
 // A Requirement is a tree of conditions. Exactly one field is not nil: build it
-// with [Holds], [All], [Any], [Not] and [AtLeast].
+// with [Holds], [All], [Any], [Not] and [AtLeast]. Every leaf is evaluated, and a
+// tree deeper than 32 is Unknown.
 type Requirement struct {
 	Condition *string       `json:"Condition,omitzero"`    // a condition's id
 	And       []Requirement `json:"And,omitzero"`          // True if empty
@@ -132,9 +133,9 @@ type ConditionStatus struct {
 	Status      Truth  `json:"status"`       // what its comparator gave
 }
 
-// Evaluate judges the gate from its conditions' statuses; one that is missing is
+// evaluate judges the gate from its conditions' statuses; one that is missing is
 // Unknown. Nothing short-circuits. A tree deeper than 32 is Unknown.
-func (g Gate) Evaluate(statuses map[string]Truth) GateEvaluation {
+func (g Gate) evaluate(statuses map[string]Truth) GateEvaluation {
 	e := GateEvaluation{GateID: g.GateID}
 	e.Status, _ = e.judge(g.Requirement, statuses, 0)
 	return e

@@ -191,24 +191,46 @@ type Status struct {
 	SafeSummary     *Summary  `json:"safe_summary"`      // set if the last decision is a hold
 }
 
+func (p Position) status(last *Decision, issued []string) Status {
+	status := Status{p.RunID, p.ScenarioID, p.CurrentStageID, p.Status, last, issued, nil}
+	if last != nil && last.Outcome.Kind == OutcomeHold {
+		status.SafeSummary = &last.Outcome.Summary
+	}
+	return status
+}
+
 // Status evaluates nothing. It logs the call.
 func (e *Engine) Status(ctx context.Context, scenarioID string, req StatusRequest) (Status, error) {
 	if err := e.accept(req.Scope(), req); err != nil {
 		return Status{}, err
 	}
-	_, h, err := e.open(ctx, scenarioID, req.RunKey)
+	for {
+		_, h, err := e.open(ctx, scenarioID, req.RunKey)
+		if err != nil {
+			return Status{}, err
+		}
+		if status, err := e.logOf(req.RunKey).status(ctx, h, req); !errors.Is(err, errRaced) {
+			return status, err
+		}
+	}
+}
+
+// status answers for the very place in the log that the call takes, which is
+// where a verifier recomputes the answer.
+func (l runLog) status(ctx context.Context, seen head, req StatusRequest) (status Status, err error) {
+	issued, err := l.issued(ctx, seen)
 	if err != nil {
 		return Status{}, err
 	}
-	log := e.logOf(req.RunKey)
-	status := Status{RunID: h.RunID, ScenarioID: h.ScenarioID, CurrentStageID: h.CurrentStageID, Status: h.Status, LastDecision: h.Last}
-	if h.Last != nil && h.Last.Outcome.Kind == OutcomeHold {
-		status.SafeSummary = &h.Last.Outcome.Summary
-	}
-	if status.IssuedPacketIDs, err = log.issued(ctx, h); err != nil {
-		return Status{}, err
-	}
-	if err := log.note(ctx, call{"scenario.status", req, req.RequestedAt, req.CorrelationID}, status); err != nil {
+	err = l.extend(ctx, "", func(h *head) (entry, error) {
+		if h.Moves != seen.Moves { // a hold issues no packet
+			return entry{}, errRaced
+		}
+		status = h.status(h.Last, issued)
+		record, err := h.count(call{methodStatus, req, req.RequestedAt, req.CorrelationID}, status)
+		return entry{Call: record}, err
+	})
+	if err != nil {
 		return Status{}, err
 	}
 	return status, nil

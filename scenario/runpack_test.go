@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
+	"fmt"
 	"maps"
 	"os"
 	"path/filepath"
@@ -15,6 +17,7 @@ import (
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/testkit"
 	. "github.com/toolgate/toolgate/scenario"
+	"github.com/toolgate/toolgate/sign"
 )
 
 func TestGoldenRunpacks(t *testing.T) {
@@ -32,7 +35,7 @@ func TestGoldenRunpacks(t *testing.T) {
 		must(e.Trigger(ctx, spec.ScenarioID, last))
 		pack, rebuilt := must(e.Export(ctx, spec.ScenarioID, ExportRequest{last.RunKey, Logical(10), true})), t.TempDir()
 		check(pack.Write(rebuilt, ""))
-		for _, file := range append(slices.Collect(maps.Keys(pack.Files)), DefaultManifestName) {
+		for _, file := range append(slices.Collect(maps.Keys(pack.Files)), "manifest.json") {
 			want(t, name+"/"+file, string(read(rebuilt, file)), string(read(dir, file)))
 		}
 	}
@@ -50,16 +53,24 @@ func samplePack(t testing.TB) *Runpack {
 	return must(e.Export(t.Context(), "p", ExportRequest{RunKey: runKey, GeneratedAt: Logical(102)}))
 }
 
+// failed returns the report on a runpack that must not verify.
+func failed(report *Report, err error) *Report {
+	if !errors.Is(err, sign.ErrVerification) || report.Status != ReportFail {
+		panic(fmt.Sprintf("got %+v and %v for a runpack that must fail", report, err))
+	}
+	return report
+}
+
 // rehashed makes every hash of an edited pack right again, as a forger would.
 func rehashed(pack *Runpack) fstest.MapFS {
-	m, files := &pack.Manifest, fstest.MapFS{}
+	m, files := pack.Manifest.Fields(), fstest.MapFS{}
 	m.Integrity.FileHashes = nil
 	for i, a := range m.Artifacts {
 		m.Artifacts[i].Hash, files[a.Path] = Digest(canon.Sum(pack.Files[a.Path])), &fstest.MapFile{Data: pack.Files[a.Path]}
 		m.Integrity.FileHashes = append(m.Integrity.FileHashes, FileHash{a.Path, m.Artifacts[i].Hash})
 	}
 	m.Integrity.RootHash = Digest(must(canon.DigestOf(m.Integrity.FileHashes)))
-	files[DefaultManifestName] = &fstest.MapFile{Data: must(canon.Marshal(m))}
+	files["manifest.json"] = &fstest.MapFile{Data: must(canon.Marshal(m))}
 	return files
 }
 
@@ -73,7 +84,7 @@ func TestForgeriesWithRightHashesFail(t *testing.T) {
 	empty := func(file string) func(*Runpack) {
 		return func(p *Runpack) { p.Files["artifacts/"+file+".json"] = []byte(`[]`) }
 	}
-	want(t, "untouched", must(Verify(rehashed(samplePack(t)), VerifyOptions{})).Status, Pass)
+	want(t, "untouched", must(Verify(rehashed(samplePack(t)), VerifyOptions{})).Status, ReportPass)
 	for text, forge := range map[string]func(*Runpack){
 		"not the manifest's spec_hash":        replace("scenario_spec", `"expected":100`, `"expected":1`),
 		"hash is not its value's":             replace("gate_evals", `"value":false`, `"value":true`),
@@ -89,18 +100,18 @@ func TestForgeriesWithRightHashesFail(t *testing.T) {
 		"gate evaluations are missing":        empty("gate_evals"),
 		"packets are missing":                 empty("packets"),
 		"3 triggers and 0 decisions":          empty("decisions"),
-		"is not for the manifest's run":       func(p *Runpack) { p.Manifest.TenantID++ },
-		"scenario or namespace":               func(p *Runpack) { p.Manifest.ScenarioID = "q" },
-		"does not list it as a gate_eval_log": func(p *Runpack) { p.Manifest.Artifacts = slices.Delete(p.Manifest.Artifacts, 2, 3) },
-		"not a plain relative one":            func(p *Runpack) { p.Manifest.Artifacts[6].Path = "../outside" },
-		"only v1":                             func(p *Runpack) { p.Manifest.ManifestVersion = "v2" },
+		"is not for the manifest's run":       func(p *Runpack) { p.Manifest.Fields().TenantID++ },
+		"scenario or namespace":               func(p *Runpack) { p.Manifest.Fields().ScenarioID = "q" },
+		"does not list it as a gate_eval_log": func(p *Runpack) { p.Manifest.Fields().Artifacts = slices.Delete(p.Manifest.Fields().Artifacts, 2, 3) },
+		"not a plain relative one":            func(p *Runpack) { p.Manifest.Fields().Artifacts[6].Path = "../outside" },
+		"only v1":                             func(p *Runpack) { p.Manifest.Fields().ManifestVersion = "v2" },
 		"has no anchor of type": func(p *Runpack) {
-			p.Manifest.AnchorPolicy = &AnchorPolicy{[]ProviderAnchor{{"fake", AnchorRule{Type: "x"}}}}
+			p.Manifest.Fields().AnchorPolicy = &AnchorPolicy{[]ProviderAnchor{{"fake", AnchorRule{Type: "x"}}}}
 		},
 	} {
 		pack := samplePack(t)
 		forge(pack)
-		if report := must(Verify(rehashed(pack), VerifyOptions{})); report.Status != Fail || !strings.Contains(strings.Join(report.Errors, "\n"), text) {
+		if report := failed(Verify(rehashed(pack), VerifyOptions{})); report.Run != nil || !strings.Contains(strings.Join(report.Errors, "\n"), text) {
 			t.Errorf("want a failure with %q, got %+v", text, report)
 		}
 	}
@@ -121,7 +132,7 @@ func TestGatesOfOneTriggerMustAgreeOnTheEvidence(t *testing.T) {
 		spliced = append(spliced, gates[i])
 	}
 	pack.Files[path] = must(json.Marshal(spliced))
-	want(t, "errors", asJSON(must(Verify(rehashed(pack), VerifyOptions{})).Errors), `["decision 1: condition \"ok\" has different evidence in two gates"]`)
+	want(t, "errors", asJSON(failed(Verify(rehashed(pack), VerifyOptions{})).Errors), `["decision 1: condition \"ok\" has different evidence in two gates"]`)
 }
 
 // Canonical JSON writes 2.0 as 2, so the replay of an honest hold sees a match.
@@ -131,7 +142,7 @@ func TestReplayAcceptsEitherReadingOfANumber(t *testing.T) {
 		spec.Conditions[0].Comparator, spec.Conditions[0].Expected = InSet, []byte(`[2]`)
 		e := started(t, Options{}, always(value(answer)), spec)
 		want(t, answer, next(t, e, "t", 1).Decision.Outcome.Kind, kind)
-		want(t, answer, must(e.Export(t.Context(), "p", ExportRequest{runKey, Logical(1), true})).Report.Status, Pass)
+		want(t, answer, must(e.Export(t.Context(), "p", ExportRequest{runKey, Logical(1), true})).Report.Status, ReportPass)
 	}
 }
 
@@ -139,9 +150,14 @@ func TestRunpackOnDisk(t *testing.T) {
 	pack, dir, outside := samplePack(t), t.TempDir(), t.TempDir()
 	check(pack.Write(dir, ""))
 	check(pack.Write(dir, ""))
-	want(t, "limit", must(VerifyDir(dir, VerifyOptions{MaxFileBytes: 100})).Status, Fail)
+	report := must(VerifyDir(dir, VerifyOptions{RootHash: pack.Manifest.RootHash()}))
+	want(t, "the run", fmt.Sprintln(report.Run.RunKey, report.Run.Status, len(report.Run.Decisions)), "{7 2 r} completed 3\n")
+	_, err := VerifyDir(dir, VerifyOptions{RootHash: Digest(canon.Sum(nil))})
+	wantErr(t, err, sign.ErrVerification, "not the expected")
+	_, err = VerifyDir(dir, VerifyOptions{MaxFileBytes: 100})
+	wantErr(t, err, canon.ErrLimit, "larger than 100 bytes")
 	check(os.WriteFile(filepath.Join(dir, "artifacts", "packets.json"), []byte(`[]`), 0o600))
-	want(t, "edited", asJSON(must(VerifyDir(dir, VerifyOptions{})).Errors), `["artifacts/packets.json: its hash is not the one in the manifest"]`)
+	want(t, "edited", asJSON(failed(VerifyDir(dir, VerifyOptions{})).Errors), `["artifacts/packets.json: its hash is not the one in the manifest"]`)
 
 	check(os.WriteFile(filepath.Join(dir, "notes.txt"), []byte("mine"), 0o600))
 	wantErr(t, pack.Write(dir, "notes.txt"), ErrRunpack, "in the way")
@@ -156,15 +172,15 @@ func TestRunpackOnDisk(t *testing.T) {
 
 func FuzzVerify(f *testing.F) {
 	sample := samplePack(f)
-	for i, a := range sample.Manifest.Artifacts {
+	for i, a := range sample.Manifest.Fields().Artifacts {
 		f.Add(uint8(i), sample.Files[a.Path])
 	}
 	f.Fuzz(func(t *testing.T, file uint8, data []byte) {
 		pack := Runpack{Manifest: sample.Manifest, Files: maps.Clone(sample.Files)}
-		pack.Manifest.Artifacts = slices.Clone(pack.Manifest.Artifacts)
-		pack.Files[pack.Manifest.Artifacts[file%7].Path] = data
-		pack.Manifest.SpecHash = Digest(canon.Sum(pack.Files[pack.Manifest.Artifacts[0].Path]))
-		report := must(Verify(rehashed(&pack), VerifyOptions{}))
-		want(t, "passes without errors", report.Status == Pass, len(report.Errors) == 0)
+		pack.Manifest.Fields().Artifacts = slices.Clone(pack.Manifest.Fields().Artifacts)
+		pack.Files[pack.Manifest.Fields().Artifacts[file%7].Path] = data
+		pack.Manifest.Fields().SpecHash = Digest(canon.Sum(pack.Files[pack.Manifest.Fields().Artifacts[0].Path]))
+		report, err := Verify(rehashed(&pack), VerifyOptions{})
+		want(t, "passes without errors", [2]bool{report.Status == ReportPass, len(report.Errors) == 0}, [2]bool{err == nil, err == nil})
 	})
 }

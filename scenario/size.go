@@ -10,7 +10,7 @@ import (
 const maxEntryBytes = store.MaxValueSize
 
 func tooMuchToLog() error {
-	return refuse(ErrControl, "", "the stage's evidence, counted for each gate that uses it, is larger than the limit of %d bytes", maxEntryBytes)
+	return refuse(pastLimit(ErrControl), "", "the stage's evidence, counted for each gate that uses it, is larger than the limit of %d bytes", maxEntryBytes)
 }
 
 // size is a lower bound on the length of the evidence as JSON.
@@ -54,7 +54,7 @@ func (p *plan) checkReceiptsSize(targets []Target) error {
 	most := maxEntryBytes / (len(encoded) + receiptBytes*len(targets))
 	for _, stage := range p.spec.Stages {
 		if len(stage.EntryPackets) > most {
-			return refuse(errStructure, "/dispatch_targets", "their receipts for the stage %.100q are larger than the limit of %d bytes", stage.StageID, maxEntryBytes)
+			return refuse(pastLimit(errStructure), "/dispatch_targets", "their receipts for the stage %.100q are larger than the limit of %d bytes", stage.StageID, maxEntryBytes)
 		}
 	}
 	return nil

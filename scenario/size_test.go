@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/toolgate/toolgate/canon"
 	. "github.com/toolgate/toolgate/scenario"
 )
 
@@ -17,6 +18,7 @@ func TestEvidenceRepeatedByGatesIsRefusedBeforeItIsEncoded(t *testing.T) {
 	e := started(t, Options{}, always(value(`"`+strings.Repeat("a", 500_000)+`"`)), spec)
 	_, err := e.Next(t.Context(), "p", NextRequest{RunKey: runKey, TriggerID: "t", Time: Logical(1)})
 	wantErr(t, err, ErrControl, "counted for each gate")
+	wantErr(t, err, canon.ErrLimit, "")
 }
 
 func TestTargetsWithTooManyReceiptsAreRefusedAtTheStart(t *testing.T) {

@@ -45,9 +45,9 @@ func (e *Engine) Submit(ctx context.Context, scenarioID string, req SubmitReques
 	}
 	digest, err := req.Payload.digest()
 	if err != nil {
-		return Submission{}, refuse(errStructure, "/payload", "%v", err)
+		return Submission{}, because(errStructure, "/payload", err)
 	}
-	log, c := e.logOf(req.RunKey), call{"scenario.submit", req, req.SubmittedAt, req.CorrelationID}
+	log, c := e.logOf(req.RunKey), call{methodSubmit, req, req.SubmittedAt, req.CorrelationID}
 	record := Submission{req.SubmissionID, req.RunID, req.Payload, req.ContentType, digest, req.SubmittedAt, req.CorrelationID}
 	err = log.extend(ctx, log.submissionKey(req.SubmissionID), func(h *head) (entry, error) {
 		logged, err := h.count(c, submitResponse{record})
@@ -88,5 +88,5 @@ func (l runLog) resubmit(ctx context.Context, again Submission, c call) (Submiss
 func identical(a, b Payload) bool {
 	x, xErr := a.MarshalJSON()
 	y, yErr := b.MarshalJSON()
-	return xErr == nil && yErr == nil && DeepEquals.Compare(Evidence{Value: JSONValue(x)}, y) == True
+	return xErr == nil && yErr == nil && DeepEquals.compare(Evidence{Value: JSONValue(x)}, y, asWritten) == True
 }

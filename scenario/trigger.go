@@ -52,14 +52,14 @@ type Result struct {
 // Next is [Engine.Trigger] for an agent that asks whether it may go on.
 func (e *Engine) Next(ctx context.Context, scenarioID string, req NextRequest) (Result, error) {
 	t := Trigger{req.RunKey, req.TriggerID, AgentRequest, req.Time, req.AgentID, nil, req.CorrelationID}
-	return e.trigger(ctx, scenarioID, t, call{"scenario.next", req, req.Time, req.CorrelationID})
+	return e.trigger(ctx, scenarioID, t, call{methodNext, req, req.Time, req.CorrelationID})
 }
 
 // Trigger evaluates the run's stage, and moves the run by at most one stage. A
 // known trigger id gets its first decision again, and a finished run its last
 // one. After an error the id is still free.
 func (e *Engine) Trigger(ctx context.Context, scenarioID string, t Trigger) (Result, error) {
-	return e.trigger(ctx, scenarioID, t, call{"scenario.trigger", t, t.Time, t.CorrelationID})
+	return e.trigger(ctx, scenarioID, t, call{methodTrigger, t, t.Time, t.CorrelationID})
 }
 
 func (e *Engine) trigger(ctx context.Context, scenarioID string, t Trigger, c call) (Result, error) {
@@ -68,7 +68,7 @@ func (e *Engine) trigger(ctx context.Context, scenarioID string, t Trigger, c ca
 	}
 	if t.Payload != nil {
 		if _, err := t.Payload.digest(); err != nil {
-			return Result{}, refuse(errStructure, "/payload", "%v", err)
+			return Result{}, because(errStructure, "/payload", err)
 		}
 	}
 	release, err := e.turns.take(ctx, t.RunKey)

@@ -102,8 +102,8 @@ func sealed(e Evidence) Evidence {
 	}
 	rest := e
 	rest.Value = nil
-	if data, err := document.Marshal(rest); err != nil || len(data) > MaxEvidenceBytes {
-		return Failure(codeProviderError, "the evidence's metadata is malformed or larger than %d bytes", MaxEvidenceBytes)
+	if data, err := document.Marshal(rest); err != nil || len(data) > maxEvidenceBytes {
+		return Failure(codeProviderError, "the evidence's metadata is malformed or larger than %d bytes", maxEvidenceBytes)
 	}
 	if e.Value == nil {
 		return e
@@ -112,8 +112,8 @@ func sealed(e Evidence) Evidence {
 	switch {
 	case err != nil:
 		return Failure(codeProviderError, "the evidence's value is malformed: %v", err)
-	case len(content) > MaxEvidenceBytes:
-		return Failure(codeProviderError, "the evidence has %d bytes; the limit is %d", len(content), MaxEvidenceBytes)
+	case len(content) > maxEvidenceBytes:
+		return Failure(codeProviderError, "the evidence has %d bytes; the limit is %d", len(content), maxEvidenceBytes)
 	}
 	e.Hash = new(sum(content))
 	return e

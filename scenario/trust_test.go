@@ -113,25 +113,17 @@ func TestDisclosure(t *testing.T) {
 }
 
 func TestDispatchPolicy(t *testing.T) {
-	const denied = "policy denied disclosure"
-	for i, c := range []struct {
-		rule   DispatchRule
-		reason string
-	}{
-		{DispatchRule{Effect: EffectPermit, RequireLabels: []string{"internal"}, StageIDs: []string{"ship"}}, ""},
-		{DispatchRule{Effect: EffectPermit, RequireLabels: []string{"internal", "more"}}, denied},
-		{DispatchRule{Effect: EffectPermit, ForbidLabels: []string{"internal"}}, denied},
-		{DispatchRule{Effect: EffectPermit, Targets: []TargetSelector{{Kind: TargetAgent, ID: "a"}}}, ""},
-		{DispatchRule{Effect: EffectPermit, Targets: []TargetSelector{{Kind: TargetAgent, ID: "b"}, {Kind: TargetExternal}}}, denied},
-		{DispatchRule{Effect: EffectError, ErrorMessage: "ask", TargetKinds: []TargetKind{TargetAgent}}, "policy decision error: ask"},
+	for reason, policy := range map[string]DispatchPolicy{
+		"":                           func(to Target, e Envelope) (bool, error) { return to.AgentID == "a" && e.StageID == "ship", nil },
+		"policy denied disclosure":   func(Target, Envelope) (bool, error) { return false, nil },
+		"policy decision error: ask": func(Target, Envelope) (bool, error) { return true, errors.New("ask") },
+		"policy decision error: the policy panicked": func(Target, Envelope) (bool, error) { panic("boom") },
 	} {
-		e := started(t, Options{Dispatch: must(StaticPolicy(EffectDeny, c.rule))}, always(value(`true`)), pipeline())
+		e := started(t, Options{Dispatch: policy}, always(value(`true`)), pipeline())
 		result := next(t, e, "t", 1)
-		if result.Decision.Outcome.Reason != c.reason || (len(result.Packets) == 1) != (c.reason == "") || (result.Status == Failed) != (c.reason != "") {
-			t.Errorf("rule %d: %s", i, asJSON(result))
+		if result.Decision.Outcome.Reason != reason || (len(result.Packets) == 1) != (reason == "") || (result.Status == Failed) != (reason != "") {
+			t.Errorf("%q: %s", reason, asJSON(result))
 		}
-		want(t, "verified", must(e.Export(t.Context(), "p", ExportRequest{runKey, Logical(1), true})).Report.Status, Pass)
+		want(t, "verified", must(e.Export(t.Context(), "p", ExportRequest{runKey, Logical(1), true})).Report.Status, ReportPass)
 	}
-	_, err := StaticPolicy(EffectDeny, DispatchRule{Effect: EffectPermit})
-	wantErr(t, err, ErrInvalid, "/rules/0: a rule needs at least one criterion")
 }

@@ -12,9 +12,9 @@ import (
 	"github.com/toolgate/toolgate/scenario/internal/shape"
 )
 
-// Validation says which comparators a spec may use. The zero value is strict:
+// ValidationOptions say which comparators a spec may use. The zero value is strict:
 // a comparator must suit the schema of the evidence.
-type Validation struct {
+type ValidationOptions struct {
 	// Permissive skips that test. Contracts still bind.
 	Permissive bool
 	// Lexicographic enables the lex_ comparators.
@@ -23,7 +23,7 @@ type Validation struct {
 	DeepEquals bool
 }
 
-func (v Validation) disables(c Comparator) bool {
+func (v ValidationOptions) disables(c Comparator) bool {
 	return !v.Lexicographic && strings.HasPrefix(string(c), "lex_") || !v.DeepEquals && strings.HasPrefix(string(c), "deep_")
 }
 
@@ -108,7 +108,7 @@ func (e *Engine) checkExpected(c Condition, schema json.RawMessage) error {
 }
 
 // suits refuses a comparator that makes no sense for a decoded schema.
-func (v Validation) suits(c Comparator, schema any) error {
+func (v ValidationOptions) suits(c Comparator, schema any) error {
 	class, err := shape.Classify(schema)
 	if err != nil {
 		return err
@@ -128,7 +128,7 @@ func (v Validation) suits(c Comparator, schema any) error {
 }
 
 // listed returns the comparators that a schema itself allows, or nil if it is silent.
-func (v Validation) listed(class shape.Class, schema any) ([]Comparator, error) {
+func (v ValidationOptions) listed(class shape.Class, schema any) ([]Comparator, error) {
 	member, given := document.Lookup(schema, []string{shape.Extension, "allowed_comparators"})
 	if !given {
 		return nil, nil

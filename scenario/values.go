@@ -155,10 +155,9 @@ const (
 
 var _ = document.Enum(PayloadJSON, PayloadBytes, PayloadExternal)
 
-// MaxPayloadBytes is the size of the largest payload.
-const MaxPayloadBytes = 2 << 20
+const maxPayloadBytes = 2 << 20
 
-// A Payload is the content of a packet, a trigger or a submission.
+// A Payload is the content of a packet, a trigger or a submission: at most 2 MiB.
 type Payload struct {
 	Kind       PayloadKind     `json:"kind"`                        // which of the others is set
 	Value      json.RawMessage `json:"value" kind:"json"`           // any JSON value
@@ -187,8 +186,8 @@ func (p Payload) digest() (Digest, error) {
 			return "", err
 		}
 	}
-	if len(content) > MaxPayloadBytes {
-		return "", fmt.Errorf("the payload has %d bytes; the limit is %d", len(content), MaxPayloadBytes)
+	if len(content) > maxPayloadBytes {
+		return "", fmt.Errorf("%w: the payload has %d bytes; the limit is %d", canon.ErrLimit, len(content), maxPayloadBytes)
 	}
 	return sum(content), nil
 }
@@ -215,17 +214,6 @@ type ListRequest struct {
 	Scope
 	Cursor *string `json:"cursor"` // the previous page's NextToken
 	Limit  *int    `json:"limit"`  // 1 to 1000; 50 if nil
-}
-
-// PageSize returns the limit or its default, and an [ErrInvalid] for one out of range.
-func (r ListRequest) PageSize() (int, error) {
-	switch {
-	case r.Limit == nil:
-		return 50, nil
-	case *r.Limit < 1 || *r.Limit > 1000:
-		return 0, refuse(ErrInvalid, "/limit", "must be from 1 to 1000")
-	}
-	return *r.Limit, nil
 }
 
 // A Page is a part of a listing.

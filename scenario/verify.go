@@ -2,125 +2,130 @@ package scenario
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"io/fs"
 	"os"
+	"strings"
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/scenario/internal/document"
+	"github.com/toolgate/toolgate/scenario/internal/layout"
+	"github.com/toolgate/toolgate/sign"
 )
 
-// A Verdict is the result of verifying a runpack.
-type Verdict string
+// A ReportStatus says whether a runpack verified.
+type ReportStatus string
 
-// The verdicts.
+// The statuses of a report.
 const (
-	Pass Verdict = "pass"
-	Fail Verdict = "fail"
+	ReportPass ReportStatus = "pass"
+	ReportFail ReportStatus = "fail"
 )
 
-var _ = document.Enum(Pass, Fail)
+var _ = document.Enum(ReportPass, ReportFail)
 
 // A Report says what a verifier found.
 type Report struct {
-	Status       Verdict  `json:"status"`        // Pass exactly when there are no errors
-	CheckedFiles int      `json:"checked_files"` // the files that were read
-	Errors       []string `json:"errors"`        // at most 100
+	Status       ReportStatus `json:"status"`        // ReportPass exactly when there are no errors
+	CheckedFiles int          `json:"checked_files"` // the files that were read
+	Errors       []string     `json:"errors"`        // at most 100
+	RootHash     Digest       `json:"-"`             // as the manifest states it
+	// Run is the run that the logs replay to, or nil if the runpack fails. Its
+	// StageEnteredAt and DispatchTargets are zero if no decision or packet shows them.
+	Run *Run `json:"-"`
 }
 
 // VerifyOptions configure [Verify].
 type VerifyOptions struct {
-	// ManifestName is the manifest's path. The default is [DefaultManifestName].
+	// RootHash, if set, is the one that the runpack must have. Without it a
+	// runpack is shown to be consistent, not to be the original.
+	RootHash Digest
+	// ManifestName is the manifest's path. The default is manifest.json.
 	ManifestName string
 	// MaxFileBytes is the size of the largest artifact. The default is 16 MiB.
 	MaxFileBytes int64
 }
 
 // Verify checks a runpack offline: every hash, the spec against the manifest,
-// and every gate, decision and packet against a replay from the logged evidence.
-// Its error is for a manifest that cannot be read; other faults are in the
-// report.
-func Verify(fsys fs.FS, opts VerifyOptions) (Report, error) {
-	m, err := ReadManifest(fsys, opts.ManifestName)
+// and every gate, decision, packet and call against a replay from the logged
+// evidence. The error is nil only if all of that holds. It matches
+// [sign.ErrVerification] and comes with a report, unless the manifest cannot be
+// read, which is an [ErrRunpack].
+func Verify(fsys fs.FS, opts VerifyOptions) (*Report, error) {
+	m, err := readManifest(fsys, opts.ManifestName)
 	if err != nil {
-		return Report{}, err
+		return nil, err
 	}
-	limit := cmp.Or(max(opts.MaxFileBytes, 0), canon.DefaultMaxBytes)
-	return m.verify(func(name string) ([]byte, error) { return document.ReadFile(fsys, name, limit) }, limit), nil
+	opts.MaxFileBytes = cmp.Or(max(opts.MaxFileBytes, 0), canon.DefaultMaxBytes)
+	return m.verify(func(name string) ([]byte, error) { return document.ReadFile(fsys, name, opts.MaxFileBytes) }, opts)
 }
 
 // VerifyDir is [Verify] for a folder. It follows no link out of it.
-func VerifyDir(dir string, opts VerifyOptions) (Report, error) {
+func VerifyDir(dir string, opts VerifyOptions) (*Report, error) {
 	root, err := os.OpenRoot(dir)
 	if err != nil {
-		return Report{}, refuse(errors.Join(ErrRunpack, err), "", "%v", err)
+		return nil, because(ErrRunpack, "", err)
 	}
 	defer root.Close()
 	return Verify(root.FS(), opts)
 }
 
-// ReadManifest reads a runpack's manifest, and verifies nothing. An empty name
-// is [DefaultManifestName].
-func ReadManifest(fsys fs.FS, name string) (m Manifest, err error) {
-	if name, err = manifestPath(name); err != nil {
-		return m, err
-	}
-	data, err := document.ReadFile(fsys, name, 1<<20)
-	if err == nil {
-		err = document.Decode(data, &m)
-	}
-	if err != nil {
-		return Manifest{}, refuse(errors.Join(ErrRunpack, err), "", "%s: %v", name, err)
-	}
-	return m, nil
-}
-
 type verifier struct {
-	*Manifest
+	*manifest
+	opts   VerifyOptions
 	report Report
+	first  error
 }
 
 func (v *verifier) failf(format string, args ...any) {
-	if v.report.Status = Fail; len(v.report.Errors) < 100 {
-		v.report.Errors = append(v.report.Errors, fmt.Sprintf(format, args...))
+	if len(v.report.Errors) < 100 {
+		err := fmt.Errorf(format, args...)
+		v.first, v.report.Errors = cmp.Or(v.first, err), append(v.report.Errors, err.Error())
 	}
 }
 
-func (m *Manifest) verify(read func(name string) ([]byte, error), limit int64) Report {
-	v := &verifier{m, Report{Status: Pass, Errors: []string{}}}
-	if m.ManifestVersion != manifestVersion || m.HashAlgorithm != hashAlgorithm {
-		v.failf("the manifest has version %.20q and algorithm %.20q; only v1 and sha256 are known", m.ManifestVersion, m.HashAlgorithm)
-		return v.report
+func (m *manifest) verify(read func(name string) ([]byte, error), opts VerifyOptions) (*Report, error) {
+	v := &verifier{manifest: m, opts: opts, report: Report{Status: ReportFail, Errors: []string{}, RootHash: m.Integrity.RootHash}}
+	run := v.check(read)
+	if v.first != nil {
+		return &v.report, fmt.Errorf("%w: %w", sign.ErrVerification, v.first)
 	}
-	var (
-		spec Spec
-		run  Run
-	)
+	v.report.Status, v.report.Run = ReportPass, &run
+	return &v.report, nil
+}
+
+func (v *verifier) check(read func(name string) ([]byte, error)) (run Run) {
+	if v.ManifestVersion != manifestVersion || v.HashAlgorithm != hashAlgorithm {
+		v.failf("the manifest has version %.20q and algorithm %.20q; only v1 and sha256 are known", v.ManifestVersion, v.HashAlgorithm)
+		return run
+	}
+	if pinned := v.opts.RootHash; pinned != "" && !strings.EqualFold(string(pinned), string(v.Integrity.RootHash)) {
+		v.failf("the root hash is %.64q, not the expected %.64q", v.Integrity.RootHash, pinned)
+	}
+	var spec Spec
 	wanted := parts(&spec, &run)
 	files := v.checkFiles(read, wanted)
-	v.checkListing(wanted)
-	if v.report.Status == Fail {
-		return v.report
+	if v.checkListing(wanted); v.first != nil {
+		return run
 	}
 	for _, part := range wanted {
-		if err := document.DecodeWithin(canon.Limits{MaxBytes: limit}, files[part.path], part.content); err != nil {
-			v.failf("%s: %v", part.path, err)
+		if err := document.DecodeWithin(canon.Limits{MaxBytes: v.opts.MaxFileBytes}, files[part.kind], part.content); err != nil {
+			v.failf("%s: %w", part.kind.Path(), err)
 		}
 	}
-	if sum(files[wanted[0].path]) != m.SpecHash {
-		v.failf("%s: its hash is not the manifest's spec_hash", wanted[0].path)
+	if sum(files[layout.Spec]) != v.SpecHash {
+		v.failf("%s: its hash is not the manifest's spec_hash", layout.Spec.Path())
 	}
-	if v.report.Status == Pass {
-		v.replay(spec, run)
+	if v.first == nil {
+		run.Position = v.replay(spec, run)
 	}
-	return v.report
+	return run
 }
 
 // checkFiles hashes each listed file, and returns those that are wanted.
-func (v *verifier) checkFiles(read func(string) ([]byte, error), wanted []part) map[string][]byte {
-	files, seen := map[string][]byte{}, map[string]bool{}
+func (v *verifier) checkFiles(read func(string) ([]byte, error), wanted []part) map[layout.Kind][]byte {
+	files, seen := map[layout.Kind][]byte{}, map[string]bool{}
 	for _, file := range v.Integrity.FileHashes {
 		if !fs.ValidPath(file.Path) || seen[file.Path] {
 			v.failf("%.200q: the path is listed twice, or is not a plain relative one", file.Path)
@@ -129,15 +134,15 @@ func (v *verifier) checkFiles(read func(string) ([]byte, error), wanted []part) 
 		seen[file.Path] = true
 		data, err := read(file.Path)
 		if err != nil {
-			v.failf("%s: %v", rfc8785.Shorten(file.Path), err)
+			v.failf("%s: %w", rfc8785.Shorten(file.Path), err)
 			continue
 		}
 		if v.report.CheckedFiles++; sum(data) != file.Hash {
 			v.failf("%s: its hash is not the one in the manifest", rfc8785.Shorten(file.Path))
 		}
 		for _, part := range wanted {
-			if part.path == file.Path {
-				files[file.Path] = data
+			if part.kind.Path() == file.Path {
+				files[part.kind] = data
 			}
 		}
 	}
@@ -149,7 +154,7 @@ func (v *verifier) checkFiles(read func(string) ([]byte, error), wanted []part) 
 
 // checkListing holds the artifacts against the file hashes, which the root hash covers.
 func (v *verifier) checkListing(wanted []part) {
-	hashes, kinds := map[string]Digest{}, map[string]ArtifactKind{}
+	hashes, kinds := map[string]Digest{}, map[string]layout.Kind{}
 	for _, file := range v.Integrity.FileHashes {
 		hashes[file.Path] = file.Hash
 	}
@@ -163,8 +168,8 @@ func (v *verifier) checkListing(wanted []part) {
 		v.failf("the manifest has %d artifacts and %d file hashes", len(kinds), len(hashes))
 	}
 	for _, part := range wanted {
-		if kinds[part.path] != part.kind {
-			v.failf("%s: the manifest does not list it as a %s", part.path, part.kind)
+		if kinds[part.kind.Path()] != part.kind {
+			v.failf("%s: the manifest does not list it as a %s", part.kind.Path(), part.kind)
 		}
 	}
 }

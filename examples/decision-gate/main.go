@@ -3,7 +3,10 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"encoding/json"
 	"errors"
 	"flag"
@@ -15,23 +18,22 @@ import (
 
 	"github.com/toolgate/toolgate/scenario"
 	"github.com/toolgate/toolgate/scenario/server"
+	"github.com/toolgate/toolgate/sign"
 )
 
 const usage = `usage:
   decision-gate serve [--config FILE]
-  decision-gate verify DIR [--manifest NAME] [--max-file-bytes N] [--json]
+  decision-gate verify DIR [--root-hash HEX] [--manifest NAME] [--max-file-bytes N] [--json]
 
 The exit code is 0 for success, 1 for a runpack that fails, and 2 for any other error.
 `
-
-var errFailed = errors.New("the runpack does not verify")
 
 func main() {
 	err := run(os.Args[1:])
 	switch {
 	case errors.Is(err, flag.ErrHelp):
 		fmt.Print(usage)
-	case errors.Is(err, errFailed):
+	case errors.Is(err, sign.ErrVerification): // the report has said why
 		os.Exit(1)
 	case err != nil:
 		fmt.Fprintln(os.Stderr, "decision-gate:", err)
@@ -91,6 +93,13 @@ func serve(args []string) error {
 func verify(args []string) error {
 	var opts scenario.VerifyOptions
 	flags := flag.NewFlagSet("verify", flag.ContinueOnError)
+	flags.Func("root-hash", "", func(text string) error {
+		if hash, err := hex.DecodeString(text); err != nil || len(hash) != sha256.Size {
+			return errors.New("want 64 hex digits") // an empty variable must not switch the check off
+		}
+		opts.RootHash = scenario.Digest(text)
+		return nil
+	})
 	flags.StringVar(&opts.ManifestName, "manifest", "", "")
 	flags.Int64Var(&opts.MaxFileBytes, "max-file-bytes", 0, "")
 	asJSON := flags.Bool("json", false, "")
@@ -99,20 +108,20 @@ func verify(args []string) error {
 		return err
 	}
 	report, err := scenario.VerifyDir(operands[0], opts)
-	if err != nil {
+	if report == nil {
 		return fmt.Errorf("%s: %w", operands[0], err)
 	}
-	if err := show(report, *asJSON); err != nil || report.Status == scenario.Pass {
-		return err
-	}
-	return errFailed
+	return cmp.Or(show(report, *asJSON), err)
 }
 
-func show(report scenario.Report, asJSON bool) error {
+func show(report *scenario.Report, asJSON bool) error {
 	if asJSON {
 		return json.NewEncoder(os.Stdout).Encode(report)
 	}
 	fmt.Printf("%s: %d files checked\n", report.Status, report.CheckedFiles)
+	if run := report.Run; run != nil {
+		fmt.Printf("run %q of %q is %s in the stage %q\nroot hash %s\n", run.RunID, run.ScenarioID, run.Status, run.CurrentStageID, report.RootHash)
+	}
 	for _, fault := range report.Errors {
 		fmt.Println("  " + fault)
 	}

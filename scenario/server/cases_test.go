@@ -118,7 +118,7 @@ func (f flow) play(t *testing.T, s *Server, c client) {
 	}
 	for _, run := range runs {
 		pack := must(s.Engine().Export(t.Context(), run.ScenarioID, scenario.ExportRequest{RunKey: run.RunKey, GeneratedAt: scenario.Logical(1), IncludeVerification: true}))
-		if pack.Report.Status != scenario.Pass {
+		if pack.Report.Status != scenario.ReportPass {
 			t.Errorf("the run %s does not replay: %v", run.RunID, pack.Report.Errors)
 		}
 	}

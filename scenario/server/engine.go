@@ -73,7 +73,7 @@ func (s *Server) openStore(ctx context.Context, key string, settings storeSettin
 func (s *settings) engineOptions() (opts scenario.Options, err error) {
 	opts = scenario.Options{
 		DevPermissive: s.permissive(),
-		Validation:    scenario.Validation{Permissive: !s.Validation.Strict, Lexicographic: s.Validation.Lexicographic, DeepEquals: s.Validation.DeepEquals},
+		Validation:    scenario.ValidationOptions{Permissive: !s.Validation.Strict, Lexicographic: s.Validation.Lexicographic, DeepEquals: s.Validation.DeepEquals},
 		Registry: scenario.RegistryOptions{
 			MaxSchemaBytes: s.Registry.MaxSchemaBytes, MaxEntries: or(s.Registry.MaxEntries, 0), RequireSigning: s.Registry.ACL.RequireSigning,
 		},
@@ -82,12 +82,12 @@ func (s *settings) engineOptions() (opts scenario.Options, err error) {
 		opts.DefaultTenants = s.Namespace.DefaultTenants
 	}
 	if static := s.Policy.Static; static != nil {
-		opts.Dispatch, err = scenario.StaticPolicy(scenario.Effect(cmp.Or(static.Default, "deny")), static.Rules...)
+		opts.Dispatch, err = staticPolicy(cmp.Or(static.Default, effectDeny), static.Rules...)
 	} else if s.Policy.Engine == "deny_all" {
-		opts.Dispatch, err = scenario.StaticPolicy(scenario.EffectDeny)
+		opts.Dispatch, err = staticPolicy(effectDeny)
 	}
 	if err != nil {
-		return opts, fmt.Errorf("policy.static: %w", err)
+		return opts, fmt.Errorf("policy.static.%w", err)
 	}
 	opts.Evidence, opts.EvidenceFor, err = s.evidencePolicies()
 	return opts, err

@@ -27,13 +27,13 @@ func (s *Server) listSchemas(ctx context.Context, _ *call, in listSchemasInput) 
 
 type getSchemaInput struct {
 	scenario.Scope
-	scenario.ShapeID
+	scenario.SchemaKey
 }
 
 func (in getSchemaInput) claim() claim { return claim{scope: in.Scope, registry: actionGet} }
 
 func (s *Server) getSchema(ctx context.Context, _ *call, in getSchemaInput) (schemaRecord, error) {
-	found, err := s.engine.Schema(ctx, in.Scope, in.ShapeID)
+	found, err := s.engine.Schema(ctx, in.Scope, in.SchemaKey)
 	return schemaRecord{found}, err
 }
 

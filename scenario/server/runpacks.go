@@ -11,6 +11,7 @@ import (
 
 	"github.com/toolgate/toolgate/internal/realpath"
 	"github.com/toolgate/toolgate/scenario"
+	"github.com/toolgate/toolgate/scenario/internal/layout"
 )
 
 // confine returns the real path of root, and that of a caller's path relative to it.
@@ -53,7 +54,7 @@ func (s *settings) isEvidence(path string) bool {
 // sparesEvidence refuses an export that would put files where gates look for
 // them, unless the operator has left exports no other place.
 func (s *settings) sparesEvidence(dir, manifestName string) error {
-	if !s.isEvidence(s.Runpacks.Root) && (s.isEvidence(filepath.Join(dir, "artifacts")) || s.isEvidence(filepath.Join(dir, manifestName))) {
+	if !s.isEvidence(s.Runpacks.Root) && (s.isEvidence(filepath.Join(dir, layout.Folder)) || s.isEvidence(filepath.Join(dir, manifestName))) {
 		return invalidParams.errorf("/output_dir: a runpack cannot be written into the json provider's root")
 	}
 	return nil
@@ -65,12 +66,14 @@ func (c caller) ownsPack(dir, manifestName string) error {
 		return nil
 	}
 	// With a folder in its name, a manifest could be planted in another's runpack.
-	if name := cmp.Or(manifestName, scenario.DefaultManifestName); filepath.Base(name) != name {
+	name := cmp.Or(manifestName, layout.Manifest)
+	if filepath.Base(name) != name {
 		return invalidParams.errorf("the manifest must be directly in the runpack's folder")
 	}
-	m, err := scenario.ReadManifest(os.DirFS(dir), manifestName)
-	_, statErr := os.Lstat(filepath.Join(dir, "artifacts"))
-	if err == nil && c.reaches(m.Scope()) || errors.Is(err, fs.ErrNotExist) && errors.Is(statErr, fs.ErrNotExist) {
+	var owner scenario.Scope
+	err := layout.ReadManifest(os.DirFS(dir), name, &owner)
+	_, statErr := os.Lstat(filepath.Join(dir, layout.Folder))
+	if err == nil && c.reaches(owner) || errors.Is(err, fs.ErrNotExist) && errors.Is(statErr, fs.ErrNotExist) {
 		return nil
 	}
 	return denied("the folder holds a runpack that is not known to be the principal's")
@@ -117,8 +120,8 @@ type verifyInput struct {
 }
 
 type verifyOutput struct {
-	Status scenario.Verdict `json:"status"`
-	Report scenario.Report  `json:"report"`
+	Status scenario.ReportStatus `json:"status"`
+	Report scenario.Report       `json:"report"`
 }
 
 func (s *Server) verify(_ context.Context, c *call, in verifyInput) (verifyOutput, error) {
@@ -132,5 +135,8 @@ func (s *Server) verify(_ context.Context, c *call, in verifyInput) (verifyOutpu
 		return verifyOutput{}, err
 	}
 	report, err := scenario.VerifyDir(dir, scenario.VerifyOptions{ManifestName: in.ManifestPath, MaxFileBytes: s.cfg.Runpacks.MaxFileBytes})
-	return verifyOutput{report.Status, report}, err
+	if report == nil {
+		return verifyOutput{}, err
+	}
+	return verifyOutput{report.Status, *report}, nil
 }

@@ -4,7 +4,6 @@ import (
 	"reflect"
 
 	"github.com/toolgate/toolgate/internal/tidy"
-	"github.com/toolgate/toolgate/scenario"
 )
 
 // A word is one of a setting's choices, read in any letter case.
@@ -85,8 +84,8 @@ type settings struct {
 	Policy struct {
 		Engine word `toml:"engine"`
 		Static *struct {
-			Default word                    `toml:"default"`
-			Rules   []scenario.DispatchRule `toml:"rules"`
+			Default word           `toml:"default"`
+			Rules   []dispatchRule `toml:"rules"`
 		} `toml:"static"`
 	} `toml:"policy"`
 	RunStore struct {

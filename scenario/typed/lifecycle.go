@@ -166,8 +166,8 @@ type Listing struct {
 // List returns the providers of a scope that show accepts. A nil show accepts all.
 func (c *Catalog) List(ctx context.Context, req scenario.ListRequest, show func(providerID string) bool) (page scenario.Page[Listing], err error) {
 	q := store.Query{Prefix: catalogPrefix(req.Scope)}
-	if q.Limit, err = req.PageSize(); err != nil {
-		return page, err
+	if q.Limit, err = records.PageSize(req.Limit); err != nil {
+		return page, invalid("/limit", "%v", err)
 	}
 	if req.Cursor != nil {
 		q.After = Key{req.Scope, *req.Cursor}.catalog()

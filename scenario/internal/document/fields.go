@@ -4,6 +4,7 @@
 //	json:"name"       the member's name; a pointer or an omitted field is optional
 //	wire:"optional"   optional as well
 //	wire:"positive"   an integer of at least 1
+//	wire:"form"       the only field of an opaque struct, whose JSON is the field's
 //	kind:"a,b"        present only when the struct's first field is a or b
 package document
 

@@ -56,6 +56,9 @@ func (w *schemaWriter) schema(t reflect.Type) Schema {
 	case reflect.Map:
 		return Schema{"type": "object", "additionalProperties": w.schema(t.Elem())}
 	case reflect.Struct:
+		if t.NumField() == 1 && t.Field(0).Tag.Get("wire") == "form" {
+			return w.schema(t.Field(0).Type)
+		}
 		return w.structure(t)
 	}
 	return Schema{"type": "string"}

@@ -4,6 +4,7 @@ package records
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -71,6 +72,17 @@ func Put(tx *store.Tx, key string, v any) error {
 		tx.Put(key, data, store.Forever)
 	}
 	return err
+}
+
+// PageSize returns the limit that a caller asked for, or its default.
+func PageSize(limit *int) (int, error) {
+	switch {
+	case limit == nil:
+		return 50, nil
+	case *limit < 1 || *limit > 1000:
+		return 0, errors.New("must be from 1 to 1000")
+	}
+	return *limit, nil
 }
 
 // Page returns up to q.Limit of the documents that keep accepts, and whether
