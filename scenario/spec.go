@@ -31,6 +31,12 @@ func ParseSpec(data []byte) (Spec, error) {
 	return spec, nil
 }
 
+// MarshalJSON writes what [ParseSpec] and servers read, in which no list is null.
+func (s Spec) MarshalJSON() ([]byte, error) {
+	type plain Spec
+	return document.Marshal(plain(s))
+}
+
 // Hash returns the spec_hash: the digest of the spec's canonical JSON.
 func (s Spec) Hash() (Digest, error) {
 	if err := wellFormed(s); err != nil {

@@ -74,6 +74,10 @@ func TestSpecAsSaved(t *testing.T) {
 	}
 }
 
+func TestSpecBuiltInGoCanBeSaved(t *testing.T) {
+	want(t, "hash", must(must(ParseSpec(must(json.Marshal(pipeline())))).Hash()), must(pipeline().Hash()))
+}
+
 func TestPublishedSpecHash(t *testing.T) {
 	spec := must(ParseSpec(must(os.ReadFile(testkit.Shared(t, "upstream/decision-gate/examples/scenario.json")))))
 	want(t, "hash", must(spec.Hash()), "409337f68069806e3a4b628dde12907a967abb4b5b500fd0aabb4d05c5c2dd33")

@@ -56,6 +56,7 @@ func TestToolCallsAreRecomputed(t *testing.T) {
 	}
 	check(verify(slices.Clone))
 	check(verify(func(calls []ToolCall) []ToolCall {
+		first.IssuedPacketIDs = []string{}
 		calls[0].ResponseHash = Digest(canon.Sum(must(canon.Transform([]byte(`{"namespace_id":2,` + asJSON(first)[1:])))))
 		return calls
 	}))

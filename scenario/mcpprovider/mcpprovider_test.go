@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"log"
@@ -60,6 +61,8 @@ func evidence(ctx context.Context, arguments []byte) string {
 		case <-ctx.Done():
 		case <-time.After(5 * time.Second):
 		}
+	case "pid":
+		return fmt.Sprintf(`{"value":{"kind":"json","value":%d}}`, os.Getpid())
 	case "exit":
 		os.Exit(1)
 	}
@@ -82,6 +85,9 @@ func standardServer() *mcp.Server {
 	s.AddTool(&mcp.Tool{Name: "evidence_query", InputSchema: map[string]any{"type": "object"}}, func(ctx context.Context, req *mcp.CallToolRequest) (*mcp.CallToolResult, error) {
 		if e := evidence(ctx, req.Params.Arguments); e != "" {
 			return &mcp.CallToolResult{Content: []mcp.Content{&mcp.TextContent{Text: e}}, StructuredContent: json.RawMessage(e)}, nil
+		}
+		if strings.Contains(string(req.Params.Arguments), "refused") {
+			return nil, errors.New("refused")
 		}
 		return &mcp.CallToolResult{IsError: true}, nil
 	})
@@ -160,6 +166,23 @@ func TestWires(t *testing.T) {
 				t.Errorf("the request's timeout gave %v", err)
 			}
 		})
+	}
+}
+
+func TestARefusedQueryLeavesTheProviderRunning(t *testing.T) {
+	p, err := mcpprovider.New(contract, mcpprovider.Options{Command: []string{os.Args[0], "serve-standard"}, Standard: true, RequestTimeout: time.Minute})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer p.Close()
+	var answers []string
+	for _, check := range []string{"pid", "refused", "pid"} {
+		if e, err := p.Query(t.Context(), scenario.Query{CheckID: check}, scenario.QueryContext{TriggerTime: scenario.Logical(1)}); err == nil {
+			answers = append(answers, string(e.Value.Data))
+		}
+	}
+	if len(answers) != 2 || answers[0] != answers[1] {
+		t.Errorf("the processes %v answered", answers)
 	}
 }
 

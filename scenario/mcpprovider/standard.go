@@ -8,6 +8,7 @@ import (
 	"net/url"
 	"reflect"
 
+	"github.com/modelcontextprotocol/go-sdk/jsonrpc"
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"github.com/toolgate/toolgate/internal/wire"
@@ -65,7 +66,8 @@ func (s *session) connect(ctx context.Context) (_ *mcp.ClientSession, err error)
 		}
 		transport = &mcp.IOTransport{Reader: s.child.stdout, Writer: s.child.stdin, MaxLineLength: maxStandardBytes}
 	}
-	s.current, err = mcp.NewClient(&mcp.Implementation{Name: "decision-gate", Version: wire.Producer}, nil).Connect(ctx, transport, nil)
+	offered := &mcp.ClientOptions{Capabilities: &mcp.ClientCapabilities{}} // the SDK would offer roots
+	s.current, err = mcp.NewClient(&mcp.Implementation{Name: "decision-gate", Version: wire.Producer}, offered).Connect(ctx, transport, nil)
 	if err != nil {
 		s.discard()
 	}
@@ -92,13 +94,21 @@ func (s *session) call(ctx context.Context, args arguments) (_ json.RawMessage, 
 	if err == nil {
 		return content(result)
 	}
-	if s.take(s.life) == nil {
+	if !isRefusal(err) && s.take(s.life) == nil {
 		if s.current == current {
 			s.discard()
 		}
 		s.release()
 	}
 	return nil, err
+}
+
+// isRefusal reports whether the provider answered with an error. The session
+// is sound then, and other queries may be in flight on it. The SDK's own errors
+// have the same type, with codes from the range that is left to implementations.
+func isRefusal(err error) bool {
+	e, ok := errors.AsType[*jsonrpc.Error](err)
+	return ok && (e.Code == 0 || e.Code == jsonrpc.CodeInvalidParams || e.Code == jsonrpc.CodeInternalError)
 }
 
 // content prefers the text form of a result, since the SDK rounds the numbers

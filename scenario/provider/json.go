@@ -14,6 +14,7 @@ import (
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/scenario"
 	"github.com/toolgate/toolgate/scenario/internal/document"
+	"github.com/toolgate/toolgate/scenario/internal/layout"
 	"github.com/toolgate/toolgate/scenario/internal/shape"
 )
 
@@ -28,6 +29,13 @@ type JSONOptions struct {
 	MaxBytes int64
 	// RefuseYAML makes a YAML file an error.
 	RefuseYAML bool
+	// Deny lists files and folders that are not read although they lie in Root.
+	// They need not exist yet.
+	Deny []string
+	// AllowRunpacks lets conditions read a runpack's manifest and artifacts.
+	// Whoever can export into Root can then plant evidence, and whoever can
+	// query can read other tenants' runs.
+	AllowRunpacks bool
 }
 
 // JSON is the provider "json". It selects values from JSON and YAML files by
@@ -55,9 +63,15 @@ func NewJSON(opts JSONOptions) (*JSON, error) {
 	if info, err := os.Stat(opts.Root); err != nil || !info.IsDir() {
 		return nil, fmt.Errorf("the root %q is not a folder", opts.Root)
 	}
-	var err error
-	opts.Root, err = filepath.Abs(opts.Root)
-	return &JSON{opts: opts}, err
+	paths := append([]string{opts.Root}, opts.Deny...)
+	for i, path := range paths {
+		var err error
+		if paths[i], err = filepath.Abs(path); err != nil {
+			return nil, err
+		}
+	}
+	opts.Root, opts.Deny = paths[0], paths[1:]
+	return &JSON{opts: opts}, nil
 }
 
 // Contract describes the check path.
@@ -66,7 +80,7 @@ func (*JSON) Contract() scenario.Contract {
 		ProviderID: "json", Name: "JSON and YAML files", Transport: scenario.TransportBuiltin,
 		Description: "Answers from the JSON and YAML files under one folder.",
 		ConfigSchema: object(`"root":{"type":"string"},"root_id":{"type":"string"},"max_bytes":{"type":"integer"},`+
-			`"allow_yaml":{"type":"boolean","default":true}`, "root"),
+			`"allow_yaml":{"type":"boolean","default":true},"allow_runpacks":{"type":"boolean","default":false}`, "root"),
 		Checks: []scenario.Check{{
 			CheckID: "path", Determinism: scenario.External, ParamsRequired: true,
 			Description: "What a JSONPath selects: one match as it is, several as an array. No match is an error.",
@@ -149,8 +163,30 @@ func (p *JSON) resolve(file string) (string, *scenario.EvidenceError) {
 		return refuse("path_outside_root", "leaves the root")
 	case name == ".":
 		return refuse("path_invalid", "is the root itself")
+	case p.denies(root, name):
+		return refuse(codeForbidden, "is closed to conditions")
+	case !p.opts.AllowRunpacks && layout.IsArtifact(filepath.ToSlash(name)):
+		return refuse(codeForbidden, isRunpack)
 	}
 	return filepath.ToSlash(name), nil
+}
+
+const (
+	codeForbidden = "path_forbidden"
+	isRunpack     = "is part of a runpack, which is no evidence"
+)
+
+// denies compares files, not names, so no link or letter case gets past it.
+func (p *JSON) denies(root, name string) bool {
+	for _, path := range p.opts.Deny {
+		denied, err := os.Stat(path)
+		for at := name; err == nil && at != "."; at = filepath.Dir(at) {
+			if info, err := os.Stat(filepath.Join(root, at)); err != nil || os.SameFile(info, denied) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 func (p *JSON) load(name, file string) (any, *scenario.EvidenceError) {
@@ -184,6 +220,8 @@ func (p *JSON) load(name, file string) (any, *scenario.EvidenceError) {
 		return nil, failure("invalid_yaml", details, "%s: %v", name, err)
 	case err != nil:
 		return nil, failure("invalid_json", details, "%s: %v", name, err)
+	case !p.opts.AllowRunpacks && layout.IsManifest(tree):
+		return nil, failure(codeForbidden, details, "the path %.200q %s", file, isRunpack)
 	}
 	return tree, nil
 }

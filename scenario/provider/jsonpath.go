@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/theory/jsonpath"
 	"github.com/theory/jsonpath/spec"
 
 	"github.com/toolgate/toolgate/scenario"
@@ -26,12 +25,15 @@ func selectPath(ctx context.Context, root any, text string) (any, *scenario.Evid
 		return nil, failure("invalid_jsonpath", nil, "the JSONPath is longer than %d bytes", maxPathBytes)
 	}
 	details := map[string]any{"jsonpath": text}
-	path, err := jsonpath.Parse(text)
+	path, err := parser().Parse(text)
+	if err == nil && strings.Contains(text, ">") {
+		path, err = parser().Parse(mirrored(text))
+	}
 	if err != nil {
 		return nil, failure("invalid_jsonpath", details, "%s", strings.ToValidUTF8(err.Error(), "?"))
 	}
 	if !filtersAreBounded(text) {
-		return nil, failure("invalid_jsonpath", details, "a filter may hold no union, and at most one descent or further filter")
+		return nil, failure("invalid_jsonpath", details, "a filter may hold no union, and at most one descent or further filter, in which $ cannot stand")
 	}
 	nodes := []any{root}
 	for _, segment := range path.Query().Segments() {
@@ -52,39 +54,6 @@ func selectPath(ctx context.Context, root any, text string) (any, *scenario.Evid
 	return nodes, nil
 }
 
-// filtersAreBounded looks at a valid path. The library evaluates a filter in one
-// piece, and unions, descents and filters within it multiply each other's cost.
-func filtersAreBounded(path string) bool {
-	var open []byte // brackets and parentheses
-	var quote byte
-	filtering, nested := false, 0
-	for i := 0; i < len(path) && nested < 2; i++ {
-		switch c := path[i]; {
-		case c == '\\':
-			i++
-		case quote != 0:
-			if c == quote {
-				quote = 0
-			}
-		case c == '"' || c == '\'':
-			quote = c
-		case c == '[' || c == '(':
-			open = append(open, c)
-		case (c == ']' || c == ')') && len(open) > 0:
-			if open = open[:len(open)-1]; len(open) == 0 {
-				filtering, nested = false, 0
-			}
-		case c == '?' && len(open) == 1:
-			filtering = true
-		case c == ',' && len(open) > 1 && open[len(open)-1] == '[':
-			return false
-		case filtering && (c == '?' || strings.HasPrefix(path[i:], "..")):
-			nested++
-		}
-	}
-	return nested < 2
-}
-
 // A selection applies one segment. The library would visit an object's members
 // in random order, and evidence must have one hash, so this visits them by name.
 type selection struct {
@@ -96,12 +65,20 @@ type selection struct {
 
 func (s *selection) visit(ctx context.Context, node any) bool {
 	for _, selector := range s.segment.Selectors() {
-		from := node
-		switch selector.(type) {
-		case spec.WildcardSelector, *spec.FilterSelector:
-			from = children(node)
+		var matches []any
+		switch selector := selector.(type) {
+		case spec.WildcardSelector:
+			matches = children(node)
+		case *spec.FilterSelector: // one child at a time, since each may cost a pass over the document
+			for _, child := range children(node) {
+				if ctx.Err() == nil && selector.Eval(child, s.root) {
+					matches = append(matches, child)
+				}
+			}
+		default:
+			matches = selector.Select(node, s.root)
 		}
-		for _, match := range selector.Select(from, s.root) {
+		for _, match := range matches {
 			s.matches, s.weight = append(s.matches, match), s.weight+16+weigh(match)
 		}
 		if s.weight > maxWeight || ctx.Err() != nil {

@@ -182,5 +182,6 @@ func TestMutualTLS(t *testing.T) {
 	}
 	proxied := listen(t, open(t, auth+`server.tls_termination = "upstream"`, Options{}))
 	overRPC(proxied, "X-Decision-Gate-Client-Subject", "CN=agent").ok(t, "providers_list", `{}`, `{}`)
+	overRPC(proxied, "X-Decision-Gate-Client-Subject", "CN=agent", "Origin", "https://app.example").refused(t, "providers_list", `{}`, "unauthenticated")
 	overRPC(proxied).refused(t, "providers_list", `{}`, "unauthenticated")
 }

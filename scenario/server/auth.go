@@ -22,6 +22,9 @@ func (s *Server) authenticate(r *http.Request) (caller, *fault) {
 		subject, reason = v.bearerSubject(r), "no known bearer token"
 	case authMTLS:
 		subject, reason = v.certificateSubject(r), "no client certificate with a subject in mtls_subjects"
+		if isCrossOrigin(r) { // a browser presents its certificate for any page that asks
+			subject, reason = "", "a web page sent the request"
+		}
 	default:
 		if isLocal(r) {
 			return s.identify("loopback", true), nil
@@ -39,8 +42,10 @@ func (s *Server) authenticate(r *http.Request) (caller, *fault) {
 func isLocal(r *http.Request) bool {
 	peer, _, _ := net.SplitHostPort(r.RemoteAddr)
 	return isLoopback(peer) && isLoopback((&url.URL{Host: r.Host}).Hostname()) &&
-		r.Header.Get("Forwarded")+r.Header.Get("X-Forwarded-For") == "" && new(http.CrossOriginProtection).Check(r) == nil
+		r.Header.Get("Forwarded")+r.Header.Get("X-Forwarded-For") == "" && !isCrossOrigin(r)
 }
+
+func isCrossOrigin(r *http.Request) bool { return new(http.CrossOriginProtection).Check(r) != nil }
 
 func (v *serverSettings) bearerSubject(r *http.Request) (subject string) {
 	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")

@@ -13,7 +13,6 @@ import (
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/scenario"
-	"github.com/toolgate/toolgate/scenario/provider"
 	"github.com/toolgate/toolgate/scenario/typed"
 	"github.com/toolgate/toolgate/store"
 	"github.com/toolgate/toolgate/store/storeurl"
@@ -27,12 +26,9 @@ func (s *Server) openEngine(ctx context.Context, host Options) error {
 	}
 	typedOpts := s.cfg.typedOptions(host.Secrets)
 	for i, settings := range s.cfg.Providers {
-		p, err := settings.open(typedOpts)
+		p, err := settings.open(s.cfg, typedOpts)
 		if err != nil {
 			return fmt.Errorf("providers[%d] (%s): %w", i, settings.Name, err)
-		}
-		if env, ok := p.(provider.Env); ok {
-			p = s.cfg.Typed.hideSecrets(env)
 		}
 		if closer, ok := p.(io.Closer); ok {
 			s.closers = append(s.closers, closer)
@@ -50,11 +46,10 @@ func (s *Server) openEngine(ctx context.Context, host Options) error {
 			return err
 		}
 	}
-	var reserved []string
 	for _, p := range opts.Providers {
-		reserved = append(reserved, p.Contract().ProviderID)
+		typedOpts.Reserved = append(typedOpts.Reserved, p.Contract().ProviderID)
 	}
-	s.catalog = typed.NewCatalog(opts.Store, typedOpts, reserved...)
+	s.catalog = typed.NewCatalog(opts.Store, typedOpts)
 	s.stores, s.closers, opts.Catalog = []store.Store{opts.Store, opts.Registry.Store}, append(s.closers, s.catalog), s.catalog
 	s.engine, err = scenario.New(opts)
 	return err

@@ -2,6 +2,8 @@ package server
 
 import (
 	"bytes"
+	"io/fs"
+	"os"
 	"strings"
 	"testing"
 )
@@ -18,11 +20,58 @@ func TestAnExportPlantsNoEvidence(t *testing.T) {
 	}
 }
 
-func TestRunpacksAmongSharedEvidenceGetAWarning(t *testing.T) {
+func queryFile(name string) string {
+	return `{"query":{"provider_id":"json","check_id":"path","params":{"file":"` + name + `"}},
+		"context":{"tenant_id":2,"namespace_id":2,"run_id":"","scenario_id":"","stage_id":"","trigger_id":"","trigger_time":{"kind":"logical","value":1}}}`
+}
+
+const forbidden, readable = `{"result":{"evidence_hash":null,"error":{"code":"path_forbidden"}}}`, `{"result":{"error":null}}`
+
+func TestConditionsCannotReadARunpack(t *testing.T) {
+	t.Chdir(t.TempDir())
+	c, calls := overFrames(t, open(t, defaultConfig, Options{})), recipes()
+	c.ok(t, "scenario_define", calls["scenario_define"], `{}`)
+	c.ok(t, "scenario_start", calls["scenario_start"], `{}`)
+	for _, place := range []string{`"packs/r1"`, `".", "manifest_name": "report.json"`, `"more", "manifest_name": "below/m.yaml"`} {
+		c.ok(t, "runpack_export", strings.Replace(calls["runpack_export"], `"packs/r1"`, place, 1), `{}`)
+	}
+	if os.Symlink("packs/r1/artifacts", "link") != nil {
+		t.Log("links are not tried")
+	} else {
+		c.ok(t, "evidence_query", queryFile("link/decisions.json"), forbidden)
+	}
+	var written int
+	check(fs.WalkDir(os.DirFS("."), ".", func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.Type().IsRegular() {
+			written++
+			c.ok(t, "evidence_query", queryFile(name), forbidden)
+		}
+		return err
+	}))
+	if written != 3*9 {
+		t.Errorf("three exports wrote %d files", written)
+	}
+	writeFile("artifacts/coverage.json", []byte(`{}`))
+	c.ok(t, "evidence_query", queryFile("artifacts/coverage.json"), readable)
+
 	var log bytes.Buffer
-	open(t, defaultConfig+`server = { transport = "http", auth = { mode = "bearer_token", bearer_tokens = ["one"] } }`, Options{Log: &log})
+	const shared = `server = { transport = "http", auth = { mode = "bearer_token", bearer_tokens = ["one"] } }`
+	c = overFrames(t, open(t, strings.Replace(defaultConfig, `root = "."`, `root = ".", allow_runpacks = true`, 1)+shared, Options{Log: &log}))
 	if !strings.Contains(log.String(), "runpacks.root is within") {
 		t.Errorf("the log has only %s", &log)
+	}
+	c.ok(t, "evidence_query", queryFile("report.json"), readable)
+}
+
+func TestConditionsCannotReadTheServersFiles(t *testing.T) {
+	t.Chdir(t.TempDir())
+	c := overFrames(t, open(t, defaultConfig+`
+		runpacks.root = "packs"
+		server.audit.path = "audit.json"
+		typed_providers.secrets = [{ locator = "secret://ci", file = "pin", hosts = ["ci.example"] }]`, Options{}))
+	for name, want := range map[string]string{"packs/a/notes.json": forbidden, "audit.json": forbidden, "pin": forbidden, "packs.json": readable} {
+		writeFile(name, []byte(`1234`))
+		c.ok(t, "evidence_query", queryFile(name), want)
 	}
 }
 

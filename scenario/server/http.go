@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
@@ -22,7 +23,7 @@ import (
 // which need no authentication.
 func (s *Server) Handler() http.Handler {
 	standard := mcp.NewStreamableHTTPHandler(func(*http.Request) *mcp.Server { return s.mcp() }, &mcp.StreamableHTTPOptions{
-		Stateless: true, JSONResponse: true, MaxRequestBodyBytes: int64(s.cfg.Server.MaxBodyBytes),
+		Stateless: true, JSONResponse: true, PropagateRequestCancellation: true, MaxRequestBodyBytes: int64(s.cfg.Server.MaxBodyBytes),
 		DisableLocalhostProtection: true, // authenticate makes that check, for both wires, where it is needed
 	})
 	mux := http.NewServeMux()
@@ -99,7 +100,9 @@ func (s *Server) guard(next http.Handler) http.Handler {
 			return
 		}
 		defer s.limiter.leave()
-		next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), arrivalKey{}, arrival{from, true})))
+		arrived := arrival{from, new(atomic.Bool)}
+		arrived.counted.Store(true)
+		next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), arrivalKey{}, arrived)))
 	})
 }
 

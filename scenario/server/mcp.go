@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
@@ -13,15 +14,24 @@ import (
 // An arrival is what a transport has established about a request.
 type arrival struct {
 	caller
-	counted bool // by the limiter
+	// counted is set while the limiter's count of an HTTP request is not yet spent
+	// on a call. Protocols before 2025-06-18 can send many calls in one request.
+	counted *atomic.Bool
 }
 
 type arrivalKey struct{}
 
 func (s *Server) newMCP() *mcp.Server {
+	capabilities := &mcp.ServerCapabilities{Tools: &mcp.ToolCapabilities{}}
+	if len(s.resources()) > 0 {
+		capabilities.Resources = &mcp.ResourceCapabilities{}
+	}
 	server := mcp.NewServer(&mcp.Implementation{Name: "decision-gate", Version: wire.Producer}, &mcp.ServerOptions{
 		Instructions: "Decides from evidence whether a stage of work is finished. Call scenario_define, then scenario_start, " +
 			"then scenario_next with a new trigger_id each time, until the run's status is completed.",
+		// The SDK would promise log messages and changing lists, and let shared caches keep authenticated replies.
+		Capabilities: capabilities,
+		SetCacheable: func(_ context.Context, _ mcp.Request, c *mcp.Cacheable) { c.CacheScope = "private" },
 	})
 	server.AddReceivingMiddleware(s.auditUnlisted)
 	for _, t := range s.listed() {
@@ -59,7 +69,7 @@ func (s *Server) callMCP(ctx context.Context, req *mcp.CallToolRequest) (*mcp.Ca
 	if !known {
 		return toolError(unauthenticated.errorf("the caller is not known")), nil
 	}
-	if !from.counted {
+	if from.counted == nil || !from.counted.Swap(false) {
 		if f := s.limiter.enter(from.Subject, time.Now()); f != nil {
 			return toolError(f), nil
 		}

@@ -13,7 +13,6 @@ import (
 
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/scenario"
-	"github.com/toolgate/toolgate/scenario/internal/document"
 	"github.com/toolgate/toolgate/scenario/mcpprovider"
 	"github.com/toolgate/toolgate/scenario/provider"
 	"github.com/toolgate/toolgate/scenario/typed"
@@ -21,31 +20,37 @@ import (
 
 const maxContractBytes = 1 << 20
 
-// builtins make each built-in provider from its config table.
-var builtins = map[string]func(table map[string]any) (scenario.Provider, error){
-	"time": configured(func(c struct {
+// A builder makes a built-in provider from its config table.
+type builder func(s *settings, table map[string]any) (scenario.Provider, error)
+
+var builtins = map[string]builder{
+	"time": configured(func(_ *settings, c struct {
 		AllowLogical *bool `json:"allow_logical"`
 	}) (scenario.Provider, error) {
 		return provider.Time{RefuseLogical: !or(c.AllowLogical, true)}, nil
 	}),
-	"env": configured(func(c struct {
+	"env": configured(func(s *settings, c struct {
 		Allow         []string          `json:"allowlist"`
 		Deny          []string          `json:"denylist"`
 		Overrides     map[string]string `json:"overrides"`
 		MaxKeyBytes   int               `json:"max_key_bytes"`
 		MaxValueBytes int               `json:"max_value_bytes"`
 	}) (scenario.Provider, error) {
-		return provider.Env(c), nil
+		return s.Typed.hideSecrets(provider.Env(c)), nil
 	}),
-	"json": configured(func(c struct {
-		Root      string `json:"root"`
-		RootID    string `json:"root_id"`
-		MaxBytes  uint32 `json:"max_bytes"`
-		AllowYAML *bool  `json:"allow_yaml"`
+	"json": configured(func(s *settings, c struct {
+		Root          string `json:"root"`
+		RootID        string `json:"root_id"`
+		MaxBytes      uint32 `json:"max_bytes"`
+		AllowYAML     *bool  `json:"allow_yaml"`
+		AllowRunpacks bool   `json:"allow_runpacks"`
 	}) (scenario.Provider, error) {
-		return provider.NewJSON(provider.JSONOptions{Root: c.Root, RootID: c.RootID, MaxBytes: int64(c.MaxBytes), RefuseYAML: !or(c.AllowYAML, true)})
+		return provider.NewJSON(provider.JSONOptions{
+			Root: c.Root, RootID: c.RootID, MaxBytes: int64(c.MaxBytes), RefuseYAML: !or(c.AllowYAML, true),
+			AllowRunpacks: c.AllowRunpacks, Deny: s.ownFiles(c.AllowRunpacks),
+		})
 	}),
-	"http": configured(func(c struct {
+	"http": configured(func(_ *settings, c struct {
 		AllowHTTP     bool     `json:"allow_http"`
 		Hosts         []string `json:"allowed_hosts"`
 		TimeoutMS     uint32   `json:"timeout_ms"`
@@ -63,8 +68,8 @@ var builtins = map[string]func(table map[string]any) (scenario.Provider, error){
 }
 
 // configured decodes a config table strictly before it builds a provider.
-func configured[C any](build func(C) (scenario.Provider, error)) func(map[string]any) (scenario.Provider, error) {
-	return func(table map[string]any) (scenario.Provider, error) {
+func configured[C any](build func(*settings, C) (scenario.Provider, error)) builder {
+	return func(s *settings, table map[string]any) (scenario.Provider, error) {
 		var config C
 		data, err := json.Marshal(table)
 		if err == nil {
@@ -76,15 +81,15 @@ func configured[C any](build func(C) (scenario.Provider, error)) func(map[string
 		if err != nil {
 			return nil, err
 		}
-		return build(config)
+		return build(s, config)
 	}
 }
 
 func millis(ms int) time.Duration { return time.Duration(ms) * time.Millisecond }
 
-func (p providerSettings) open(opts typed.Options) (scenario.Provider, error) {
+func (p providerSettings) open(s *settings, opts typed.Options) (scenario.Provider, error) {
 	if p.Type == "builtin" {
-		return builtins[p.Name](p.Config)
+		return builtins[p.Name](s, p.Config)
 	}
 	contract, err := textfile.Load(p.ContractPath, maxContractBytes, scenario.ParseContract)
 	if err != nil {
@@ -99,10 +104,7 @@ func (p providerSettings) open(opts typed.Options) (scenario.Provider, error) {
 			ConnectTimeout: millis(p.Timeouts.ConnectMS), RequestTimeout: millis(p.Timeouts.RequestMS),
 		})
 	}
-	profile, err := textfile.Load(p.ProfilePath, maxContractBytes, func(data []byte) (profile typed.Profile, err error) {
-		err = document.Decode(data, &profile)
-		return profile, err
-	})
+	profile, err := textfile.Load(p.ProfilePath, maxContractBytes, typed.ParseProfile)
 	if err != nil {
 		return nil, err
 	}
@@ -138,6 +140,18 @@ func (t typedSettings) hideSecrets(env provider.Env) provider.Env {
 		}
 	}
 	return env
+}
+
+// ownFiles returns what the server keeps from the json provider, for the same reason.
+func (s *settings) ownFiles(allowRunpacks bool) []string {
+	paths := []string{s.Server.Audit.Path, s.RunStore.Path, s.Registry.Path}
+	for _, secret := range s.Typed.Secrets {
+		paths = append(paths, secret.File)
+	}
+	if !allowRunpacks { // where the two roots are one, the provider tells runpacks by their files
+		paths = append(paths, s.Runpacks.Root)
+	}
+	return slices.DeleteFunc(paths, func(path string) bool { return path == "" })
 }
 
 // read runs at each query, so a secret can be rotated without a restart.

@@ -39,14 +39,21 @@ func (s *Server) packDir(member, dir string) (string, error) {
 	return filepath.Join(root, name), nil
 }
 
-// isEvidence reports whether the json provider could read a path.
+// jsonConfig returns the json provider's config table, or nil.
+func (s *settings) jsonConfig() map[string]any {
+	if i := slices.IndexFunc(s.Providers, func(p providerSettings) bool { return p.Name == "json" }); i >= 0 {
+		return s.Providers[i].Config
+	}
+	return nil
+}
+
+// isEvidence reports whether a path is within the json provider's root.
 func (s *settings) isEvidence(path string) bool {
-	i := slices.IndexFunc(s.Providers, func(p providerSettings) bool { return p.Name == "json" })
+	root, found := s.jsonConfig()["root"].(string)
 	path, err := filepath.Abs(path)
-	if i < 0 || err != nil {
+	if !found || err != nil {
 		return false
 	}
-	root, _ := s.Providers[i].Config["root"].(string)
 	_, _, err = confine(root, path)
 	return err == nil
 }

@@ -93,8 +93,8 @@ func (s *Server) warn() {
 	if s.cfg.Server.Auth.Mode == authLocal {
 		return
 	}
-	if s.cfg.isEvidence(s.cfg.Runpacks.Root) {
-		s.log.Warn("runpacks.root is within the json provider's root: any tenant's conditions can read every runpack, and an export can plant evidence")
+	if s.cfg.jsonConfig()["allow_runpacks"] == true && s.cfg.isEvidence(s.cfg.Runpacks.Root) {
+		s.log.Warn("the json provider has allow_runpacks, and runpacks.root is within its root: any tenant's conditions can read every runpack, and an export can plant evidence")
 	}
 	if len(s.cfg.Server.Auth.Principals) == 0 {
 		s.log.Warn("server.auth.principals is empty: every caller that authenticates may act for every tenant")

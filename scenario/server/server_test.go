@@ -75,7 +75,11 @@ func TestRecipesAcrossARestart(t *testing.T) {
 
 func TestListing(t *testing.T) {
 	session := connect(t, &mcp.StreamableClientTransport{Endpoint: listen(t, open(t, "", Options{})) + "/mcp"})
-	listed := must(session.ListTools(t.Context(), nil)).Tools
+	listing := must(session.ListTools(t.Context(), nil))
+	if promised := string(must(json.Marshal(session.InitializeResult().Capabilities))); promised != `{"resources":{},"tools":{}}` || listing.CacheScope != "private" {
+		t.Errorf("the server promises %s, and its listing is %s", promised, listing.CacheScope)
+	}
+	listed := listing.Tools
 	if len(listed) != 24 {
 		t.Errorf("%d tools", len(listed))
 	}
@@ -159,6 +163,19 @@ func TestLimits(t *testing.T) {
 		if got := or(l.enter(step.key, start.Add(step.second*time.Second)), fault{}).kind; got != step.want {
 			t.Errorf("step %d: %v", i, got)
 		}
+	}
+}
+
+func TestEachCallOfABatchCounts(t *testing.T) {
+	url := listen(t, open(t, "server.limits.rate_limit = { max_requests = 2, window_ms = 60000 }", Options{}))
+	var batch []string
+	for id := range 5 {
+		batch = append(batch, fmt.Sprintf(`{"jsonrpc":"2.0","id":%d,"method":"tools/call","params":{"name":"providers_list"}}`, id))
+	}
+	_, _, reply := post(http.DefaultClient, url+"/mcp", []byte("["+strings.Join(batch, ",")+"]"),
+		"Content-Type", "application/json", "Accept", "application/json, text/event-stream", "Mcp-Protocol-Version", "2025-03-26")
+	if strings.Count(string(reply), "structuredContent") != 2 || strings.Count(string(reply), `"kind":"rate_limited"`) != 3 {
+		t.Errorf("got %s", reply)
 	}
 }
 

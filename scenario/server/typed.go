@@ -1,41 +1,11 @@
 package server
 
 import (
-	"cmp"
 	"context"
-	"io/fs"
-	"os"
-	"path/filepath"
 
 	"github.com/toolgate/toolgate/scenario"
 	"github.com/toolgate/toolgate/scenario/typed"
 )
-
-type importInput struct {
-	typed.Release
-	typed.ImportOptions
-}
-
-func (in importInput) claim() claim { return claim{scope: in.Scope} }
-
-func (s *Server) importTyped(ctx context.Context, c *call, in importInput) (typed.Registration, error) {
-	var files fs.FS
-	// A reference copies a file's content into the contract, so a remote caller
-	// may read only a folder that the operator named.
-	if dir := s.cfg.Typed.SourceRoot; in.SourcePath != "" && (dir != "" || c.local) {
-		dir, name, err := confine(cmp.Or(dir, "."), in.SourcePath)
-		if err != nil {
-			return typed.Registration{}, invalidParams.errorf("/openapi_source_path: must be within typed_providers.source_root")
-		}
-		root, err := os.OpenRoot(dir)
-		if err != nil {
-			return typed.Registration{}, err
-		}
-		defer root.Close()
-		files, in.SourcePath = root.FS(), filepath.ToSlash(name)
-	}
-	return s.catalog.Import(ctx, in.Release, in.ImportOptions, files)
-}
 
 type registerTypedInput struct {
 	typed.Release

@@ -24,78 +24,84 @@ type SecretRequest struct {
 // Its error is not logged.
 type SecretResolver func(ctx context.Context, req SecretRequest) (string, error)
 
-// A RenderMode says how a secret becomes a credential.
-type RenderMode string
+// A Credential binds a security scheme of a document to a secret.
+type Credential struct {
+	Locator string // secret://NAME or env://NAME, for the [SecretResolver]
+	Prefix  string // put before the secret
+}
+
+func (c Credential) render() render {
+	if c.Prefix == "" {
+		return render{Mode: renderIdentity}
+	}
+	return render{renderPrefix, c.Prefix}
+}
+
+// A renderMode says how a secret becomes a credential.
+type renderMode string
 
 // The render modes.
 const (
-	RenderIdentity RenderMode = "identity"
-	RenderPrefix   RenderMode = "prefix"
+	renderIdentity renderMode = "identity"
+	renderPrefix   renderMode = "prefix"
 )
 
-// An AuthKind says whether an alternative sends credentials.
-type AuthKind string
+// An authKind says whether an alternative sends credentials.
+type authKind string
 
 // The kinds of alternative.
 const (
-	AuthNone  AuthKind = "none"
-	AuthAllOf AuthKind = "all_of"
+	authNone  authKind = "none"
+	authAllOf authKind = "all_of"
 )
 
-// A SchemeType says how a credential is sent.
-type SchemeType string
+// A schemeType says how a credential is sent.
+type schemeType string
 
 // The types of scheme.
 const (
-	SchemeAPIKey SchemeType = "apiKey" // as it is
-	SchemeBearer SchemeType = "bearer" // after "Bearer "
-	SchemeBasic  SchemeType = "basic"  // user:password, in base64 after "Basic "
+	schemeAPIKey schemeType = "apiKey" // as it is
+	schemeBearer schemeType = "bearer" // after "Bearer "
+	schemeBasic  schemeType = "basic"  // user:password, in base64 after "Basic "
 )
 
 var (
-	_ = document.Enum(RenderIdentity, RenderPrefix)
-	_ = document.Enum(AuthNone, AuthAllOf)
-	_ = document.Enum(SchemeAPIKey, SchemeBearer, SchemeBasic)
+	_ = document.Enum(renderIdentity, renderPrefix)
+	_ = document.Enum(authNone, authAllOf)
+	_ = document.Enum(schemeAPIKey, schemeBearer, schemeBasic)
 )
 
-// A Render turns a secret into a credential.
-type Render struct {
-	Mode   RenderMode `json:"mode"`                 // with or without a prefix
+// A render turns a secret into a credential.
+type render struct {
+	Mode   renderMode `json:"mode"`                 // with or without a prefix
 	Prefix string     `json:"prefix" kind:"prefix"` // put before the secret
 }
 
 // MarshalJSON writes the fields of the mode.
-func (r Render) MarshalJSON() ([]byte, error) { return document.MarshalUnion(r) }
+func (r render) MarshalJSON() ([]byte, error) { return document.MarshalUnion(r) }
 
-// A Credential binds a security scheme of a document to a secret.
-type Credential struct {
-	Locator     string  `json:"locator"`               // secret://NAME or env://NAME
-	ValueRender Render  `json:"value_render"`          // how to send it
-	DisplayName *string `json:"display_name,omitzero"` // for people
+// auth lists the ways to authenticate. A query uses the first.
+type auth struct {
+	Alternatives []alternative `json:"alternatives"` // at least one
 }
 
-// Auth lists the ways to authenticate. A query uses the first.
-type Auth struct {
-	Alternatives []Alternative `json:"alternatives"` // at least one
-}
-
-// An Alternative is a set of credentials that are sent together.
-type Alternative struct {
-	Kind    AuthKind `json:"kind"`                  // whether there are any
-	Schemes []Scheme `json:"schemes" kind:"all_of"` // the credentials
+// An alternative is a set of credentials that are sent together.
+type alternative struct {
+	Kind    authKind `json:"kind"`                  // whether there are any
+	Schemes []scheme `json:"schemes" kind:"all_of"` // the credentials
 }
 
 // MarshalJSON writes the fields of the alternative's kind.
-func (a Alternative) MarshalJSON() ([]byte, error) { return document.MarshalUnion(a) }
+func (a alternative) MarshalJSON() ([]byte, error) { return document.MarshalUnion(a) }
 
-// A Scheme is one credential of a request.
-type Scheme struct {
+// A scheme is one credential of a request.
+type scheme struct {
 	SchemeID    string     `json:"scheme_id"`    // in the document
-	Type        SchemeType `json:"type"`         // how it is sent
-	In          Location   `json:"in"`           // the header or the query
+	Type        schemeType `json:"type"`         // how it is sent
+	In          location   `json:"in"`           // the header or the query
 	Name        string     `json:"name"`         // of the header or the parameter
 	Locator     string     `json:"locator"`      // names the secret
-	ValueRender Render     `json:"value_render"` // turns it into the credential
+	ValueRender render     `json:"value_render"` // turns it into the credential
 }
 
 // checkLocator does not quote a bad locator, which may be a pasted secret.
@@ -106,13 +112,13 @@ func checkLocator(locator string) error {
 	return nil
 }
 
-func (a Auth) validate() error {
-	for _, alternative := range a.Alternatives {
-		for _, s := range alternative.Schemes {
+func (a auth) validate() error {
+	for _, way := range a.Alternatives {
+		for _, s := range way.Schemes {
 			if err := checkLocator(s.Locator); err != nil {
 				return err
 			}
-			if s.Name == "" || s.In != InQuery && (s.In != InHeader || !document.IsToken(s.Name)) {
+			if s.Name == "" || s.In != inQuery && (s.In != inHeader || !document.IsToken(s.Name)) {
 				return fmt.Errorf("the scheme %.100q must name a header or a query parameter", s.SchemeID)
 			}
 		}
@@ -122,8 +128,8 @@ func (a Auth) validate() error {
 
 // authorize adds the credentials to a request, and returns the texts that must
 // not reach the log.
-func (a Auth) authorize(req *http.Request, scope scenario.Scope, resolve SecretResolver) (secrets []string, fault *failure) {
-	if a.Alternatives[0].Kind == AuthNone {
+func (a auth) authorize(req *http.Request, scope scenario.Scope, resolve SecretResolver) (secrets []string, fault *failure) {
+	if a.Alternatives[0].Kind == authNone {
 		return nil, nil
 	}
 	query := req.URL.Query()
@@ -136,17 +142,17 @@ func (a Auth) authorize(req *http.Request, scope scenario.Scope, resolve SecretR
 			return nil, failf("credential_unavailable", "no secret %.100q is available to this tenant for this host", s.Locator)
 		}
 		value := secret
-		if s.ValueRender.Mode == RenderPrefix {
+		if s.ValueRender.Mode == renderPrefix {
 			value = s.ValueRender.Prefix + secret
 		}
 		switch secrets = append(secrets, secret); s.Type {
-		case SchemeBearer:
+		case schemeBearer:
 			value = "Bearer " + value
-		case SchemeBasic:
+		case schemeBasic:
 			value = base64.StdEncoding.EncodeToString([]byte(value))
 			secrets, value = append(secrets, value), "Basic "+value
 		}
-		if s.In == InQuery {
+		if s.In == inQuery {
 			query.Set(s.Name, value)
 		} else {
 			req.Header.Set(s.Name, value)

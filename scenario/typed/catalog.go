@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"slices"
 	"strings"
 	"sync"
@@ -18,10 +17,9 @@ import (
 // A Catalog keeps typed providers and their versions in a store. It is the
 // engine's [scenario.Catalog], and is safe for concurrent use.
 type Catalog struct {
-	store    store.Store
-	opts     Options
-	reserved []string
-	running  sync.Map // Key → running
+	store   store.Store
+	opts    Options
+	running sync.Map // Key → running
 }
 
 type running struct {
@@ -29,10 +27,9 @@ type running struct {
 	provider *Provider
 }
 
-// NewCatalog returns a catalog in s. Reserved are the ids that it refuses: those
-// of the engine's own providers, which would hide a typed one.
-func NewCatalog(s store.Store, opts Options, reserved ...string) *Catalog {
-	return &Catalog{store: s, opts: opts, reserved: reserved}
+// NewCatalog returns a catalog in s, which the caller closes.
+func NewCatalog(s store.Store, opts Options) *Catalog {
+	return &Catalog{store: s, opts: opts}
 }
 
 // Close drops the idle connections of the providers.
@@ -141,29 +138,25 @@ type Release struct {
 
 // A Registration reports on a version that was added.
 type Registration struct {
-	ProviderID     string          `json:"provider_id"`                  // the provider
-	Version        string          `json:"version"`                      // the version
-	Outcome        Outcome         `json:"register_outcome"`             // whether it was new
-	ActiveVersion  *string         `json:"active_version"`               // afterwards
-	SourceDigest   scenario.Digest `json:"source_digest"`                // of the document
-	ProfileDigest  scenario.Digest `json:"profile_digest"`               // of the profile
-	ContractHash   scenario.Digest `json:"contract_hash"`                // of the contract
-	OperationCount int             `json:"operation_count"`              // projections aside
-	Conformance    *Conformance    `json:"conformance_summary,omitzero"` // of an import
+	ProviderID     string          `json:"provider_id"`      // the provider
+	Version        string          `json:"version"`          // the version
+	Outcome        Outcome         `json:"register_outcome"` // whether it was new
+	ActiveVersion  *string         `json:"active_version"`   // afterwards
+	SourceDigest   scenario.Digest `json:"source_digest"`    // of the document
+	ProfileDigest  scenario.Digest `json:"profile_digest"`   // of the profile
+	ContractHash   scenario.Digest `json:"contract_hash"`    // of the contract
+	OperationCount int             `json:"operation_count"`  // projections aside
 }
 
 // Import registers what [Import] makes of a document. An audit import is not
 // activated, and cannot be until a strict import of that version replaces it.
-func (c *Catalog) Import(ctx context.Context, r Release, opts ImportOptions, files fs.FS) (Registration, error) {
-	artifacts, conformance, err := Import(r.ProviderID, opts, files)
+func (c *Catalog) Import(ctx context.Context, r Release, openAPI []byte, opts ImportOptions) (Registration, ImportReport, error) {
+	artifacts, report, err := Import(r.ProviderID, openAPI, opts)
 	if err != nil {
-		return Registration{}, err
+		return Registration{}, report, err
 	}
-	registration, err := c.add(ctx, r, artifacts, version{Source: SourceImport, AuditOnly: !conformance.ActivationAllowed})
-	if err == nil {
-		registration.Conformance = &conformance
-	}
-	return registration, err
+	registration, err := c.add(ctx, r, artifacts, version{Source: SourceImport, AuditOnly: opts.Audit})
+	return registration, report, err
 }
 
 // Register adds prebuilt artifacts. A version that exists with other digests is
@@ -178,12 +171,12 @@ func (c *Catalog) add(ctx context.Context, r Release, a Artifacts, v version) (o
 		return out, err
 	case r.ProviderID != a.Contract.ProviderID:
 		return out, invalid("/provider_id", "is not the contract's")
-	case slices.Contains(c.reserved, r.ProviderID):
+	case slices.Contains(c.opts.Reserved, r.ProviderID):
 		return out, invalid("/provider_id", "%q is the name of a configured provider", r.ProviderID)
 	case strings.TrimSpace(r.Version) == "":
 		return out, invalid("/version", "must not be blank")
 	}
-	v.Record = Record{Version: r.Version, SourceDigest: a.Profile.SourceDigest, ProfileDigest: a.Profile.ProfileDigest}
+	v.Record = Record{Version: r.Version, SourceDigest: a.Profile.fields.SourceDigest, ProfileDigest: a.Profile.fields.ProfileDigest}
 	if v.ContractHash, err = a.Contract.Hash(); err != nil {
 		return out, err
 	}
@@ -195,7 +188,7 @@ func (c *Catalog) add(ctx context.Context, r Release, a Artifacts, v version) (o
 		if err == nil && r.Activate && !v.AuditOnly {
 			err = l.activate(r.Version)
 		}
-		out = Registration{r.ProviderID, r.Version, outcome, l.Active, v.SourceDigest, v.ProfileDigest, v.ContractHash, a.Profile.operationCount(), nil}
+		out = Registration{r.ProviderID, r.Version, outcome, l.Active, v.SourceDigest, v.ProfileDigest, v.ContractHash, a.Profile.fields.operationCount()}
 		return err
 	}, r.artifacts(r.Version))
 	if err != nil {

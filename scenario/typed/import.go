@@ -4,87 +4,74 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"path"
 	"slices"
 	"strings"
+	"time"
 
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/textfile"
+	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/scenario"
 	"github.com/toolgate/toolgate/scenario/internal/document"
 )
 
-// A ConformanceMode says what a construct that is not supported does.
-type ConformanceMode string
+// Semantics says by which version's rules schemas are read.
+type Semantics string
 
-// The conformance modes.
+// The semantics. The empty one is SemanticsAuto.
 const (
-	Strict ConformanceMode = "strict" // it fails the import
-	Audit  ConformanceMode = "audit"  // it is reported, and its operation left out
+	SemanticsAuto Semantics = "auto" // the document's own version
+	Semantics30   Semantics = "oas30"
+	Semantics31   Semantics = "oas31"
 )
 
-// A SemanticsMode says by which version's rules schemas are read.
-type SemanticsMode string
+var semantics = document.Enum(SemanticsAuto, Semantics30, Semantics31)
 
-// The semantics modes.
-const (
-	SemanticsAuto SemanticsMode = "auto"
-	Semantics30   SemanticsMode = "oas30"
-	Semantics31   SemanticsMode = "oas31"
-)
-
-// A MediaMode says which replies an operation may have.
-type MediaMode string
-
-// The media modes.
-const (
-	JSONOnly MediaMode = "json_only"
-	AllMedia MediaMode = "all_media" // other replies are a string, or bytes
-)
-
-// A RefMode says which references may leave the document. In neither mode is
-// one fetched from the network.
-type RefMode string
-
-// The reference modes.
-const (
-	LocalFileOnly    RefMode = "local_file_only"
-	NetworkAllowlist RefMode = "network_allowlist"
-)
-
-var (
-	_ = document.Enum(Strict, Audit)
-	_ = document.Enum(SemanticsAuto, Semantics30, Semantics31)
-	_ = document.Enum(JSONOnly, AllMedia)
-	_ = document.Enum(LocalFileOnly, NetworkAllowlist)
-)
-
-// ImportOptions say what to import. An empty mode is the first of its constants.
+// ImportOptions say what to import, and bound the requests of the result.
 type ImportOptions struct {
-	OpenAPI            json.RawMessage       `json:"openapi"`                                  // the document; in Go, YAML too
-	Operations         []string              `json:"operation_allowlist"`                      // operationIds; at least one
-	Credentials        map[string]Credential `json:"credential_bindings"`                      // by security scheme
-	SourcePath         string                `json:"openapi_source_path" wire:"optional"`      // the document's path among the files
-	AllowUnsafeMethods bool                  `json:"allow_unsafe_methods" wire:"optional"`     // beyond GET, HEAD and OPTIONS
-	Conformance        ConformanceMode       `json:"openapi_conformance_mode" wire:"optional"` // what a finding does
-	Semantics          SemanticsMode         `json:"openapi_semantics_mode" wire:"optional"`   // how schemas are read
-	Media              MediaMode             `json:"media_support_mode" wire:"optional"`       // which replies are read
-	Refs               RefMode               `json:"external_ref_mode" wire:"optional"`        // which references are followed
-	TimeoutMS          *int                  `json:"timeout_ms"`                               // 5,000 if nil
-	MaxResponseBytes   *int                  `json:"max_response_bytes"`                       // 1 MiB if nil
-	MaxInflight        *int                  `json:"outbound_max_inflight"`                    // 32 if nil
-	MaxAttempts        *int                  `json:"retry_max_attempts"`                       // 3 if nil
-	InitialBackoffMS   *int                  `json:"retry_initial_backoff_ms"`                 // 100 if nil
-	MaxBackoffMS       *int                  `json:"retry_max_backoff_ms"`                     // 2,000 if nil
+	// Operations are the operationIds to import: at least one.
+	Operations []string
+	// Credentials bind the document's security schemes, by id.
+	Credentials map[string]Credential
+	// Files holds the files that references may name, and Path is the document's
+	// own among them. No reference is ever fetched from the network.
+	Files fs.FS
+	Path  string
+	// Audit leaves out the operations that have findings, in place of failing.
+	Audit bool
+	// AllowUnsafeMethods admits methods other than GET, HEAD and OPTIONS.
+	AllowUnsafeMethods bool
+	// AllMedia admits replies that are not JSON, as a string or as bytes.
+	AllMedia bool
+	// Semantics overrides the document's version for its schemas.
+	Semantics Semantics
+	// Timeout bounds each attempt: 5 s by default, and at most a minute.
+	Timeout time.Duration
+	// MaxResponseBytes is 1 MiB by default, and at most 16 MiB.
+	MaxResponseBytes int
+	// MaxInflight is how many queries may run at once: 32 by default, and at most 1,024.
+	MaxInflight int
+	// MaxAttempts is how often a safe method is tried: 3 by default, and at most 10.
+	MaxAttempts int
+	// InitialBackoff doubles with each attempt up to MaxBackoff, which is at most
+	// a minute. They are 100 ms and 2 s by default; a negative one is no wait.
+	InitialBackoff, MaxBackoff time.Duration
 }
 
-func (o ImportOptions) security() Security {
-	or := func(given *int, fallback int) int { return *cmp.Or(given, &fallback) }
-	longest := or(o.MaxBackoffMS, max(2000, or(o.InitialBackoffMS, 0)))
-	return Security{
-		TimeoutMS: or(o.TimeoutMS, 5000), MaxResponseBytes: or(o.MaxResponseBytes, 1<<20), OutboundMaxInflight: or(o.MaxInflight, 32),
-		Retry: Retry{or(o.MaxAttempts, 3), or(o.InitialBackoffMS, min(100, longest)), longest},
+func (o ImportOptions) security() security {
+	millis := func(d, fallback time.Duration) int {
+		return int(min(max(cmp.Or(d, fallback).Milliseconds(), 0), math.MaxInt32))
+	}
+	longest := cmp.Or(o.MaxBackoff, max(2*time.Second, o.InitialBackoff))
+	return security{
+		TimeoutMS: millis(o.Timeout, 5*time.Second), MaxResponseBytes: cmp.Or(o.MaxResponseBytes, 1<<20), OutboundMaxInflight: cmp.Or(o.MaxInflight, 32),
+		Retry: retry{cmp.Or(o.MaxAttempts, 3), millis(o.InitialBackoff, min(100*time.Millisecond, longest)), millis(longest, 0)},
 	}
 }
 
@@ -96,43 +83,50 @@ type Finding struct {
 	Message     string `json:"message"`      // for people
 }
 
-// Conformance sums up an import.
-type Conformance struct {
-	Mode              ConformanceMode `json:"import_mode"`                 // as asked
-	ActivationAllowed bool            `json:"activation_allowed"`          // only after a strict import
-	FeatureHits       []string        `json:"supported_feature_hits"`      // the document's version
-	FeaturesCovered   int             `json:"supported_features_covered"`  // how many those are
-	Codes             []string        `json:"unsupported_codes"`           // of the findings, each once
-	FindingCount      int             `json:"unsupported_construct_count"` // how many findings there are
-	Findings          []Finding       `json:"unsupported_findings"`        // by pointer, then code
+// An ImportReport says what an import met.
+type ImportReport struct {
+	Version  string    // of OpenAPI: "3.0", "3.1", or empty for any other
+	Findings []Finding // in the chosen operations, by pointer and then code
 }
 
-// Import makes the artifacts for the chosen operations of a document. The same
-// input gives the same digests. References to other files are read from files,
-// which may be nil, relative to opts.SourcePath.
-func Import(providerID string, opts ImportOptions, files fs.FS) (Artifacts, Conformance, error) {
-	r, err := newReader(opts, files)
+// Codes returns the codes of the findings, sorted, each once.
+func (r ImportReport) Codes() (codes []string) {
+	for _, f := range r.Findings {
+		codes = append(codes, f.Code)
+	}
+	slices.Sort(codes)
+	return slices.Compact(codes)
+}
+
+// Import makes the artifacts for the chosen operations of an OpenAPI document of
+// at most 16 MiB, in JSON or YAML. The same input gives the same digests. The
+// error for a finding comes with the report.
+func Import(providerID string, openAPI []byte, opts ImportOptions) (Artifacts, ImportReport, error) {
+	r, err := newReader(openAPI, opts)
 	if err != nil {
-		return Artifacts{}, Conformance{}, err
+		return Artifacts{}, ImportReport{}, err
 	}
 	a, err := r.artifacts(providerID)
 	if err != nil {
-		return Artifacts{}, Conformance{}, err
+		return Artifacts{}, ImportReport{}, err
 	}
-	c := r.conformance()
-	if c.Mode == Strict && c.FindingCount > 0 {
-		f := c.Findings[0]
-		return Artifacts{}, c, &scenario.Error{Kind: scenario.ErrInvalid, Code: f.Code, Path: "/openapi" + f.Pointer, Message: fmt.Sprintf(
-			"%s (operation %q; the findings are %s, which an audit import lists)", f.Message, f.OperationID, strings.Join(c.Codes, ", "))}
+	slices.SortStableFunc(r.findings, func(a, b Finding) int {
+		return cmp.Or(strings.Compare(a.Pointer, b.Pointer), strings.Compare(a.Code, b.Code))
+	})
+	report := ImportReport{r.version, slices.Compact(r.findings)}
+	if !opts.Audit && len(report.Findings) > 0 {
+		f := report.Findings[0]
+		return Artifacts{}, report, &scenario.Error{Kind: scenario.ErrInvalid, Code: f.Code, Path: "/openapi" + f.Pointer, Message: fmt.Sprintf(
+			"%s (operation %q; the findings are %s, which an audit import lists)", f.Message, f.OperationID, strings.Join(report.Codes(), ", "))}
 	}
-	return a, c, a.validate()
+	return a, report, a.validate()
 }
 
 // A reader collects the findings of one import.
 type reader struct {
 	source
 	opts      ImportOptions
-	feature   string
+	version   string
 	oas30     bool
 	operation string
 	broken    bool   // the schema being converted has a bad reference
@@ -140,15 +134,17 @@ type reader struct {
 	findings  []Finding
 }
 
-func newReader(opts ImportOptions, files fs.FS) (*reader, error) {
-	var err error
-	if opts.OpenAPI, err = asJSON(opts.OpenAPI); err != nil {
-		return nil, invalid("/openapi", "%v", err)
+func newReader(openAPI []byte, opts ImportOptions) (*reader, error) {
+	if err := wire.OneOf(cmp.Or(opts.Semantics, SemanticsAuto), semantics...); err != nil {
+		return nil, invalid("/openapi_semantics_mode", "%v", err)
 	}
-	if err := cmp.Or(wellFormed(opts), opts.security().validate()); err != nil {
+	if err := opts.security().validate(); err != nil {
 		return nil, err
 	}
-	tree, _ := document.Tree(opts.OpenAPI)
+	tree, err := parse(openAPI)
+	if err != nil {
+		return nil, unreadable(err)
+	}
 	if _, ok := tree.(map[string]any); !ok {
 		return nil, invalid("/openapi", "must be an object")
 	}
@@ -160,30 +156,33 @@ func newReader(opts ImportOptions, files fs.FS) (*reader, error) {
 			return nil, invalid(document.Pointer("credential_bindings", id, "locator"), "%v", err)
 		}
 	}
-	r := &reader{opts: opts, source: source{root: node{value: tree}, files: files, loaded: map[string]any{}}}
-	if opts.SourcePath != "" {
-		r.name = path.Clean(opts.SourcePath)
+	r := &reader{opts: opts, source: source{root: node{value: tree}, files: opts.Files, loaded: map[string]loaded{}}}
+	if opts.Path != "" {
+		r.name = path.Clean(opts.Path)
 	}
 	switch version := r.root.text("openapi") + "."; {
 	case strings.HasPrefix(version, "3.0."):
-		r.feature, r.oas30 = "openapi.version.3_0", opts.Semantics != Semantics31
+		r.version, r.oas30 = "3.0", opts.Semantics != Semantics31
 	case strings.HasPrefix(version, "3.1."):
-		r.feature, r.oas30 = "openapi.version.3_1", opts.Semantics == Semantics30
+		r.version, r.oas30 = "3.1", opts.Semantics == Semantics30
 	}
 	return r, nil
 }
 
-// asJSON takes a document as it was saved: with a byte-order mark, in UTF-16 or in YAML.
-func asJSON(data []byte) ([]byte, error) {
-	text, err := textfile.UTF8(data)
-	if err != nil || len(text) == 0 || bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")) {
-		return text, err
+// parse takes a document as it was saved: with a byte-order mark, in UTF-16 or in YAML.
+func parse(data []byte) (any, error) {
+	if len(data) > canon.DefaultMaxBytes {
+		return nil, rfc8785.TooLarge(canon.DefaultMaxBytes)
 	}
-	tree, err := document.Parse(text, true)
+	text, err := textfile.UTF8(data)
 	if err != nil {
 		return nil, err
 	}
-	return document.MarshalTree(tree)
+	return document.Parse(text, !bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")))
+}
+
+func unreadable(cause error) error {
+	return refuse(errors.Join(scenario.ErrInvalid, cause), "/openapi", "%v", cause)
 }
 
 func (r *reader) find(code string, at node, format string, args ...any) {
@@ -200,7 +199,8 @@ func (r *reader) artifacts(providerID string) (a Artifacts, err error) {
 		Description:  cmp.Or(info.text("description"), "Operations imported from an OpenAPI document."),
 		ConfigSchema: json.RawMessage(`{"type":"object","additionalProperties":false}`),
 	}
-	a.Profile = Profile{ProfileVersion: ProfileVersion, Protocol: Protocol, ProviderID: providerID, Anchors: Anchors{AnchorType}, Security: r.opts.security()}
+	p := &a.Profile.fields
+	*p = profile{ProfileVersion: profileVersion, Protocol: protocol, ProviderID: providerID, Anchors: anchors{anchorType}, Security: r.opts.security()}
 	routes := r.routes()
 	for _, id := range slices.Compact(slices.Sorted(slices.Values(r.opts.Operations))) {
 		if len(routes[id]) != 1 || id == "" {
@@ -208,7 +208,7 @@ func (r *reader) artifacts(providerID string) (a Artifacts, err error) {
 		}
 		err := r.add(&a, id, routes[id][0])
 		if !r.spend(0) {
-			err = invalid("/openapi", "%v", errTooLarge)
+			err = unreadable(errTooLarge)
 		}
 		if err != nil {
 			return a, err
@@ -219,31 +219,13 @@ func (r *reader) artifacts(providerID string) (a Artifacts, err error) {
 		err = errTooLarge
 	}
 	if err == nil {
-		a.Profile.SourceDigest, err = document.Hash[scenario.Digest](json.RawMessage(bundled))
+		p.SourceDigest, err = document.Hash[scenario.Digest](json.RawMessage(bundled))
 	}
 	if err == nil {
-		a.Profile.ProfileDigest, err = a.Profile.Digest()
+		p.ProfileDigest, err = p.digest()
 	}
 	if err != nil {
-		return a, invalid("/openapi", "%v", err)
+		return a, unreadable(err)
 	}
 	return a, nil
-}
-
-func (r *reader) conformance() Conformance {
-	c := Conformance{Mode: cmp.Or(r.opts.Conformance, Strict)}
-	slices.SortStableFunc(r.findings, func(a, b Finding) int {
-		return cmp.Or(strings.Compare(a.Pointer, b.Pointer), strings.Compare(a.Code, b.Code))
-	})
-	c.Findings = slices.Compact(r.findings)
-	for _, f := range c.Findings {
-		c.Codes = append(c.Codes, f.Code)
-	}
-	slices.Sort(c.Codes)
-	if r.feature != "" {
-		c.FeatureHits = []string{r.feature}
-	}
-	c.Codes, c.FindingCount, c.FeaturesCovered = slices.Compact(c.Codes), len(c.Findings), len(c.FeatureHits)
-	c.ActivationAllowed = c.Mode == Strict && c.FindingCount == 0
-	return c
 }

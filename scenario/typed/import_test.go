@@ -14,15 +14,21 @@ import (
 )
 
 func Example() {
-	artifacts, _, err := typed.Import("ci", typed.ImportOptions{Operations: []string{"failures"}, OpenAPI: []byte(`{
-		"openapi": "3.1.0", "servers": [{"url": "https://ci.example"}],
-		"paths": {"/failures": {"get": {"operationId": "failures",
-			"responses": {"200": {"content": {"application/json": {"schema": {"type": "integer"}}}}}}}}}`)}, nil)
+	artifacts, _, err := typed.Import("ci", []byte(`
+openapi: 3.1.0
+servers: [{url: "https://ci.example"}]
+paths:
+  /failures:
+    get:
+      operationId: failures
+      responses: {200: {content: {application/json: {schema: {type: integer}}}}}
+`), typed.ImportOptions{Operations: []string{"failures"}})
 	if err != nil {
 		log.Panic(err)
 	}
-	fmt.Println(artifacts.Profile.Operations[0].Target, artifacts.Contract.Checks[0].AllowedComparators[:3])
-	// Output: https://ci.example/failures [equals not_equals greater_than]
+	check := artifacts.Contract.Checks[0]
+	fmt.Println(check.CheckID, string(check.ResultSchema), check.AllowedComparators[:3])
+	// Output: failures {"type":"integer"} [equals not_equals greater_than]
 }
 
 func must[T any](v T, err error) T {
@@ -40,9 +46,19 @@ const api = `{"openapi":"3.1.0","servers":[{"url":"https://{host}/v1/","variable
 "paths":{"/broken":{"$ref":"#/nowhere"},"/items/{id}":{"parameters":[{"name":"id","in":"path","schema":{"type":"string"}}],
  "get":{"operationId":"op",MORE"responses":{"200":{"content":{"application/json":{"schema":SCHEMA}}}}}}}}`
 
-func document(edits ...string) typed.ImportOptions {
+// A source is a document with the options to import it by.
+type source struct {
+	text []byte
+	typed.ImportOptions
+}
+
+func (s source) load() (typed.Artifacts, typed.ImportReport, error) {
+	return typed.Import("p", s.text, s.ImportOptions)
+}
+
+func document(edits ...string) source {
 	text := strings.NewReplacer("MORE", "", "SCHEMA", "{}").Replace(strings.NewReplacer(edits...).Replace(api))
-	return typed.ImportOptions{OpenAPI: json.RawMessage(text), Operations: []string{"op"}}
+	return source{[]byte(text), typed.ImportOptions{Operations: []string{"op"}}}
 }
 
 func TestFindings(t *testing.T) {
@@ -66,12 +82,12 @@ func TestFindings(t *testing.T) {
 	} {
 		opts := document(edits...)
 		code, _, _ := strings.Cut(want, " ")
-		if _, _, err := typed.Import("p", opts, nil); !errors.Is(err, scenario.ErrInvalid) || !strings.HasPrefix(err.Error(), code+": /openapi/") {
+		if _, _, err := opts.load(); !errors.Is(err, scenario.ErrInvalid) || !strings.HasPrefix(err.Error(), code+": /openapi/") {
 			t.Errorf("strict, %s: %v", code, err)
 		}
-		opts.Conformance = typed.Audit
-		a, c, err := typed.Import("p", opts, nil)
-		if err != nil || len(c.Findings) != 1 || !strings.HasPrefix(c.Findings[0].Code+" "+c.Findings[0].Pointer, want) || c.ActivationAllowed || len(a.Contract.Checks) > 0 {
+		opts.Audit = true
+		a, c, err := opts.load()
+		if err != nil || len(c.Findings) != 1 || !strings.HasPrefix(c.Findings[0].Code+" "+c.Findings[0].Pointer, want) || len(a.Contract.Checks) > 0 {
 			t.Errorf("audit, %s: %+v, %v", code, c, err)
 		}
 	}
@@ -92,9 +108,9 @@ func TestSchemas(t *testing.T) {
 		{"3.1.0", `{"$ref":"parts/a.yaml#/A"}`, `{"items":{"type":"integer"},"type":"array"}`},
 	} {
 		opts := document("3.1.0", c.version, "SCHEMA", c.schema)
-		opts.SourcePath = "specs/api.json"
-		a, _, err := typed.Import("p", opts, files)
-		if err != nil || string(a.Contract.Checks[0].ResultSchema) != c.want || a.Profile.Operations[0].Target != "https://api.example/v1/items/{id}" {
+		opts.Files, opts.Path = files, "specs/api.json"
+		a, _, err := opts.load()
+		if err != nil || string(a.Contract.Checks[0].ResultSchema) != c.want || a.Profile.Fields().Operations[0].Target != "https://api.example/v1/items/{id}" {
 			t.Errorf("%s %s: %v %s", c.version, c.schema, err, must(json.Marshal(a)))
 		}
 	}
@@ -103,12 +119,12 @@ func TestSchemas(t *testing.T) {
 func TestSourceDigestCoversFiles(t *testing.T) {
 	digest := func(text string) scenario.Digest {
 		opts := document("SCHEMA", `{"$ref":"s.yaml"}`)
-		opts.SourcePath = "api.json"
-		a, _, err := typed.Import("p", opts, fstest.MapFS{"s.yaml": {Data: []byte(text)}})
-		return must(a, err).Profile.SourceDigest
+		opts.Files, opts.Path = fstest.MapFS{"s.yaml": {Data: []byte(text)}}, "api.json"
+		a, _, err := opts.load()
+		return must(a, err).Profile.SourceDigest()
 	}
-	inline, _, err := typed.Import("p", document("SCHEMA", `{"type":"string"}`), nil)
-	if digest("type: string") != must(inline, err).Profile.SourceDigest || digest("type: string") == digest("type: integer") {
+	inline, _, err := document("SCHEMA", `{"type":"string"}`).load()
+	if digest("type: string") != must(inline, err).Profile.SourceDigest() || digest("type: string") == digest("type: integer") {
 		t.Error("the digest is not that of the document with its files inlined")
 	}
 }
@@ -118,34 +134,35 @@ func TestBadImports(t *testing.T) {
 	for i := range 40 {
 		fmt.Fprintf(&bomb, `"S%d":{"allOf":[{"$ref":"#/components/schemas/S%d"},{"$ref":"#/components/schemas/S%[2]d"}]},`, i, i+1)
 	}
-	for want, edit := range map[string]func(*typed.ImportOptions){
-		"at least one operation": func(o *typed.ImportOptions) { o.Operations = nil },
-		"has 0 operations":       func(o *typed.ImportOptions) { o.Operations = []string{"other"} },
-		"has 2 operations":       func(o *typed.ImportOptions) { *o = document(`"get"`, `"head":{"operationId":"op"},"get"`) },
-		"max_attempts":           func(o *typed.ImportOptions) { o.MaxAttempts = new(0) },
-		"no credentials":         func(o *typed.ImportOptions) { *o = document("https://", "https://user:hunter2@") },
-		"only in its path":       func(o *typed.ImportOptions) { *o = document("{host}", "{id}") },
-		"secret://NAME": func(o *typed.ImportOptions) {
-			o.Credentials = map[string]typed.Credential{"key": {Locator: "hunter2", ValueRender: typed.Render{Mode: typed.RenderIdentity}}}
+	for want, edit := range map[string]func(*source){
+		"at least one operation": func(o *source) { o.Operations = nil },
+		"has 0 operations":       func(o *source) { o.Operations = []string{"other"} },
+		"has 2 operations":       func(o *source) { *o = document(`"get"`, `"head":{"operationId":"op"},"get"`) },
+		"max_attempts":           func(o *source) { o.MaxAttempts = 11 },
+		"no credentials":         func(o *source) { *o = document("https://", "https://user:hunter2@") },
+		"only in its path":       func(o *source) { *o = document("{host}", "{id}") },
+		"secret://NAME": func(o *source) {
+			o.Credentials = map[string]typed.Credential{"key": {Locator: "hunter2"}}
 		},
-		"too large": func(o *typed.ImportOptions) {
+		"larger than 16 MiB": func(o *source) { o.text = make([]byte, 16<<20+1) },
+		"too large": func(o *source) {
 			*o = document(`"N":`, bomb.String()+`"S40":`, "SCHEMA", `{"$ref":"#/components/schemas/S0"}`)
 		},
 	} {
 		opts := document()
 		edit(&opts)
-		if _, _, err := typed.Import("p", opts, nil); !errors.Is(err, scenario.ErrInvalid) || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
+		if _, _, err := opts.load(); !errors.Is(err, scenario.ErrInvalid) || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("want %q, got %v", want, err)
 		}
 	}
 }
 
 func FuzzImport(f *testing.F) {
-	f.Add([]byte(document("SCHEMA", `{"$ref":"#/components/schemas/N"}`, "MORE", `"security":[{},{"key":[]}],`).OpenAPI))
+	f.Add(document("SCHEMA", `{"$ref":"#/components/schemas/N"}`, "MORE", `"security":[{},{"key":[]}],`).text)
 	f.Fuzz(func(t *testing.T, data []byte) {
-		opts := typed.ImportOptions{OpenAPI: data, Operations: []string{"op"}, Conformance: typed.Audit}
-		first, _, err := typed.Import("p", opts, nil)
-		if second, _, _ := typed.Import("p", opts, nil); err == nil && string(must(json.Marshal(first))) != string(must(json.Marshal(second))) {
+		opts := source{data, typed.ImportOptions{Operations: []string{"op"}, Audit: true}}
+		first, _, err := opts.load()
+		if second, _, _ := opts.load(); err == nil && string(must(json.Marshal(first))) != string(must(json.Marshal(second))) {
 			t.Error("two imports differ")
 		}
 	})

@@ -2,7 +2,7 @@ package typed
 
 import (
 	"cmp"
-	"errors"
+	"fmt"
 	"io/fs"
 	"iter"
 	"maps"
@@ -64,14 +64,19 @@ type source struct {
 	root   node
 	name   string // the main document's path among the files
 	files  fs.FS
-	loaded map[string]any
+	loaded map[string]loaded
 	spent  int
+}
+
+type loaded struct {
+	tree any
+	err  error
 }
 
 // maxInlined bounds the bytes that references may expand to in one import.
 const maxInlined = 8 << 20
 
-var errTooLarge = errors.New("the document is too large with its references inlined; import fewer operations")
+var errTooLarge = fmt.Errorf("%w: the operations are too large, over %d MiB with their references inlined; import fewer", canon.ErrLimit, maxInlined>>20)
 
 // spend counts a value that is copied, and reports whether the budget holds.
 func (s *source) spend(bytes int) bool {
@@ -95,8 +100,11 @@ func (s *source) follow(n node) (target node, code, cause string) {
 		}
 	}
 	if target.file != "" {
-		if target.value, err = s.load(target.file); err != nil || path.IsAbs(ref.Path) {
-			return target, "ref.unresolved", "the file " + ref.Path + " is not a JSON or YAML file within the source folder"
+		if path.IsAbs(ref.Path) || !fs.ValidPath(target.file) || s.files == nil || s.name == "" {
+			return target, "ref.unresolved", "the file " + ref.Path + " is not within a source folder"
+		}
+		if target.value, err = s.load(target.file); err != nil {
+			return target, "ref.unresolved", strings.ToValidUTF8("the file "+ref.Path+": "+err.Error(), "?")
 		}
 	}
 	keys, err := jsonptr.Parse(ref.Fragment)
@@ -108,22 +116,17 @@ func (s *source) follow(n node) (target node, code, cause string) {
 	return target, "", ""
 }
 
+// load remembers failures too: every reference to a broken file would read it again.
 func (s *source) load(name string) (any, error) {
-	if tree, ok := s.loaded[name]; ok {
-		return tree, nil
+	file, known := s.loaded[name]
+	if !known {
+		var data []byte
+		if data, file.err = document.ReadFile(s.files, name, canon.DefaultMaxBytes); file.err == nil {
+			file.tree, file.err = document.Parse(data, document.IsYAML(name))
+		}
+		s.loaded[name] = file
 	}
-	if s.files == nil || s.name == "" {
-		return nil, fs.ErrNotExist
-	}
-	data, err := document.ReadFile(s.files, name, canon.DefaultMaxBytes)
-	if err != nil {
-		return nil, err
-	}
-	tree, err := document.Parse(data, document.IsYAML(name))
-	if err == nil {
-		s.loaded[name] = tree
-	}
-	return tree, err
+	return file.tree, file.err
 }
 
 // bundle returns a node with the references into other files inlined. One that

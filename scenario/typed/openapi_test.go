@@ -1,10 +1,12 @@
 package typed_test
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
 
+	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/scenario/typed"
 )
 
@@ -35,7 +37,7 @@ func TestDocumentsAsGenerated(t *testing.T) {
 		}, result: `1`},
 	} {
 		t.Run(name, func(t *testing.T) {
-			a, _, err := typed.Import("p", document(append(c.edits, "3.1.0", "3.0.3")...), nil)
+			a, _, err := document(append(c.edits, "3.1.0", "3.0.3")...).load()
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -55,7 +57,7 @@ func TestDocumentsAsGenerated(t *testing.T) {
 
 func TestWrappedArrayIsNotSentInTheWrongStyle(t *testing.T) {
 	opts := document("MORE", `"parameters":[{"name":"q","in":"query","explode":false,"schema":{"anyOf":[{"type":"array"},{"type":"null"}]}}],`)
-	if _, _, err := typed.Import("p", opts, nil); err == nil || !strings.HasPrefix(err.Error(), "parameter.style") {
+	if _, _, err := opts.load(); err == nil || !strings.HasPrefix(err.Error(), "parameter.style") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -69,7 +71,7 @@ func TestWhatOperationsShareCountsForEach(t *testing.T) {
 	long := strings.Repeat("a", 100_000)
 	for _, shared := range []string{`"servers":[{"url":"https://api.example/` + long + `"}]`, `"security":[{},{"` + long + `":[]}]`} {
 		text := `{"openapi":"3.1.0",` + shared + `,"paths":{` + strings.Join(paths, ",") + `}}`
-		if _, _, err := typed.Import("p", typed.ImportOptions{OpenAPI: []byte(text), Operations: ids}, nil); err == nil || !strings.Contains(err.Error(), "too large") {
+		if _, _, err := typed.Import("p", []byte(text), typed.ImportOptions{Operations: ids}); !errors.Is(err, canon.ErrLimit) || !strings.Contains(err.Error(), "too large") {
 			t.Errorf("%.20s: %v", shared, err)
 		}
 	}
@@ -78,8 +80,8 @@ func TestWhatOperationsShareCountsForEach(t *testing.T) {
 func TestDocumentsAsSaved(t *testing.T) {
 	const text = `{"openapi":"3.0.3","paths":{"/a":{"get":{"operationId":"op","responses":{"200":{}}}}}}`
 	digest := func(text string) string {
-		a, _, err := typed.Import("p", typed.ImportOptions{OpenAPI: []byte(text), Operations: []string{"op"}}, nil)
-		return fmt.Sprint(a.Profile.ProfileDigest, err)
+		a, _, err := typed.Import("p", []byte(text), typed.ImportOptions{Operations: []string{"op"}})
+		return fmt.Sprint(a.Profile.Digest(), err)
 	}
 	for _, saved := range []string{"\uFEFF" + text, "openapi: 3.0.3\r\npaths:\r\n  /a:\r\n    get: {operationId: op, responses: {200: {}}}\r\n"} {
 		if got := digest(saved); got != digest(text) {

@@ -39,7 +39,7 @@ func (r *reader) routes() map[string][]route {
 func (r *reader) add(a *Artifacts, id string, at route) error {
 	r.operation = id
 	before := len(r.findings)
-	if r.feature == "" {
+	if r.version == "" {
 		r.find("openapi.version.unsupported", r.root.get("openapi"), "only OpenAPI 3.0 and 3.1 are read")
 		return nil
 	}
@@ -49,9 +49,9 @@ func (r *reader) add(a *Artifacts, id string, at route) error {
 	for range at.op.get("callbacks").members() {
 		r.find("operation.callbacks", at.op.get("callbacks"), "callbacks are not supported")
 	}
-	op := Operation{
+	op := operation{
 		CheckID: id, OperationID: id, Method: at.method, Target: r.server(at) + at.path,
-		Auth: r.auth(at.op), Extraction: Extraction{Kind: ExtractBody},
+		Auth: r.auth(at.op), Extraction: extraction{Kind: extractBody},
 	}
 	params := r.params(at, &op)
 	result := r.result(at.op.get("responses"), &op)
@@ -63,8 +63,8 @@ func (r *reader) add(a *Artifacts, id string, at route) error {
 	}
 	check := scenario.Check{
 		Description: cmp.Or(at.op.text("summary"), at.op.text("description"), at.method+" "+at.path), Determinism: scenario.External,
-		ParamsRequired: slices.ContainsFunc(op.Bindings, func(b Binding) bool { return b.Required }), ParamsSchema: params,
-		AnchorTypes: []string{AnchorType}, ContentTypes: op.ContentTypes,
+		ParamsRequired: slices.ContainsFunc(op.Bindings, func(b binding) bool { return b.Required }), ParamsSchema: params,
+		AnchorTypes: []string{anchorType}, ContentTypes: op.ContentTypes,
 	}
 	encoded, _ := document.Marshal(op) // made of decoded JSON
 	size := len(encoded) + len(check.Description)
@@ -75,16 +75,16 @@ func (r *reader) add(a *Artifacts, id string, at route) error {
 		if _, err := jsonptr.Parse(pointer); err != nil || !isText {
 			return invalid("/openapi"+member.pointer, "must be a JSON Pointer")
 		}
-		op.CheckID, op.Extraction = id+"."+name, Extraction{ExtractPointer, pointer}
+		op.CheckID, op.Extraction = id+"."+name, extraction{extractPointer, pointer}
 		r.spend(size + len(params))
 		a.addCheck(check, op, json.RawMessage(shape.Dynamic))
 	}
 	return nil
 }
 
-func (a *Artifacts) addCheck(check scenario.Check, op Operation, result json.RawMessage) {
+func (a *Artifacts) addCheck(check scenario.Check, op operation, result json.RawMessage) {
 	check.CheckID, check.ResultSchema, check.AllowedComparators = op.CheckID, result, shape.Suited(result, scenario.Comparators())
-	a.Contract.Checks, a.Profile.Operations = append(a.Contract.Checks, check), append(a.Profile.Operations, op)
+	a.Contract.Checks, a.Profile.fields.Operations = append(a.Contract.Checks, check), append(a.Profile.fields.Operations, op)
 }
 
 // server returns the nearest first server, with its variables at their defaults.
@@ -106,7 +106,7 @@ func (r *reader) server(at route) string {
 
 // result sets the statuses and media types of success, and returns the schema
 // of the lowest status.
-func (r *reader) result(responses node, op *Operation) json.RawMessage {
+func (r *reader) result(responses node, op *operation) json.RawMessage {
 	var schema any
 	for status, response := range responses.members() { // sorted, so 2XX comes last
 		codes := successCodes(status)
@@ -153,13 +153,13 @@ func (r *reader) media(content node) (types []string, schema node) {
 		if !r.spend(len(name)) {
 			break
 		}
-		if kind := mediaType(name); r.opts.Media != AllMedia && (kind == "*/*" || kind == "application/*") {
+		if kind := mediaType(name); !r.opts.AllMedia && (kind == "*/*" || kind == "application/*") {
 			name = jsonType // generators write a range where the code names no type
 		}
 		if declared = true; isJSON(name) && schema.value == nil {
 			schema = media.get("schema")
 		}
-		if mediaType(name) != "" && (isJSON(name) || r.opts.Media == AllMedia) {
+		if mediaType(name) != "" && (isJSON(name) || r.opts.AllMedia) {
 			types = append(types, mediaType(name))
 		}
 	}
@@ -170,7 +170,7 @@ func (r *reader) media(content node) (types []string, schema node) {
 }
 
 // auth keeps the alternatives whose schemes are all supported and bound.
-func (r *reader) auth(op node) (auth Auth) {
+func (r *reader) auth(op node) (ways auth) {
 	requirements := op.get("security")
 	if requirements.value == nil {
 		requirements = r.root.get("security")
@@ -178,31 +178,31 @@ func (r *reader) auth(op node) (auth Auth) {
 	before := len(r.findings)
 	for _, requirement := range requirements.members() {
 		r.spend(0)
-		alternative, known := Alternative{Kind: AuthNone}, len(r.findings)
+		way, known := alternative{Kind: authNone}, len(r.findings)
 		for id, at := range requirement.members() {
 			r.spend(len(id))
-			alternative.Kind, alternative.Schemes = AuthAllOf, append(alternative.Schemes, r.scheme(id, at))
+			way.Kind, way.Schemes = authAllOf, append(way.Schemes, r.scheme(id, at))
 		}
 		if len(r.findings) == known {
-			auth.Alternatives = append(auth.Alternatives, alternative)
+			ways.Alternatives = append(ways.Alternatives, way)
 		}
 	}
-	if auth.Alternatives != nil {
+	if ways.Alternatives != nil {
 		r.findings = r.findings[:before] // one way in is enough
 	} else if len(r.findings) == before {
-		auth.Alternatives = []Alternative{{Kind: AuthNone}}
+		ways.Alternatives = []alternative{{Kind: authNone}}
 	}
-	return auth
+	return ways
 }
 
-func (r *reader) scheme(id string, at node) Scheme {
+func (r *reader) scheme(id string, at node) scheme {
 	declared := r.resolve(r.root.get("components").get("securitySchemes").get(id))
 	credential, bound := r.opts.Credentials[id]
-	s := Scheme{id, SchemeType(strings.ToLower(declared.text("scheme"))), InHeader, "Authorization", credential.Locator, credential.ValueRender}
-	supported := declared.text("type") == "http" && (s.Type == SchemeBearer || s.Type == SchemeBasic)
+	s := scheme{id, schemeType(strings.ToLower(declared.text("scheme"))), inHeader, "Authorization", credential.Locator, credential.render()}
+	supported := declared.text("type") == "http" && (s.Type == schemeBearer || s.Type == schemeBasic)
 	if declared.text("type") == "apiKey" {
-		s.Type, s.In, s.Name = SchemeAPIKey, Location(declared.text("in")), declared.text("name")
-		supported = s.In == InHeader || s.In == InQuery
+		s.Type, s.In, s.Name = schemeAPIKey, location(declared.text("in")), declared.text("name")
+		supported = s.In == inHeader || s.In == inQuery
 	}
 	switch {
 	case !supported:

@@ -11,9 +11,9 @@ import (
 )
 
 // params sets the operation's bindings, and returns the schema of its params.
-func (r *reader) params(at route, op *Operation) json.RawMessage {
+func (r *reader) params(at route, op *operation) json.RawMessage {
 	properties, required := map[string]any{}, []string{}
-	bind := func(b Binding, schema any, place node) {
+	bind := func(b binding, schema any, place node) {
 		if _, taken := properties[b.Param]; taken {
 			r.find("parameter.name_collision", place, "two parameters are named %.100q", b.Param)
 		}
@@ -23,8 +23,8 @@ func (r *reader) params(at route, op *Operation) json.RawMessage {
 	}
 	unbound := at.path
 	for _, p := range r.parameters(at) {
-		b := Binding{p.text("name"), Location(p.text("in")), p.text("name"), p.get("required").value == true}
-		if b.In == InPath {
+		b := binding{p.text("name"), location(p.text("in")), p.text("name"), p.get("required").value == true}
+		if b.In == inPath {
 			b.Required, unbound = true, strings.ReplaceAll(unbound, "{"+b.Name+"}", "")
 		}
 		schema := r.schema(p.get("schema"), "readOnly")
@@ -38,7 +38,7 @@ func (r *reader) params(at route, op *Operation) json.RawMessage {
 		content := body.get("content")
 		switch schema, found := jsonSchema(content); {
 		case found:
-			bind(Binding{"body", InBody, "body", body.get("required").value == true}, r.schema(schema, "readOnly"), body)
+			bind(binding{"body", inBody, "body", body.get("required").value == true}, r.schema(schema, "readOnly"), body)
 		case !r.oas30 || !isSafe(at.method): // 3.0 says to ignore the body of a GET
 			r.find("request.media_type", content, "the request's body is not application/json")
 		}
@@ -55,12 +55,12 @@ func (r *reader) parameters(at route) []node {
 	for _, owner := range []node{at.item, at.op} {
 		for _, p := range owner.get("parameters").members() {
 			p = r.resolve(p)
-			name, in := p.text("name"), Location(p.text("in"))
-			if in == InHeader {
+			name, in := p.text("name"), location(p.text("in"))
+			if in == inHeader {
 				name = strings.ToLower(name)
 			}
 			// OpenAPI says to ignore these two: the media types set them.
-			if p.value != nil && r.spend(len(name)) && (in != InHeader || name != "accept" && name != "content-type") {
+			if p.value != nil && r.spend(len(name)) && (in != inHeader || name != "accept" && name != "content-type") {
 				merged[name+"\x00"+string(in)] = p
 			}
 		}
@@ -72,8 +72,8 @@ func (r *reader) parameters(at route) []node {
 	return sorted
 }
 
-func (r *reader) checkParameter(p node, b Binding, schema any) {
-	style, known := map[Location]string{InPath: "simple", InHeader: "simple", InQuery: "form"}[b.In]
+func (r *reader) checkParameter(p node, b binding, schema any) {
+	style, known := map[location]string{inPath: "simple", inHeader: "simple", inQuery: "form"}[b.In]
 	object, _ := schema.(map[string]any)
 	items, _ := object["items"].(map[string]any)
 	list := slices.Contains(shape.Types(object), "array")
@@ -81,10 +81,10 @@ func (r *reader) checkParameter(p node, b Binding, schema any) {
 	switch {
 	case !known || b.Name == "":
 		r.find("parameter.location", p, "a parameter needs a name, and must be in the path, the query or a header")
-	case b.In == InHeader && isReserved(b.Name):
+	case b.In == inHeader && isReserved(b.Name):
 		r.find("parameter.reserved_header", p, "no param may set the header %.100q", b.Name)
 	case p.text("style") != "" && p.text("style") != style, p.get("content").value != nil, slices.Contains(shape.Types(object), "object"),
-		list && (b.In != InQuery || nested), b.In == InQuery && p.get("explode").value == false && mayBeArray(schema):
+		list && (b.In != inQuery || nested), b.In == inQuery && p.get("explode").value == false && mayBeArray(schema):
 		r.find("parameter.style", p, "only scalars, and query arrays that repeat their name, can be sent")
 	}
 }

@@ -19,114 +19,144 @@ import (
 	"github.com/toolgate/toolgate/scenario/internal/document"
 )
 
+// Artifacts are one version of a typed provider.
+type Artifacts struct {
+	Contract scenario.Contract `json:"contract"`        // what it can be asked
+	Profile  Profile           `json:"runtime_profile"` // how it answers
+}
+
+// A Profile says how each check of a contract becomes an HTTP request. [Import]
+// makes one. To store or edit it, use its JSON; an edited one is refused with
+// the profile_digest that it should have.
+type Profile struct {
+	fields profile `wire:"form"`
+}
+
+// ParseProfile reads a profile's JSON. Whether it fits a contract is checked by
+// [NewProvider] and [Catalog.Register].
+func ParseProfile(data []byte) (Profile, error) {
+	var p Profile
+	if err := document.Decode(data, &p.fields); err != nil {
+		return Profile{}, refuse(errors.Join(scenario.ErrInvalid, err), "", "%v", err)
+	}
+	return p, nil
+}
+
+// MarshalJSON writes what [ParseProfile] reads.
+func (p Profile) MarshalJSON() ([]byte, error) { return document.Marshal(p.fields) }
+
+// UnmarshalJSON is [ParseProfile].
+func (p *Profile) UnmarshalJSON(data []byte) (err error) {
+	*p, err = ParseProfile(data)
+	return err
+}
+
+// Digest returns the profile_digest that the profile states.
+func (p Profile) Digest() scenario.Digest { return p.fields.ProfileDigest }
+
+// SourceDigest returns the digest of the OpenAPI document, with its files inlined.
+func (p Profile) SourceDigest() scenario.Digest { return p.fields.SourceDigest }
+
 // What every profile states.
 const (
-	ProfileVersion = "typed-runtime-v4"
-	Protocol       = "openapi_http"
-	AnchorType     = "typed_request"
+	profileVersion = "typed-runtime-v4"
+	protocol       = "openapi_http"
+	anchorType     = "typed_request"
 )
 
-// A Profile says how each check of a contract becomes an HTTP request.
-type Profile struct {
-	ProfileVersion string          `json:"profile_version"`         // [ProfileVersion]
-	Protocol       string          `json:"protocol"`                // [Protocol]
-	ProviderID     string          `json:"provider_id"`             // the contract's
-	SourceDigest   scenario.Digest `json:"source_digest"`           // of the OpenAPI document
-	ProfileDigest  scenario.Digest `json:"profile_digest,omitzero"` // see [Profile.Digest]
-	Anchors        Anchors         `json:"anchors"`                 // what its evidence carries
-	Security       Security        `json:"security"`                // where and how it may call
-	Operations     []Operation     `json:"operations"`              // one for each check
+type profile struct {
+	ProfileVersion string          `json:"profile_version"`
+	Protocol       string          `json:"protocol"`
+	ProviderID     string          `json:"provider_id"`
+	SourceDigest   scenario.Digest `json:"source_digest"`
+	ProfileDigest  scenario.Digest `json:"profile_digest,omitzero"`
+	Anchors        anchors         `json:"anchors"`
+	Security       security        `json:"security"`
+	Operations     []operation     `json:"operations"` // one for each check
 }
 
-// Anchors names the anchors of a profile's evidence.
-type Anchors struct {
-	AnchorType string `json:"anchor_type"` // [AnchorType]
+// digest returns what ProfileDigest must be: the hash of the profile without it.
+func (p profile) digest() (scenario.Digest, error) {
+	p.ProfileDigest = ""
+	return document.Hash[scenario.Digest](p)
 }
 
-// Security bounds a profile's requests.
-type Security struct {
+type anchors struct {
+	AnchorType string `json:"anchor_type"`
+}
+
+// security bounds a profile's requests.
+type security struct {
 	AllowHTTP            bool      `json:"allow_http"`             // counts only if [Options] permit it
 	AllowPrivateNetworks bool      `json:"allow_private_networks"` // likewise
 	AllowedHosts         *[]string `json:"allowed_hosts"`          // nil allows any
 	TimeoutMS            int       `json:"timeout_ms"`             // for each attempt; at most 60,000
 	MaxResponseBytes     int       `json:"max_response_bytes"`     // at most 16 MiB
 	OutboundMaxInflight  int       `json:"outbound_max_inflight"`  // queries at once; at most 1,024
-	Retry                Retry     `json:"retry"`                  // for safe methods
+	Retry                retry     `json:"retry"`                  // for safe methods
 }
 
-// Retry says how a transport error, a 429 or a 5xx is tried again.
-type Retry struct {
+// retry says how a transport error, a 429 or a 5xx is tried again.
+type retry struct {
 	MaxAttempts      int `json:"max_attempts"`       // the first included; at most 10
 	InitialBackoffMS int `json:"initial_backoff_ms"` // doubles with each attempt
 	MaxBackoffMS     int `json:"max_backoff_ms"`     // at most 60,000
 }
 
-// An Operation is the request behind one check.
-type Operation struct {
+// An operation is the request behind one check.
+type operation struct {
 	CheckID            string     `json:"check_id"`             // the check
 	OperationID        string     `json:"operation_id"`         // in the document
 	Method             string     `json:"method"`               // in upper case
 	Target             string     `json:"target"`               // a URL, with {name} in its path
-	Bindings           []Binding  `json:"bindings"`             // where the params go
-	Auth               Auth       `json:"auth"`                 // its credentials
+	Bindings           []binding  `json:"bindings"`             // where the params go
+	Auth               auth       `json:"auth"`                 // its credentials
 	AllowedStatusCodes []int      `json:"allowed_status_codes"` // any other is an error
 	ContentTypes       []string   `json:"content_types"`        // of the reply
-	Extraction         Extraction `json:"extraction"`           // which part of the reply is the value
+	Extraction         extraction `json:"extraction"`           // which part of the reply is the value
 }
 
-// A Location is a part of a request.
-type Location string
+// A location is a part of a request.
+type location string
 
 // The locations.
 const (
-	InPath   Location = "path"
-	InQuery  Location = "query"
-	InHeader Location = "header"
-	InBody   Location = "body"
+	inPath   location = "path"
+	inQuery  location = "query"
+	inHeader location = "header"
+	inBody   location = "body"
 )
 
-// A Binding puts one of a query's params into the request.
-type Binding struct {
+// A binding puts one of a query's params into the request.
+type binding struct {
 	Param    string   `json:"param"`    // the member of the params
-	In       Location `json:"in"`       // where it goes
+	In       location `json:"in"`       // where it goes
 	Name     string   `json:"name"`     // its name there
 	Required bool     `json:"required"` // whether a query needs it
 }
 
-// An ExtractionKind says which part of a reply is the value.
-type ExtractionKind string
+// An extractionKind says which part of a reply is the value.
+type extractionKind string
 
 // The kinds of extraction.
 const (
-	ExtractBody    ExtractionKind = "json_body"
-	ExtractPointer ExtractionKind = "json_pointer"
+	extractBody    extractionKind = "json_body"
+	extractPointer extractionKind = "json_pointer"
 )
 
 var (
-	_ = document.Enum(InPath, InQuery, InHeader, InBody)
-	_ = document.Enum(ExtractBody, ExtractPointer)
+	_ = document.Enum(inPath, inQuery, inHeader, inBody)
+	_ = document.Enum(extractBody, extractPointer)
 )
 
-// An Extraction selects the value from a reply.
-type Extraction struct {
-	Kind    ExtractionKind `json:"kind"`                        // the whole body or a part
+// An extraction selects the value from a reply.
+type extraction struct {
+	Kind    extractionKind `json:"kind"`                        // the whole body or a part
 	Pointer string         `json:"pointer" kind:"json_pointer"` // RFC 6901
 }
 
 // MarshalJSON writes the fields of the extraction's kind.
-func (e Extraction) MarshalJSON() ([]byte, error) { return document.MarshalUnion(e) }
-
-// Digest returns what ProfileDigest must be: the hash of the profile without it.
-func (p Profile) Digest() (scenario.Digest, error) {
-	p.ProfileDigest = ""
-	return document.Hash[scenario.Digest](p)
-}
-
-// Artifacts are one version of a typed provider.
-type Artifacts struct {
-	Contract scenario.Contract `json:"contract"`        // what it can be asked
-	Profile  Profile           `json:"runtime_profile"` // how it answers
-}
+func (e extraction) MarshalJSON() ([]byte, error) { return document.MarshalUnion(e) }
 
 func refuse(kind error, path, format string, args ...any) error {
 	return &scenario.Error{Kind: kind, Path: path, Message: fmt.Sprintf(format, args...)}
@@ -150,12 +180,12 @@ func (a Artifacts) validate() error {
 	if e, ok := errors.AsType[*scenario.Error](a.Contract.Validate()); ok {
 		return invalid("/contract"+e.Path, "%s", e.Message)
 	}
-	p := a.Profile
-	switch digest, err := p.Digest(); {
+	p := a.Profile.fields
+	switch digest, err := p.digest(); {
 	case a.Contract.Transport != scenario.TransportTyped:
 		return invalid("/contract/transport", `must be "typed"`)
-	case p.ProfileVersion != ProfileVersion || p.Protocol != Protocol || p.Anchors.AnchorType != AnchorType:
-		return invalid("/runtime_profile", "only the version %s, the protocol %s and the anchor type %s are known", ProfileVersion, Protocol, AnchorType)
+	case p.ProfileVersion != profileVersion || p.Protocol != protocol || p.Anchors.AnchorType != anchorType:
+		return invalid("/runtime_profile", "only the version %s, the protocol %s and the anchor type %s are known", profileVersion, protocol, anchorType)
 	case p.ProviderID != a.Contract.ProviderID:
 		return invalid("/runtime_profile/provider_id", "is not the contract's")
 	case err != nil || digest != p.ProfileDigest:
@@ -183,7 +213,7 @@ func (a Artifacts) validate() error {
 	return nil
 }
 
-func (s Security) validate() error {
+func (s security) validate() error {
 	for _, limit := range []struct {
 		name            string
 		value, low, top int
@@ -217,7 +247,7 @@ func isReserved(header string) bool {
 	}, strings.ToLower(header))
 }
 
-func (op Operation) validate() error {
+func (op operation) validate() error {
 	// A brace does not parse in a scheme, host or port, so no param can choose those.
 	target, err := url.Parse(op.Target)
 	switch {
@@ -232,14 +262,14 @@ func (op Operation) validate() error {
 		return fmt.Errorf("the extraction: %w", err)
 	}
 	for _, b := range op.Bindings {
-		if b.In == InHeader && isReserved(b.Name) {
+		if b.In == inHeader && isReserved(b.Name) {
 			return fmt.Errorf("no param may set the header %.100q", b.Name)
 		}
 	}
 	return op.Auth.validate()
 }
 
-func (p Profile) operationCount() int {
+func (p profile) operationCount() int {
 	distinct := map[string]bool{}
 	for _, op := range p.Operations {
 		distinct[op.OperationID] = true

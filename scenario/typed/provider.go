@@ -30,6 +30,9 @@ type Options struct {
 	TrustedHosts []string
 	// TLS replaces the default configuration, as for a private CA.
 	TLS *tls.Config
+	// Reserved are the ids that a [Catalog] refuses: those of the engine's own
+	// providers, which would hide a typed one.
+	Reserved []string
 }
 
 // A Provider is a [scenario.Provider] whose checks call an API.
@@ -46,7 +49,7 @@ func NewProvider(a Artifacts, opts Options) (*Provider, error) {
 	if err := a.validate(); err != nil {
 		return nil, err
 	}
-	s := a.Profile.Security
+	s := a.Profile.fields.Security
 	private := s.AllowPrivateNetworks && opts.AllowPrivateNetworks
 	limits := guardedhttp.Options{
 		AllowHTTP: s.AllowHTTP && opts.AllowHTTP, AllowLoopback: private, AllowPrivate: private,
@@ -90,8 +93,8 @@ func (p *Provider) Query(ctx context.Context, q scenario.Query, at scenario.Quer
 			return none, fmt.Errorf("the params: %w", err)
 		}
 	}
-	operations := p.artifacts.Profile.Operations
-	op := operations[slices.IndexFunc(operations, func(op Operation) bool { return op.CheckID == q.CheckID })]
+	operations := p.artifacts.Profile.fields.Operations
+	op := operations[slices.IndexFunc(operations, func(op operation) bool { return op.CheckID == q.CheckID })]
 	req, err := op.request(ctx, q.Params)
 	if err != nil {
 		return none, err
@@ -103,7 +106,7 @@ func (p *Provider) Query(ctx context.Context, q scenario.Query, at scenario.Quer
 	return evidence, nil
 }
 
-func (p *Provider) call(op Operation, req *http.Request, scope scenario.Scope, evidence *scenario.Evidence) *failure {
+func (p *Provider) call(op operation, req *http.Request, scope scenario.Scope, evidence *scenario.Evidence) *failure {
 	if req.URL.Scheme == "" || req.URL.Host == "" {
 		return failf("target_unresolved", "the document names no absolute server URL for %s", op.OperationID)
 	}
@@ -131,12 +134,12 @@ func (p *Provider) call(op Operation, req *http.Request, scope scenario.Scope, e
 		return failf("request_failed", "%v", err)
 	}
 	anchor, err := canon.Marshal(map[string]any{
-		"check_id": op.CheckID, "method": op.Method, "profile_digest": string(p.artifacts.Profile.ProfileDigest), "status": reply.Status, "url": address,
+		"check_id": op.CheckID, "method": op.Method, "profile_digest": string(p.artifacts.Profile.fields.ProfileDigest), "status": reply.Status, "url": address,
 	})
 	if err != nil {
 		return failf("request_failed", "%v", err)
 	}
-	evidence.Ref, evidence.Anchor = &scenario.Ref{URI: address}, &scenario.Anchor{Type: AnchorType, Value: string(anchor)}
+	evidence.Ref, evidence.Anchor = &scenario.Ref{URI: address}, &scenario.Anchor{Type: anchorType, Value: string(anchor)}
 	if !slices.Contains(op.AllowedStatusCodes, reply.Status) {
 		return failf("status_not_allowed", "the reply has the status %d", reply.Status)
 	}
@@ -145,7 +148,7 @@ func (p *Provider) call(op Operation, req *http.Request, scope scenario.Scope, e
 
 // send makes the attempts that the profile allows.
 func (p *Provider) send(client *guardedhttp.Client, req *http.Request) (guardedhttp.Reply, error) {
-	ctx, limits := req.Context(), p.artifacts.Profile.Security
+	ctx, limits := req.Context(), p.artifacts.Profile.fields.Security
 	select {
 	case p.inflight <- struct{}{}:
 		defer func() { <-p.inflight }()

@@ -42,14 +42,14 @@ func serve(t *testing.T, handler http.HandlerFunc) (string, typed.Options) {
 
 func imported(host string, edits ...string) typed.Artifacts {
 	opts := document(append(edits, "api.example", host)...)
-	plain := typed.Credential{Locator: "secret://s", ValueRender: typed.Render{Mode: typed.RenderIdentity}}
+	plain := typed.Credential{Locator: "secret://s"}
 	opts.Credentials = map[string]typed.Credential{
 		"bearer": plain, "basic": plain, "key": plain,
-		"header": {Locator: "secret://s", ValueRender: typed.Render{Mode: typed.RenderPrefix, Prefix: "Token "}},
+		"header": {Locator: "secret://s", Prefix: "Token "},
 	}
-	opts.AllowUnsafeMethods, opts.Media = true, typed.AllMedia
-	opts.InitialBackoffMS, opts.MaxResponseBytes, opts.MaxInflight, opts.TimeoutMS = new(1), new(100), new(2), new(60_000)
-	a, _, err := typed.Import("p", opts, nil)
+	opts.AllowUnsafeMethods, opts.AllMedia = true, true
+	opts.InitialBackoff, opts.MaxResponseBytes, opts.MaxInflight, opts.Timeout = time.Millisecond, 100, 2, time.Minute
+	a, _, err := opts.load()
 	return must(a, err)
 }
 
@@ -150,9 +150,9 @@ func TestReplies(t *testing.T) {
 }
 
 func resealed(a typed.Artifacts, edit func(*typed.Security)) typed.Artifacts {
-	edit(&a.Profile.Security)
-	a.Profile.ProfileDigest = must(a.Profile.Digest())
-	return a
+	edit(&a.Profile.Fields().Security)
+	err := a.Profile.Reseal()
+	return must(a, err)
 }
 
 func TestPrivateAddressNeedsProfileAndOperator(t *testing.T) {
@@ -208,8 +208,9 @@ func TestLifecycle(t *testing.T) {
 			}
 		}
 	}
-	add := func(version string, opts typed.ImportOptions) (typed.Registration, error) {
-		return c.Import(ctx, typed.Release{Key: key, Version: version, Activate: true}, opts, nil)
+	add := func(version string, opts source) (typed.Registration, error) {
+		registration, _, err := c.Import(ctx, typed.Release{Key: key, Version: version, Activate: true}, opts.text, opts.ImportOptions)
+		return registration, err
 	}
 	active := func(s scenario.Scope) (any, error) {
 		p, err := c.Active(ctx, s, "p")
@@ -219,7 +220,7 @@ func TestLifecycle(t *testing.T) {
 		return p.Contract(), nil
 	}
 	audit, text := document(`"get"`, `"post"`), document("SCHEMA", `{"type":"boolean"}`)
-	audit.Conformance = typed.Audit
+	audit.Audit = true
 
 	expect(`"register_outcome":"registered","active_version":null`)(add("1", audit))
 	expect("conflict")(c.Activate(ctx, key, "1"))
@@ -249,8 +250,8 @@ func TestLifecycle(t *testing.T) {
 	} {
 		expect(`"drift_status":"` + drift + `"`)(c.Get(ctx, typed.GetRequest{Key: key, ObservedSourceDigest: observed[0], ObservedProfileDigest: observed[1]}))
 	}
-	d.Profile.Security.AllowHTTP = true
+	d.Profile.Fields().Security.AllowHTTP = true
 	expect("/runtime_profile/profile_digest")(c.Register(ctx, typed.Release{Key: key, Version: "5"}, d.Artifacts))
-	d.Profile.Operations = nil
+	d.Profile.Fields().Operations = nil
 	expect("has no operation")(c.Register(ctx, typed.Release{Key: key, Version: "5"}, resealed(d.Artifacts, func(*typed.Security) {})))
 }

@@ -28,7 +28,7 @@ func isJSON(contentType string) bool {
 }
 
 // extract sets the evidence's value from a reply whose status is allowed.
-func (op Operation) extract(reply guardedhttp.Reply, secrets []string, evidence *scenario.Evidence) *failure {
+func (op operation) extract(reply guardedhttp.Reply, secrets []string, evidence *scenario.Evidence) *failure {
 	var value any
 	contentType, bodiless := op.contentType(reply), len(op.ContentTypes) == 0 || op.Method == http.MethodHead || reply.Status == http.StatusNoContent
 	echo := failf("response_invalid", "the reply holds a credential, which must not be logged")
@@ -41,13 +41,13 @@ func (op Operation) extract(reply guardedhttp.Reply, secrets []string, evidence 
 		}
 	case reveals(string(reply.Body), secrets):
 		return echo
-	case !utf8.Valid(reply.Body) && op.Extraction.Kind == ExtractBody:
+	case !utf8.Valid(reply.Body) && op.Extraction.Kind == extractBody:
 		evidence.Value, evidence.ContentType = scenario.BytesValue(reply.Body), &contentType
 		return nil
 	default:
 		value = string(reply.Body)
 	}
-	if op.Extraction.Kind == ExtractPointer {
+	if op.Extraction.Kind == extractPointer {
 		keys, _ := jsonptr.Parse(op.Extraction.Pointer) // checked with the profile
 		var found bool
 		if value, found = document.Lookup(value, keys); !found {
@@ -67,7 +67,7 @@ func (op Operation) extract(reply guardedhttp.Reply, secrets []string, evidence 
 
 // contentType returns the reply's type if the operation declares it. Any other
 // reply must be JSON, whatever it is labelled.
-func (op Operation) contentType(reply guardedhttp.Reply) string {
+func (op operation) contentType(reply guardedhttp.Reply) string {
 	name := mediaType(reply.Header.Get("Content-Type"))
 	for _, declared := range op.ContentTypes {
 		if matched, _ := path.Match(declared, name); matched {

@@ -25,7 +25,7 @@ type draft struct {
 }
 
 // request builds the operation's request, without credentials.
-func (op Operation) request(ctx context.Context, raw json.RawMessage) (*http.Request, error) {
+func (op operation) request(ctx context.Context, raw json.RawMessage) (*http.Request, error) {
 	var params map[string]json.RawMessage
 	if !document.IsNull(raw) && json.Unmarshal(raw, &params) != nil {
 		return nil, errors.New("the params must be an object")
@@ -56,8 +56,8 @@ func (op Operation) request(ctx context.Context, raw json.RawMessage) (*http.Req
 	return req, nil
 }
 
-func (d *draft) bind(b Binding, raw json.RawMessage) error {
-	if b.In == InBody {
+func (d *draft) bind(b binding, raw json.RawMessage) error {
+	if b.In == inBody {
 		d.body = raw
 		d.header.Set("Content-Type", jsonType)
 		return nil
@@ -67,7 +67,7 @@ func (d *draft) bind(b Binding, raw json.RawMessage) error {
 		return err
 	}
 	items, many := value.([]any)
-	if !many || b.In != InQuery {
+	if !many || b.In != inQuery {
 		items = []any{value}
 	}
 	for _, item := range items {
@@ -75,11 +75,11 @@ func (d *draft) bind(b Binding, raw json.RawMessage) error {
 		switch {
 		case !ok:
 			return errors.New("must be a string, a number or a boolean")
-		case b.In == InQuery:
+		case b.In == inQuery:
 			d.query.Add(b.Name, text)
-		case b.In == InHeader && strings.ContainsFunc(text, unicode.IsControl):
+		case b.In == inHeader && strings.ContainsFunc(text, unicode.IsControl):
 			return errors.New("must have no control characters")
-		case b.In == InHeader:
+		case b.In == inHeader:
 			d.header.Set(b.Name, text)
 		case text == "" || slices.ContainsFunc(strings.Split(text, "/"), func(s string) bool { return s == "." || s == ".." }):
 			return errors.New(`must not be empty, "." or ".."`) // some servers decode %2F before they route
