@@ -101,13 +101,22 @@ func In(name string, err error) error {
 	return fmt.Errorf("entry \"%s\": %w", rfc8785.Shorten(name), err)
 }
 
-// A nameSet holds names that no file system would take for one another.
+// A nameSet holds names that Windows would not take for one another: it ignores
+// letter case, the dots and spaces that end a segment, and the default stream.
 type nameSet map[string]string
 
+func fold(name string) string {
+	segments := strings.Split(strings.ToLower(strings.ToUpper(strings.TrimSpace(name))), "/")
+	for i, segment := range segments {
+		segments[i] = strings.TrimRight(strings.TrimSuffix(segment, "::$data"), ". ")
+	}
+	return strings.Join(segments, "/")
+}
+
 func (s nameSet) add(name string) error {
-	key := strings.ToLower(strings.ToUpper(strings.TrimSpace(name)))
+	key := fold(name)
 	if other, taken := s[key]; taken && other != name {
-		return fmt.Errorf("%w: it differs from \"%s\" only in letter case or white space", ErrDuplicate, rfc8785.Shorten(other))
+		return fmt.Errorf("%w: it differs from \"%s\" only in letter case, white space or an ending that Windows drops", ErrDuplicate, rfc8785.Shorten(other))
 	} else if taken {
 		return ErrDuplicate
 	}
@@ -126,6 +135,8 @@ func checkName(name string) error {
 		return errors.New("the name is not UTF-8")
 	case strings.Contains(name, `\`):
 		return errors.New("the name has a backslash")
+	case len(name) > 1 && name[1] == ':' && unicode.IsLetter(rune(name[0])):
+		return errors.New("the name starts with a drive letter")
 	case strings.ContainsFunc(name, unicode.IsControl):
 		return errors.New("the name has a control character")
 	}

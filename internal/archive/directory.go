@@ -10,6 +10,7 @@ import (
 	"io"
 	"math"
 	"strings"
+	"unicode"
 )
 
 // The records of the format (APPNOTE.TXT, section 4.3) and their fixed lengths.
@@ -22,10 +23,12 @@ const (
 	descriptorMagic          = "PK\x07\x08"
 
 	flagDescriptor = 1 << 3
+	flagUTF8       = 1 << 11
 	flagsEncrypted = 1<<0 | 1<<5 | 1<<6 | 1<<13 // with patch data, which is as unreadable
 
 	extraZip64       = 0x0001
 	extraUnicodePath = 0x7075
+	extraASiUnix     = 0x756e
 )
 
 func u16(b []byte) uint64 { return uint64(binary.LittleEndian.Uint16(b)) }
@@ -94,13 +97,17 @@ type header struct {
 }
 
 // readExtra takes the values that did not fit their fields from the zip64 extra
-// field, in the order given, and refuses an extra field that renames the entry.
+// field, in the order given, and refuses an extra field that renames the entry or
+// gives it another kind.
 func (h *header) readExtra(extra []byte, fields ...*uint64) error {
 	for len(extra) >= 4 && u16(extra[2:]) <= uint64(len(extra)-4) {
 		id, body := u16(extra), extra[4:4+u16(extra[2:])]
 		extra = extra[4+len(body):]
 		if id == extraUnicodePath && len(body) > 5 && string(body[5:]) != h.name {
 			return errors.New("an extra field gives it another name")
+		}
+		if id == extraASiUnix && len(body) >= 6 && !regular(u16(body[4:])<<16) {
+			return errors.New("an extra field says that it is not a regular file")
 		}
 		for _, field := range fields {
 			if id == extraZip64 && *field == math.MaxUint32 && len(body) >= 8 {
@@ -138,6 +145,8 @@ func readCentral(r *bufio.Reader) (*Entry, error) {
 		err = errors.New("it is encrypted")
 	case e.method != uint64(zip.Store) && e.method != uint64(zip.Deflate):
 		err = fmt.Errorf("compression method %d is neither store nor deflate", e.method)
+	case e.flags&flagUTF8 == 0 && !isASCII(e.name):
+		err = errors.New("its name is not marked as UTF-8, so other programs read it in a code page")
 	case e.isFolder():
 		// A folder gets this far so that it is listed among the undeclared entries.
 		err = checkName(strings.TrimSuffix(e.name, "/"))
@@ -147,6 +156,10 @@ func readCentral(r *bufio.Reader) (*Entry, error) {
 		err = checkName(e.name)
 	}
 	return e, In(e.name, err)
+}
+
+func isASCII(name string) bool {
+	return !strings.ContainsFunc(name, func(r rune) bool { return r > unicode.MaxASCII })
 }
 
 func regular(attributes uint64) bool {
@@ -195,7 +208,7 @@ func (h header) difference(local header) string {
 		return "name"
 	case local.method != h.method:
 		return "compression method"
-	case (local.flags^h.flags)&(flagDescriptor|flagsEncrypted) != 0:
+	case (local.flags^h.flags)&(flagDescriptor|flagsEncrypted) != 0, local.flags&flagUTF8 == 0 && !isASCII(h.name):
 		return "flags"
 	case differs(local.crc, h.crc):
 		return "CRC"
