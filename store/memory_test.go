@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
+	"strings"
 	"testing"
 	"time"
 
+	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/conformance"
 	"github.com/toolgate/toolgate/store"
 )
@@ -81,5 +83,21 @@ func TestAll(t *testing.T) {
 	}
 	if !errors.Is(err, context.Canceled) {
 		t.Errorf("a listing that was cut short ended with %v", err)
+	}
+}
+
+func TestLimitsMatchErrLimit(t *testing.T) {
+	s, long := store.NewMemory(store.Options{}), strings.Repeat("k", store.MaxKeySize+1)
+	_, _, get := s.Get(t.Context(), long)
+	_, list := s.List(t.Context(), store.Query{Prefix: long})
+	named := s.Update(t.Context(), make([]string, store.MaxUpdateKeys+1), nil)
+	put := s.Update(t.Context(), nil, func(tx *store.Tx) error {
+		tx.Put("k", make([]byte, store.MaxValueSize+1), store.Forever)
+		return nil
+	})
+	for _, err := range []error{get, list, named, put} {
+		if !errors.Is(err, store.ErrInvalid) || !errors.Is(err, canon.ErrLimit) {
+			t.Errorf("got %v", err)
+		}
 	}
 }

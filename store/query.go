@@ -18,7 +18,7 @@ type Query struct {
 // from <= key < to. It returns an [ErrInvalid] if q breaks a limit.
 func (q Query) Range() (from, to string, err error) {
 	if size := max(len(q.Prefix), len(q.After)); size > MaxKeySize {
-		return "", "", fmt.Errorf("%w: a prefix or cursor has %d bytes; the limit is %d", ErrInvalid, size, MaxKeySize)
+		return "", "", fmt.Errorf("%w: a prefix or cursor has %d bytes; the limit is %d", errLimit, size, MaxKeySize)
 	}
 	if q.Limit < 0 {
 		return "", "", fmt.Errorf("%w: the limit of a listing is negative", ErrInvalid)

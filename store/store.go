@@ -18,9 +18,11 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	"github.com/toolgate/toolgate/canon"
 )
 
-// Limits of every store. Past one, a call fails with [ErrInvalid].
+// Limits of every store. Past one, the error matches [ErrInvalid] and [canon.ErrLimit].
 const (
 	MaxKeySize    = 2048     // bytes in a key; a PostgreSQL index holds little more
 	MaxValueSize  = 32 << 20 // bytes in a value
@@ -47,6 +49,8 @@ var (
 	ErrInvalid = errors.New("invalid use of store")
 	// ErrVersion means that the database has a format newer than this code.
 	ErrVersion = errors.New("unsupported store format")
+
+	errLimit = fmt.Errorf("%w: %w", ErrInvalid, canon.ErrLimit)
 )
 
 // A Store is safe for concurrent use. It shares no memory with its callers.
@@ -75,7 +79,9 @@ type Store interface {
 
 // An Entry is a key with its value. An expired entry is never returned.
 type Entry struct {
-	Key   string
+	// Key is any bytes.
+	Key string
+	// Value is the caller's own copy.
 	Value []byte
 	// TTL is the time that the entry had left when it was read, or [Forever].
 	// Passing it to [Tx.Put] in the same update keeps the moment of expiry.
@@ -96,11 +102,14 @@ type Options struct {
 // backend calls it first in Get and Update.
 func CheckKeys(keys ...string) error {
 	if len(keys) > MaxUpdateKeys {
-		return fmt.Errorf("%w: an update names %d keys; the limit is %d", ErrInvalid, len(keys), MaxUpdateKeys)
+		return fmt.Errorf("%w: an update names %d keys; the limit is %d", errLimit, len(keys), MaxUpdateKeys)
 	}
 	for _, key := range keys {
-		if key == "" || len(key) > MaxKeySize {
-			return fmt.Errorf("%w: a key has %d bytes; it must have 1 to %d", ErrInvalid, len(key), MaxKeySize)
+		if key == "" {
+			return fmt.Errorf("%w: a key is empty", ErrInvalid)
+		}
+		if len(key) > MaxKeySize {
+			return fmt.Errorf("%w: a key has %d bytes; the limit is %d", errLimit, len(key), MaxKeySize)
 		}
 	}
 	return nil

@@ -49,7 +49,7 @@ func (tx *Tx) Get(key string) (Entry, bool) {
 func (tx *Tx) Put(key string, value []byte, ttl time.Duration) {
 	switch {
 	case len(value) > MaxValueSize:
-		tx.fail(fmt.Errorf("%w: a value has %d bytes; the limit is %d", ErrInvalid, len(value), MaxValueSize))
+		tx.fail(fmt.Errorf("%w: a value has %d bytes; the limit is %d", errLimit, len(value), MaxValueSize))
 		return
 	case ttl < 0:
 		tx.fail(fmt.Errorf("%w: the time to live %v is negative", ErrInvalid, ttl))
@@ -72,7 +72,7 @@ func (tx *Tx) write(key string, s slot) {
 	old := tx.slots[key]
 	if !old.written {
 		if len(tx.written) == MaxUpdateKeys {
-			tx.fail(fmt.Errorf("%w: an update writes more than the limit of %d keys", ErrInvalid, MaxUpdateKeys))
+			tx.fail(fmt.Errorf("%w: an update writes more than the limit of %d keys", errLimit, MaxUpdateKeys))
 			return
 		}
 		tx.written = append(tx.written, key)
@@ -87,6 +87,7 @@ func (tx *Tx) fail(err error) { tx.err = cmp.Or(tx.err, err) }
 // is never nil, or with Delete a key to remove.
 type Change struct {
 	Entry
+	// Delete removes the key, in place of setting it.
 	Delete bool
 }
 

@@ -80,7 +80,7 @@ func (f *file) save(c content) error {
 	}
 	text, err := f.format.encode(stored)
 	if err == nil && len(text) > maxFile {
-		err = fmt.Errorf("%s would pass %d MiB", f.path, maxFile>>20)
+		err = fmt.Errorf("%w: %s would pass %d MiB", canon.ErrLimit, f.path, maxFile>>20)
 	}
 	if err != nil {
 		return fmt.Errorf("%w: %w", store.ErrInvalid, err)

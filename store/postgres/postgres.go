@@ -8,6 +8,7 @@ package postgres
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"slices"
@@ -23,10 +24,11 @@ import (
 )
 
 // Open opens the store at a postgres:// or postgresql:// URL, which may hold the
-// parameters of libpq and of pgxpool, and creates any missing tables.
+// parameters of pgx and the server's settings, and creates any missing tables.
 //
 // A server that is down is no error here: calls fail until it is up. A server
-// that refuses the password, the database or the tables' creation is an error.
+// that refuses the password, the database or the tables' creation is an error,
+// and so is a certificate that sslmode=verify-full does not trust.
 // No error holds the password.
 func Open(ctx context.Context, url string, opts store.Options) (store.Store, error) {
 	config, err := parseURL(url)
@@ -38,9 +40,8 @@ func Open(ctx context.Context, url string, opts store.Options) (store.Store, err
 	if conn.ConnectTimeout == 0 {
 		conn.ConnectTimeout = opts.Timeout // the pool dials on after a caller gives up
 	}
-	if conn.ValidateConnect == nil {
-		conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite // a standby's reads are stale
-	}
+	// A standby's reads are stale, whatever target_session_attrs asks for.
+	conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
 	pool, err := pgxpool.NewWithConfig(context.WithoutCancel(ctx), config)
 	if err != nil {
 		return nil, fmt.Errorf("%w: postgres URL: %w", store.ErrInvalid, err)
@@ -69,6 +70,9 @@ func (b *backend) Close() error {
 }
 
 func (*backend) Transient(err error) bool {
+	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
+		return false
+	}
 	// Classes of SQLSTATE: the login, the database, the schema, privileges and names.
 	lasting := []string{"28", "3D", "3F", "42"}
 	return !slices.ContainsFunc(lasting, func(class string) bool { return strings.HasPrefix(sqlState(err), class) })

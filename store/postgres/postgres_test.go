@@ -2,10 +2,15 @@ package postgres_test
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
+	"log"
+	"net/http/httptest"
 	"strings"
 	"testing"
+	"time"
 
 	_ "github.com/jackc/pgx/v5/stdlib"
 
@@ -41,6 +46,9 @@ func TestStore(t *testing.T) {
 	t.Run("refusals", f.refusals)
 	t.Run("role that cannot create", f.plainRole)
 	t.Run("dropped tables", f.droppedTables)
+	t.Run("published database", f.published)
+	t.Run("query modes of poolers", f.queryModes)
+	t.Run("no standby", f.noStandby)
 	t.Run("lost confirmation", f.lostConfirmation)
 	t.Run("silent server", f.silentServer)
 	t.Run("down at open", f.downAtOpen)
@@ -74,6 +82,7 @@ func (f fixture) refusals(t *testing.T) {
 		"postgres://toolgate:hunter2@" + f.cluster.Addr() + "/postgres":               "password authentication failed",
 		"postgres://" + f.cluster.Addr() + "/postgres?user=toolgate&password=hunter2": "password authentication failed",
 		strings.Replace(f.cluster.URL(), "/postgres?", "/absent?", 1):                 `"absent" does not exist`,
+		f.cluster.URL() + "&keepalives=1":                                             "keepalives",
 		f.cluster.URL() + "&search_path=absent":                                       "no schema",
 	} {
 		_, err := postgres.Open(t.Context(), url, store.Options{Timeout: patience})
@@ -102,6 +111,61 @@ func (f fixture) droppedTables(t *testing.T) {
 		t.Errorf("without tables: %v", err)
 	}
 	storetest.Check(t, storetest.Increment(t.Context(), s, "k"))
+}
+
+// A table that logical replication publishes can be updated only if it has a key.
+func (f fixture) published(t *testing.T) {
+	url := f.Fresh(t)
+	db := f.Raw(t, url)
+	_, err := db.Exec(`CREATE PUBLICATION everything FOR ALL TABLES`)
+	storetest.Check(t, err)
+	defer func() {
+		_, err := db.Exec(`DROP PUBLICATION everything`)
+		storetest.Check(t, err)
+	}()
+	storetest.Check(t, storetest.Increment(t.Context(), f.Open.Must(t, url, store.Options{}), "k"))
+}
+
+// These modes prepare no named statement, and so learn no parameter's type from the server.
+func (f fixture) queryModes(t *testing.T) {
+	for _, mode := range []string{"exec", "cache_describe", "simple_protocol"} {
+		const key = "k\x00\xff'\\"
+		s := f.Open.Must(t, f.Fresh(t)+"&default_query_exec_mode="+mode, store.Options{})
+		storetest.Check(t, storetest.Increment(t.Context(), s, key))
+		storetest.Check(t, s.Update(t.Context(), nil, func(tx *store.Tx) error {
+			tx.Put("empty", nil, time.Hour)
+			tx.Delete("absent")
+			return nil
+		}))
+		all, err := s.List(t.Context(), store.Query{Limit: 5})
+		if err != nil || len(all) != 2 || all[0].TTL <= 0 || all[1].Key != key || storetest.Count(t, s, key) != 1 {
+			t.Errorf("%s: %+v, %v", mode, all, err)
+		}
+	}
+}
+
+// A session that cannot write stands in for a standby, whose reads may be stale.
+func (f fixture) noStandby(t *testing.T) {
+	url := f.Fresh(t)
+	f.Open.Must(t, url, store.Options{})
+	for _, wanted := range []string{"any", "read-only", "prefer-standby"} {
+		s := f.Open.Must(t, url+"&default_transaction_read_only=on&target_session_attrs="+wanted, store.Options{})
+		if _, _, err := s.Get(t.Context(), "k"); !errors.Is(err, store.ErrUnavailable) {
+			t.Errorf("%s: %v", wanted, err)
+		}
+	}
+}
+
+func TestAnUntrustedCertificateFailsOpen(t *testing.T) {
+	server := httptest.NewUnstartedServer(nil)
+	server.Config.ErrorLog = log.New(io.Discard, "", 0)
+	server.TLS = &tls.Config{NextProtos: []string{"postgresql"}}
+	server.StartTLS()
+	defer server.Close()
+	url := "postgres://u@" + server.Listener.Addr().String() + "/db?sslmode=verify-full&sslnegotiation=direct"
+	if _, err := postgres.Open(t.Context(), url, store.Options{Timeout: patience}); err == nil || !strings.Contains(err.Error(), "certificate") {
+		t.Errorf("got %v", err)
+	}
 }
 
 func TestBadURLsHideThePassword(t *testing.T) {

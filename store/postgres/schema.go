@@ -9,8 +9,9 @@ import (
 )
 
 // migrations[n] takes the tables from format version n to n+1. Only append.
+// Every table needs a key, or a database that publishes it refuses updates.
 var migrations = [...]string{`
-	CREATE TABLE toolgate_format (version integer NOT NULL);
+	CREATE TABLE toolgate_format (version integer PRIMARY KEY);
 	INSERT INTO toolgate_format VALUES (0);
 	CREATE TABLE toolgate_entries (key bytea PRIMARY KEY, expires bigint, value bytea NOT NULL);
 	CREATE INDEX toolgate_expiry ON toolgate_entries (expires) WHERE expires IS NOT NULL;`,

@@ -51,6 +51,19 @@ func TestPathsAreLiteral(t *testing.T) {
 	}
 }
 
+func TestALinkToANewFileIsPrivateToo(t *testing.T) {
+	link := backend.Fresh(t)
+	if err := os.Symlink("target.db", link); err != nil || runtime.GOOS == "windows" {
+		t.Skip("needs links and modes:", err)
+	}
+	backend.Open.Must(t, link, store.Options{})
+	info, err := os.Stat(link)
+	storetest.Check(t, err)
+	if info.Mode().Perm() != 0o600 {
+		t.Errorf("mode %v", info.Mode())
+	}
+}
+
 func TestOpenRefusesWhatIsNoDatabase(t *testing.T) {
 	dir := t.TempDir()
 	notes, text := filepath.Join(dir, "notes.txt"), strings.Repeat("not to be overwritten\n", 50)
