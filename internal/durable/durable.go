@@ -4,6 +4,7 @@ package durable
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -38,7 +39,7 @@ func WriteFile(path string, data []byte) error {
 // content and the name are on disk. An error from fill leaves the old file.
 func Write(path string, fill func(io.Writer) error) (err error) {
 	dir := filepath.Dir(path)
-	if err := MkdirAll(dir); err != nil {
+	if err := cmp.Or(replaceable(path), MkdirAll(dir)); err != nil {
 		return &WriteError{path, err}
 	}
 	tmp, err := os.CreateTemp(dir, ".toolgate-*.tmp")
@@ -62,6 +63,26 @@ func Write(path string, fill func(io.Writer) error) (err error) {
 	}
 	if err := commit(tmp, path); err != nil {
 		return &WriteError{path, err}
+	}
+	return nil
+}
+
+// replaceable keeps a rename from putting a file in the place of a device or a
+// pipe, such as /dev/null, or of a link to our own output, such as /dev/stdout.
+func replaceable(path string) error {
+	info, err := os.Lstat(path)
+	if err != nil || info.Mode().IsRegular() || info.IsDir() {
+		return nil
+	}
+	if info, err = os.Stat(path); err != nil {
+		return nil
+	}
+	isOutput := func(f *os.File) bool {
+		output, err := f.Stat()
+		return err == nil && os.SameFile(info, output)
+	}
+	if !info.Mode().IsRegular() && !info.IsDir() || isOutput(os.Stdout) || isOutput(os.Stderr) {
+		return fmt.Errorf("%w as a device, a pipe or a stream; name a regular file", fs.ErrExist)
 	}
 	return nil
 }
