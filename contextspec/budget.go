@@ -83,7 +83,7 @@ func (b *BudgetReport) checked() (*BudgetReport, error) {
 }
 
 func (b *BudgetReport) normalize() (err error) {
-	if err := checkSchema(b.SchemaID, b.SchemaVersion, BudgetReportSchemaID); err != nil {
+	if err := wire.CheckSchema(b.SchemaID, b.SchemaVersion, BudgetReportSchemaID); err != nil {
 		return err
 	}
 	if b.ContextSetDigest, err = canon.ParseDigest(string(b.ContextSetDigest)); err != nil {

@@ -87,7 +87,7 @@ func TestParseRefuses(t *testing.T) {
 		{`"set"`, `""`, "context_set_id"},
 		{`"best_effort"`, `"maybe"`, "evidence_mode"},
 		{`"unknown"`, `"frozen"`, "immutability"},
-		{`"1.0.0"`, `"1.1.0"`, "schema_version"},
+		{`"1.0.0"`, `"2.0.0"`, "schema_version"},
 		{`gait.context.envelope`, `other`, "schema_id"},
 		{`"query_digest": "`, `"query_digest": "sha256:`, "query_digest"},
 		{`1.5`, `9007199254740993`, "retrieval_params: at /k"},

@@ -20,6 +20,7 @@ import (
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
+	"github.com/toolgate/toolgate/sign"
 )
 
 // The schema_id of each document.
@@ -34,8 +35,9 @@ const MaxBytes = 1 << 20
 // unknownProducer is what the format puts in place of an absent producer_version.
 const unknownProducer = "0.0.0-dev"
 
-// ErrDigestMismatch means that the records are not those that were digested.
-var ErrDigestMismatch = errors.New("context_set_digest mismatch")
+// ErrDigestMismatch means that the records are not those that were digested. It
+// wraps [sign.ErrVerification].
+var ErrDigestMismatch = fmt.Errorf("%w: context_set_digest mismatch", sign.ErrVerification)
 
 // An EvidenceMode says whether a run may go on without context evidence.
 type EvidenceMode string
@@ -104,7 +106,7 @@ func Normalize(e Envelope) (*Envelope, error) {
 func (e *Envelope) normalize() (err error) {
 	e.SchemaID = cmp.Or(tidy.Trim(e.SchemaID), EnvelopeSchemaID)
 	e.SchemaVersion = cmp.Or(tidy.Trim(e.SchemaVersion), wire.SchemaVersion)
-	if err := checkSchema(e.SchemaID, e.SchemaVersion, EnvelopeSchemaID); err != nil {
+	if err := wire.CheckSchema(e.SchemaID, e.SchemaVersion, EnvelopeSchemaID); err != nil {
 		return err
 	}
 	e.CreatedAt = utc(e.CreatedAt)
@@ -165,16 +167,6 @@ func (e *Envelope) RefIDs() []string {
 		ids[i] = r.RefID
 	}
 	return tidy.Set(ids)
-}
-
-func checkSchema(id, version, wantID string) error {
-	if err := wire.CheckSchema(id, version, wantID); err != nil {
-		return err
-	}
-	if err := wire.OneOf(version, wire.SchemaVersion); err != nil {
-		return fmt.Errorf("schema_version: %w", err)
-	}
-	return nil
 }
 
 func utc(t time.Time) time.Time {

@@ -23,7 +23,8 @@ type Attachment struct {
 // BuildOptions says how to write a pack.
 type BuildOptions struct {
 	// Signer signs the manifest. Without one the pack is unsigned.
-	Signer      crypto.Signer
+	Signer crypto.Signer
+	// Attachments are further entries.
 	Attachments []Attachment
 	// Limits are the readers'. A pack that they would refuse is not built.
 	Limits runpack.Limits
@@ -32,6 +33,7 @@ type BuildOptions struct {
 // A Draft is a pack that has been checked, hashed and signed, but not written.
 // Its sources must stay readable until it is.
 type Draft struct {
+	// Manifest lists the entries, and holds the pack's id.
 	Manifest Manifest
 	plan     *archive.Plan
 }

@@ -15,35 +15,51 @@ var errGuardPack = fmt.Errorf("%w: a guard pack can only be verified", errors.Er
 // An Inspection is the gist of a pack. It has either the two fields of a run or
 // the two of a job.
 type Inspection struct {
-	PackID     string      `json:"pack_id"`
-	PackType   Type        `json:"pack_type"`
-	SourceRef  string      `json:"source_ref"`
-	LegacyType LegacyType  `json:"legacy_type,omitempty"`
-	Manifest   *Manifest   `json:"manifest,omitzero"`
+	// PackID is the manifest's id, or a plain runpack's manifest digest.
+	PackID string `json:"pack_id"`
+	// PackType is what the pack carries.
+	PackType Type `json:"pack_type"`
+	// SourceRef is the id of the run or the job.
+	SourceRef string `json:"source_ref"`
+	// LegacyType is set for a plain runpack.
+	LegacyType LegacyType `json:"legacy_type,omitempty"`
+	// Manifest is nil for a plain runpack.
+	Manifest *Manifest `json:"manifest,omitzero"`
+	// RunPayload sums up a run.
 	RunPayload *RunPayload `json:"run_payload,omitzero"`
+	// RunLineage lists its calls.
 	RunLineage *RunLineage `json:"run_lineage,omitzero"`
+	// JobPayload sums up a job.
 	JobPayload *JobPayload `json:"job_payload,omitzero"`
+	// JobLineage lists its checkpoints.
 	JobLineage *JobLineage `json:"job_lineage,omitzero"`
 }
 
 // A RunLineage is the course of a run.
 type RunLineage struct {
+	// TimelineEvents counts the items of its timeline.
 	TimelineEvents int `json:"timeline_events"`
-	ReceiptCount   int `json:"receipt_count"`
+	// ReceiptCount counts its context records.
+	ReceiptCount int `json:"receipt_count"`
 	// IntentResults has one item for each intent id, sorted by it.
 	IntentResults []IntentResult `json:"intent_results,omitempty"`
 }
 
 // An IntentResult is the last intent and the last result of one id.
 type IntentResult struct {
-	IntentID string         `json:"intent_id"`
-	ToolName string         `json:"tool_name,omitempty"`
-	Status   runpack.Status `json:"status,omitempty"`
+	// IntentID names the call.
+	IntentID string `json:"intent_id"`
+	// ToolName is empty for a result with no intent.
+	ToolName string `json:"tool_name,omitempty"`
+	// Status is empty for an intent with no result.
+	Status runpack.Status `json:"status,omitempty"`
 }
 
 // A JobLineage is the course of a job.
 type JobLineage struct {
-	EventCount    int    `json:"event_count"`
+	// EventCount counts its events.
+	EventCount int `json:"event_count"`
+	// LastEventType is the type of the last.
 	LastEventType string `json:"last_event_type,omitempty"`
 	// CheckpointRefs are sorted by id.
 	CheckpointRefs []CheckpointRef `json:"checkpoint_refs,omitempty"`
@@ -51,9 +67,12 @@ type JobLineage struct {
 
 // A CheckpointRef is the gist of a [JobCheckpoint].
 type CheckpointRef struct {
+	// CheckpointID names it.
 	CheckpointID string `json:"checkpoint_id"`
-	Type         string `json:"type"`
-	ReasonCode   string `json:"reason_code"`
+	// Type is the runtime's word for it.
+	Type string `json:"type"`
+	// ReasonCode is its stable code.
+	ReasonCode string `json:"reason_code"`
 }
 
 // Inspect returns the gist of the pack.

@@ -40,7 +40,9 @@ type JobPayload struct {
 
 // A Job is what Gait's job runtime keeps of one job.
 type Job struct {
-	State  JobState
+	// State is where it stands.
+	State JobState
+	// Events are what happened to it, in order.
 	Events []JobEvent
 }
 
@@ -177,7 +179,7 @@ func (p *Pack) openJob() error {
 }
 
 func (j *JobPayload) describes(state *JobState) error {
-	if err := archive.CheckSchema(j.SchemaID, j.SchemaVersion, JobPayloadSchemaID); err != nil {
+	if err := wire.CheckSchema(j.SchemaID, j.SchemaVersion, JobPayloadSchemaID); err != nil {
 		return err
 	}
 	if j.CreatedAt.IsZero() {

@@ -16,7 +16,6 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
-	"github.com/toolgate/toolgate/internal/archive"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/sign"
@@ -108,7 +107,7 @@ type Content struct {
 
 // check holds a manifest to the format, and to the id that its text gives.
 func (m *Manifest) check(actualID canon.Digest) error {
-	if err := archive.CheckSchema(m.SchemaID, m.SchemaVersion, ManifestSchemaID); err != nil {
+	if err := wire.CheckSchema(m.SchemaID, m.SchemaVersion, ManifestSchemaID); err != nil {
 		return err
 	}
 	if err := wire.OneOf(m.PackType, TypeRun, TypeJob); err != nil {

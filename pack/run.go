@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
@@ -65,10 +66,18 @@ func BuildRun(run *runpack.Runpack, opts BuildOptions) (*Draft, error) {
 	if err := plan.AddDocument(RunPayloadPath, payload); err != nil {
 		return nil, err
 	}
-	if err := plan.Add(archive.File{Name: RunpackPath, Fill: run.Repack, Costly: true}); err != nil {
+	if err := plan.Add(archive.File{Name: RunpackPath, Fill: repack(run), Costly: true}); err != nil {
 		return nil, err
 	}
 	return seal(plan, TypeRun, run.Run.RunID, opts)
+}
+
+func repack(run *runpack.Runpack) func(io.Writer) error {
+	names := []string{runpack.ManifestPath}
+	for _, f := range run.Manifest.Files {
+		names = append(names, f.Path)
+	}
+	return func(w io.Writer) error { return archive.Repack(w, names, run.Entry) }
 }
 
 func addEnvelope(plan *archive.Plan, refs *runpack.Refs) error {
@@ -105,7 +114,7 @@ func privacyMode(receipts []contextspec.Record) (shared string) {
 }
 
 func (r *RunPayload) check(source string) error {
-	if err := archive.CheckSchema(r.SchemaID, r.SchemaVersion, RunPayloadSchemaID); err != nil {
+	if err := wire.CheckSchema(r.SchemaID, r.SchemaVersion, RunPayloadSchemaID); err != nil {
 		return err
 	}
 	if err := wire.OneOf(r.CaptureMode, runpack.CaptureReference, runpack.CaptureRaw); err != nil {

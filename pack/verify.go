@@ -26,8 +26,11 @@ const (
 
 // A Report is the outcome of verifying a pack.
 type Report struct {
-	PackID    string `json:"pack_id"`
-	PackType  Type   `json:"pack_type"`
+	// PackID is the manifest's id, or a plain runpack's manifest digest.
+	PackID string `json:"pack_id"`
+	// PackType is what the pack carries; "guard" for a guard pack.
+	PackType Type `json:"pack_type"`
+	// SourceRef is the id of the run or the job.
 	SourceRef string `json:"source_ref"`
 	runpack.Findings
 	// LegacyType is set when the archive is of an older format.
@@ -36,6 +39,7 @@ type Report struct {
 
 // A Pack is an archive that has verified. It is safe for concurrent use.
 type Pack struct {
+	// Report is what verification found.
 	Report *Report
 	// Manifest is nil for a plain runpack.
 	Manifest *Manifest
@@ -58,7 +62,7 @@ type Pack struct {
 // with an error too, whenever the entries could be hashed.
 func Verify(r io.ReaderAt, size int64, opts Options) (*Report, error) {
 	p := new(Pack)
-	err := p.verify(r, size, opts)
+	err := p.verify(r, size, opts, func() (*runpack.Report, error) { return runpack.Verify(r, size, opts) })
 	return p.Report, err
 }
 
@@ -70,7 +74,13 @@ func VerifyFile(path string, opts Options) (*Report, error) {
 // Open verifies a pack as [Verify] does, and returns it for reading.
 func Open(r io.ReaderAt, size int64, opts Options) (*Pack, error) {
 	p := new(Pack)
-	if err := p.verify(r, size, opts); err != nil {
+	err := p.verify(r, size, opts, func() (_ *runpack.Report, err error) {
+		if p.Runpack, err = runpack.Open(r, size, opts); err != nil {
+			return nil, err
+		}
+		return p.Runpack.Report, nil
+	})
+	if err != nil {
 		return nil, err
 	}
 	return p, nil
@@ -102,30 +112,22 @@ func (p *Pack) Entry(path string) (io.Reader, error) {
 	return p.zip.Open(path)
 }
 
-func (p *Pack) verify(r io.ReaderAt, size int64, opts Options) (err error) {
+// verify leaves a plain runpack to plain, which verifies or opens it.
+func (p *Pack) verify(r io.ReaderAt, size int64, opts Options, plain func() (*runpack.Report, error)) (err error) {
 	if p.zip, err = archive.Open(r, size, archive.Limits(opts.Limits)); err != nil {
 		return err
 	}
-	switch {
-	case p.zip.Entry(ManifestPath) != nil:
+	if p.zip.Entry(ManifestPath) != nil {
 		return p.verifyPack(opts)
-	case p.zip.Entry(runpack.ManifestPath) != nil:
-		return p.verifyRunpack(r, size, opts)
 	}
-	return fmt.Errorf("the archive has neither %s nor %s", ManifestPath, runpack.ManifestPath)
-}
-
-func (p *Pack) verifyRunpack(r io.ReaderAt, size int64, opts Options) (err error) {
-	var report *runpack.Report
-	if p.Runpack, err = runpack.Open(r, size, opts); err == nil {
-		report = p.Runpack.Report
-	} else if refusal, ok := errors.AsType[*runpack.Refusal](err); ok {
-		report = refusal.Report
-	} else {
-		return err
+	if p.zip.Entry(runpack.ManifestPath) == nil {
+		return fmt.Errorf("the archive has neither %s nor %s", ManifestPath, runpack.ManifestPath)
 	}
-	p.Report = &Report{string(report.ManifestDigest), TypeRun, report.RunID, report.Findings, LegacyRunpack}
-	p.manifestSum = report.ManifestDigest
+	report, err := plain()
+	if report != nil {
+		p.Report = &Report{string(report.ManifestDigest), TypeRun, report.RunID, report.Findings, LegacyRunpack}
+		p.manifestSum = report.ManifestDigest
+	}
 	return err
 }
 

@@ -36,7 +36,8 @@ type Contents struct {
 	Intents iter.Seq2[Intent, error]
 	// Results need a ResultDigest, or a Result to compute it from.
 	Results iter.Seq2[Result, error]
-	Refs    Refs
+	// Refs is the context.
+	Refs Refs
 }
 
 // BuildOptions says how to write a runpack.
@@ -53,6 +54,7 @@ type BuildOptions struct {
 
 // A Draft is a runpack that has been checked, hashed and signed, but not written.
 type Draft struct {
+	// Manifest lists the entries, and holds the digest that names the runpack.
 	Manifest Manifest
 	// Warnings say what was left out, or kept at a risk.
 	Warnings []string

@@ -26,24 +26,41 @@ const (
 	PrivacyMetadata Privacy = "metadata"
 )
 
+// DiffOptions says how to compare two runs.
+type DiffOptions struct {
+	// Privacy is [PrivacyFull] unless set.
+	Privacy Privacy
+}
+
 // A Difference is how two runs differ.
 type Difference struct {
-	RunIDLeft  string `json:"run_id_left"`
+	// RunIDLeft is the first run's id.
+	RunIDLeft string `json:"run_id_left"`
+	// RunIDRight is the second run's id.
 	RunIDRight string `json:"run_id_right"`
 	// FilesChanged are the paths that only one side declares.
-	FilesChanged    []string `json:"files_changed,omitempty"`
-	ManifestChanged bool     `json:"manifest_changed"`
-	IntentsChanged  bool     `json:"intents_changed"`
-	ResultsChanged  bool     `json:"results_changed"`
-	RefsChanged     bool     `json:"refs_changed"`
-	// These four hold the intent ids that only one side has.
-	LeftOnlyIntents  []string `json:"left_only_intents,omitempty"`
+	FilesChanged []string `json:"files_changed,omitempty"`
+	// ManifestChanged is set when the capture modes or the declared paths differ.
+	ManifestChanged bool `json:"manifest_changed"`
+	// IntentsChanged is set when the calls of any id differ.
+	IntentsChanged bool `json:"intents_changed"`
+	// ResultsChanged is set when the results of any id differ.
+	ResultsChanged bool `json:"results_changed"`
+	// RefsChanged is set when the context differs.
+	RefsChanged bool `json:"refs_changed"`
+	// LeftOnlyIntents are the ids of calls that only the first run has.
+	LeftOnlyIntents []string `json:"left_only_intents,omitempty"`
+	// RightOnlyIntents are the ids of calls that only the second has.
 	RightOnlyIntents []string `json:"right_only_intents,omitempty"`
-	LeftOnlyResults  []string `json:"left_only_results,omitempty"`
+	// LeftOnlyResults are the ids of results that only the first run has.
+	LeftOnlyResults []string `json:"left_only_results,omitempty"`
+	// RightOnlyResults are the ids of results that only the second has.
 	RightOnlyResults []string `json:"right_only_results,omitempty"`
 
-	ContextDrift              contextspec.Drift `json:"context_drift_classification,omitempty"`
-	ContextRuntimeOnlyChanges bool              `json:"context_runtime_only_changes,omitzero"`
+	// ContextDrift is how the context differs.
+	ContextDrift contextspec.Drift `json:"context_drift_classification,omitempty"`
+	// ContextRuntimeOnlyChanges is set when only the times of retrieval differ.
+	ContextRuntimeOnlyChanges bool `json:"context_runtime_only_changes,omitzero"`
 }
 
 // Changed reports whether the runs differ at all.
@@ -53,8 +70,8 @@ func (d *Difference) Changed() bool {
 
 // Diff compares what two runs did. It ignores their ids, times, producers and
 // timelines, and the order of calls with different ids.
-func Diff(left, right *Runpack, privacy Privacy) (*Difference, error) {
-	privacy = cmp.Or(privacy, PrivacyFull)
+func Diff(left, right *Runpack, opts DiffOptions) (*Difference, error) {
+	privacy := cmp.Or(opts.Privacy, PrivacyFull)
 	if err := wire.OneOf(privacy, PrivacyFull, PrivacyMetadata); err != nil {
 		return nil, fmt.Errorf("privacy: %w", err)
 	}

@@ -117,7 +117,7 @@ func (e *Event) encode(w *rfc8785.Writer) {
 	w.Object("")
 	w.String("event", e.Event)
 	w.OptString("ref", e.Ref)
-	relcodec.Write(w, e.Relationship)
+	relcodec.Write(w, ordered(e.Relationship))
 	w.Time("ts", e.TS)
 	w.EndObject()
 }

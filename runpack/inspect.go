@@ -17,10 +17,14 @@ import (
 
 // An Inspection lists the calls of a run with their outcomes.
 type Inspection struct {
-	RunID        string      `json:"run_id"`
-	CaptureMode  CaptureMode `json:"capture_mode"`
-	IntentsTotal int         `json:"intents_total,omitzero"`
-	ResultsTotal int         `json:"results_total,omitzero"`
+	// RunID names the run.
+	RunID string `json:"run_id"`
+	// CaptureMode says whether arguments and results are stored.
+	CaptureMode CaptureMode `json:"capture_mode"`
+	// IntentsTotal counts the calls.
+	IntentsTotal int `json:"intents_total,omitzero"`
+	// ResultsTotal counts the results.
+	ResultsTotal int `json:"results_total,omitzero"`
 	// Entries has one call for each intent, in order.
 	Entries []Call `json:"entries,omitempty"`
 	// UnmatchedResults have no intent.
@@ -32,9 +36,12 @@ type Inspection struct {
 // A Call is an intent with the first result of its id.
 type Call struct {
 	// Index counts from 1.
-	Index      int          `json:"index"`
-	ToolName   string       `json:"tool_name"`
-	CreatedAt  time.Time    `json:"created_at"`
+	Index int `json:"index"`
+	// ToolName is the tool.
+	ToolName string `json:"tool_name"`
+	// CreatedAt is when it was called, in UTC.
+	CreatedAt time.Time `json:"created_at"`
+	// ArgsDigest is the digest of the arguments.
 	ArgsDigest canon.Digest `json:"args_digest,omitempty"`
 	Outcome
 }
@@ -42,12 +49,18 @@ type Call struct {
 // An Outcome is the gist of a result. The last three fields come from the stored
 // payload, so a runpack in reference mode has none of them.
 type Outcome struct {
-	IntentID     string       `json:"intent_id"`
-	Status       Status       `json:"status,omitempty"`
+	// IntentID names the call.
+	IntentID string `json:"intent_id"`
+	// Status is how it ended, and empty if it has no result.
+	Status Status `json:"status,omitempty"`
+	// ResultDigest is the digest of the result.
 	ResultDigest canon.Digest `json:"result_digest,omitempty"`
-	Verdict      string       `json:"verdict,omitempty"`
-	ReasonCodes  []string     `json:"reason_codes,omitempty"`
-	Violations   []string     `json:"violations,omitempty"`
+	// Verdict is the payload's "verdict".
+	Verdict string `json:"verdict,omitempty"`
+	// ReasonCodes is the set of its "reason_codes".
+	ReasonCodes []string `json:"reason_codes,omitempty"`
+	// Violations is the set of its "violations".
+	Violations []string `json:"violations,omitempty"`
 }
 
 // Outcome returns the gist of the result.

@@ -19,10 +19,13 @@ import (
 // read them again, and fail at the end of an entry that has changed since. They
 // are safe for concurrent use. An iterator's error is its last pair.
 type Runpack struct {
+	// Manifest lists the entries.
 	Manifest Manifest
-	Report   *Report
+	// Report is what verification found.
+	Report *Report
 	// Run is without its timeline, which [Runpack.Timeline] streams.
-	Run     Run
+	Run Run
+	// Summary counts the records.
 	Summary Summary
 
 	refs Refs // without the receipts
@@ -53,9 +56,6 @@ func (p *Runpack) Close() error {
 // Entry streams the manifest or a declared entry. The content is proven only
 // once the stream has ended with io.EOF.
 func (p *Runpack) Entry(path string) (io.Reader, error) { return p.zip.Open(path) }
-
-// Repack writes the runpack again, entry for entry, in the layout of [Draft.WriteTo].
-func (p *Runpack) Repack(w io.Writer) error { return p.zip.Repack(w) }
 
 // Intents streams the calls in order.
 func (p *Runpack) Intents() iter.Seq2[Intent, error] {
@@ -97,11 +97,13 @@ func stream[T any](p *Runpack, path string, split func(io.Reader, func([]byte) e
 	}, decode)
 }
 
+// Readers keep something of each record, so an entry full of "{}" must not cost
+// more than one full of real records.
+const smallestRecord = 64
+
 // parsers check and count every record as the iterators will read it.
 func (p *Runpack) parsers() map[string]func(io.Reader) error {
-	// Readers keep something of each record, so an entry full of "{}" must not
-	// cost more than one full of real records. Events are never kept.
-	const smallestRecord = 64
+	// Events are never kept, so any number may come.
 	s, most := &p.Summary, p.zip.Limits.MaxEntryBytes/smallestRecord
 	return map[string]func(io.Reader) error{
 		IntentsPath: func(r io.Reader) error { return p.lines(r, counting(&s.Intents, most, p.decodeIntent)) },

@@ -15,12 +15,13 @@ import (
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/contextspec"
 	"github.com/toolgate/toolgate/internal/freeform"
+	"github.com/toolgate/toolgate/internal/jsonstream"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
-// maxInputBytes is what a runpack may hold by default. Longer runs go through [Build].
+// maxInputBytes is what a runpack may hold by default.
 const maxInputBytes = 512 << 20
 
 // An Input is a whole run, as SDKs and wrappers report it. Only Run.RunID is needed.
@@ -48,10 +49,36 @@ type Payloads struct {
 	ResultPayloads map[string]json.RawMessage `json:"result_payloads,omitempty"`
 }
 
-// ParseInput reads an Input from strict JSON.
+// ParseInput reads an Input from strict JSON of at most 512 MiB, with no longer
+// lists than the default [Limits] admit. Longer runs go through [Build].
 func ParseInput(data []byte) (in Input, err error) {
-	err = canon.Limits{MaxBytes: maxInputBytes}.Unmarshal(data, &in)
+	if err = admitLists(data); err == nil {
+		err = canon.Limits{MaxBytes: maxInputBytes}.Unmarshal(data, &in)
+	}
 	return in, err
+}
+
+// admitLists counts an input's records before any memory is spent on them.
+func admitLists(data []byte) error {
+	most := Limits{}.OrDefault().MaxEntryBytes / smallestRecord
+	if int64(bytes.Count(data, []byte(","))) < most {
+		return nil
+	}
+	var lists struct {
+		Run struct {
+			Timeline jsonstream.Count `json:"timeline"`
+		} `json:"run"`
+		Intents jsonstream.Count `json:"intents"`
+		Results jsonstream.Count `json:"results"`
+		Refs    struct {
+			Receipts jsonstream.Count `json:"receipts"`
+		} `json:"refs"`
+	}
+	_ = canon.Limits{MaxBytes: maxInputBytes}.Unmarshal(data, &lists) // the real decoding fails too, and no later
+	if n := max(lists.Run.Timeline, lists.Intents, lists.Results, lists.Refs.Receipts); int64(n) > most {
+		return fmt.Errorf("%w: a list has %d records, and %d are allowed", canon.ErrLimit, n, most)
+	}
+	return nil
 }
 
 // LoadInput reads a file with [ParseInput].

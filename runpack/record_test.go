@@ -183,3 +183,19 @@ func FuzzRecord(f *testing.F) {
 		}
 	})
 }
+
+func TestRelationshipsAreStoredInOrder(t *testing.T) {
+	const a, b = `{"id":"a","kind":"agent"}`, `{"id":"b","kind":"planet"}`
+	const ab, ba = `{"from":` + a + `,"kind":"calls","to":` + b + `}`, `{"from":` + b + `,"kind":"calls","to":` + a + `}`
+	given := `"edges":[` + ba + `,` + ab + `,` + ba + `],"entity_refs":[` + b + `,` + a + `,` + a + `],"policy_ref":{"policy_digest":"AB"},"parent_ref"`
+	run := ziptest.Unzip(t, record(t, raw, `"parent_ref"`, given))[runpack.RunPath]
+	if !strings.Contains(run, `"edges":[`+ab+`,`+ba+`],"entity_refs":[`+a+`,`+b+`]`) || !strings.Contains(run, `"policy_digest":"ab"`) {
+		t.Error(run)
+	}
+}
+
+func TestAnInputOfEmptyRecordsIsRefused(t *testing.T) {
+	if _, err := runpack.ParseInput([]byte(`{"intents":[` + strings.Repeat("{},", 100<<20/64) + `{}]}`)); !errors.Is(err, canon.ErrLimit) {
+		t.Errorf("got %v", err)
+	}
+}

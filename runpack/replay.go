@@ -49,6 +49,7 @@ var stubWords = []struct {
 
 // A Replay is a run played back from its records.
 type Replay struct {
+	// RunID names the run.
 	RunID string `json:"run_id"`
 	// Steps has one item for each intent, in order.
 	Steps []Step `json:"steps,omitempty"`
@@ -58,11 +59,17 @@ type Replay struct {
 
 // A Step is one call of a [Replay].
 type Step struct {
-	IntentID     string       `json:"intent_id"`
-	ToolName     string       `json:"tool_name"`
-	Status       Status       `json:"status"`
-	Execution    Execution    `json:"execution"`
-	StubType     StubType     `json:"stub_type,omitempty"`
+	// IntentID names the call.
+	IntentID string `json:"intent_id"`
+	// ToolName is the tool.
+	ToolName string `json:"tool_name"`
+	// Status is the recorded one, or else "stubbed" or "missing_result".
+	Status Status `json:"status"`
+	// Execution says where the result came from.
+	Execution Execution `json:"execution"`
+	// StubType is set for a result that was made up.
+	StubType StubType `json:"stub_type,omitempty"`
+	// ResultDigest is the digest of the result, if there is one.
 	ResultDigest canon.Digest `json:"result_digest,omitempty"`
 }
 

@@ -14,11 +14,9 @@ package runpack
 import (
 	"encoding/json"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
-	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/relationship"
 	"github.com/toolgate/toolgate/sign"
 )
@@ -87,17 +85,6 @@ func (m *Manifest) Footer() string {
 	return fmt.Sprintf(`GAIT run_id=%s manifest=sha256:%s verify="gait verify %[1]s"`, m.RunID, m.ManifestDigest)
 }
 
-// Receipt is [Manifest.Footer] for a runpack that someone else made. The footer
-// holds a command to run, so a run id with anything but ASCII letters, digits,
-// "_" and "-" is an error.
-func (m *Manifest) Receipt() (string, error) {
-	const plain = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-"
-	if strings.Trim(m.RunID, plain) != "" {
-		return "", fmt.Errorf("run id \"%s\" has characters that a ticket footer cannot hold", rfc8785.Shorten(m.RunID))
-	}
-	return m.Footer(), nil
-}
-
 // A Header starts every document of a run. When writing, an empty field takes
 // the document's default or the run's value.
 type Header struct {
@@ -140,7 +127,8 @@ type Event struct {
 	TS time.Time `json:"ts"`
 	// Ref names what it happened to.
 	Ref string `json:"ref,omitempty"`
-	// Relationship places the event in a graph. It is stored as given.
+	// Relationship places the event in a graph. Its entities and edges are stored
+	// sorted and once each, its policy digest in lower case, and the rest as given.
 	Relationship *relationship.Envelope `json:"relationship,omitzero"`
 }
 

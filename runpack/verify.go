@@ -4,11 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strings"
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/archive"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/tidy"
+	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/sign"
 )
 
@@ -41,7 +43,8 @@ type Options struct {
 	// RequireSignature demands that even when Keys is empty, so that a key set
 	// which failed to load verifies nothing.
 	RequireSignature bool
-	Limits           Limits
+	// Limits bound the archive.
+	Limits Limits
 	// Progress is told how many bytes have been checked, of how many, one call at
 	// a time, from any goroutine. In a pack the total grows once, when its runpack is reached.
 	Progress func(done, total int64)
@@ -56,18 +59,16 @@ type Report struct {
 	Findings
 }
 
-// A Refusal is the error of [Open] for an archive that could be hashed and did
-// not pass.
-type Refusal struct {
-	Report *Report
-	Err    error
+// Footer is [Manifest.Footer] for a runpack that someone else made. The footer
+// holds a command to run, so a run id with anything but ASCII letters, digits,
+// "_" and "-" is an error.
+func (r *Report) Footer() (string, error) {
+	const plain = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-"
+	if strings.Trim(r.RunID, plain) != "" {
+		return "", fmt.Errorf("run id \"%s\" has characters that a ticket footer cannot hold", rfc8785.Shorten(r.RunID))
+	}
+	return (&Manifest{RunID: r.RunID, ManifestDigest: r.ManifestDigest}).Footer(), nil
 }
-
-// Error names the entry and the cause.
-func (r *Refusal) Error() string { return r.Err.Error() }
-
-// Unwrap returns the cause.
-func (r *Refusal) Unwrap() error { return r.Err }
 
 // Verify checks a runpack's layout, hashes, signatures and records, in memory
 // that does not grow with the run. The error is nil only if all of them hold.
@@ -88,14 +89,10 @@ func VerifyFile(path string, opts Options) (*Report, error) {
 // Open verifies a runpack as [Verify] does, and returns it for reading.
 func Open(r io.ReaderAt, size int64, opts Options) (*Runpack, error) {
 	p := new(Runpack)
-	switch err := p.verify(r, size, opts); {
-	case err == nil:
-		return p, nil
-	case p.Report != nil:
-		return nil, &Refusal{p.Report, err}
-	default:
+	if err := p.verify(r, size, opts); err != nil {
 		return nil, err
 	}
+	return p, nil
 }
 
 // OpenFile is [Open] for the file at path. Close the result.
@@ -139,7 +136,7 @@ func (p *Runpack) readManifest() (audit archive.Audit, err error) {
 	if audit.Manifest, err = p.zip.ReadManifest(ManifestPath, "manifest_digest", m); err != nil {
 		return audit, err
 	}
-	if err := archive.CheckSchema(m.SchemaID, m.SchemaVersion, ManifestSchemaID); err != nil {
+	if err := wire.CheckSchema(m.SchemaID, m.SchemaVersion, ManifestSchemaID); err != nil {
 		return audit, archive.In(ManifestPath, err)
 	}
 	if tidy.Trim(m.RunID) == "" {

@@ -152,7 +152,7 @@ func TestDiff(t *testing.T) {
 		if c.want.ContextDrift == "" {
 			c.want.ContextDrift = contextspec.DriftNone
 		}
-		if got, err := runpack.Diff(base, open(t, record(t, raw, c.edits...)), c.privacy); err != nil || !reflect.DeepEqual(*got, c.want) {
+		if got, err := runpack.Diff(base, open(t, record(t, raw, c.edits...)), runpack.DiffOptions{Privacy: c.privacy}); err != nil || !reflect.DeepEqual(*got, c.want) {
 			t.Errorf("%s: %+v, %v", name, got, err)
 		}
 	}
@@ -176,5 +176,35 @@ func TestLargeRunpack(t *testing.T) {
 	report, err = runpack.Verify(bytes.NewReader(data), int64(len(data)), runpack.Options{})
 	if !errors.Is(err, sign.ErrVerification) || !report.Faulty() || len(report.HashMismatches) != 2 || report.HashMismatches[0].Path != runpack.IntentsPath {
 		t.Errorf("%+v, %v", report, err)
+	}
+}
+
+func TestOnlyTheMajorVersionMustMatch(t *testing.T) {
+	good := ziptest.Unzip(t, record(t, raw))
+	for version, passes := range map[string]bool{"1.4.2": true, "2.0.0": false, "": false} {
+		data := good.Edit(t, runpack.ManifestPath, `"1.0.0"`, `"`+version+`"`).Rehash(t).Zip(t)
+		if _, err := verify(data, runpack.Options{}); (err == nil) != passes {
+			t.Errorf("%q: %v", version, err)
+		}
+	}
+}
+
+func TestSignaturesAreCounted(t *testing.T) {
+	key, public := testkit.Key(1)
+	signed := ziptest.Unzip(t, record(t, runpack.RecordOptions{BuildOptions: runpack.BuildOptions{Signer: key}}))
+	for added, want := range map[int]error{99: nil, 100: canon.ErrLimit} {
+		data := signed.Edit(t, runpack.ManifestPath, `"signatures":[`, `"signatures":[`+strings.Repeat("{},", added)).Zip(t)
+		if _, err := verify(data, runpack.Options{Keys: sign.KeySet{public}}); !errors.Is(err, want) {
+			t.Errorf("%d more: %v", added, err)
+		}
+	}
+}
+
+func TestAFooterHoldsNoForeignCommand(t *testing.T) {
+	for id, plain := range map[string]bool{"run_A-1": true, "a;reboot;a": false} {
+		p := open(t, record(t, runpack.RecordOptions{RunID: id}))
+		if footer, err := p.Report.Footer(); (err == nil) != plain || (footer == p.Manifest.Footer()) != plain {
+			t.Errorf("%q, %v", footer, err)
+		}
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/toolgate/toolgate/internal/archive"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/runpack"
@@ -92,7 +91,7 @@ func LoadCapture(path string) (*Capture, error) {
 		if tidy.Trim(c.ArtifactPath) == "" {
 			return errors.New("artifact_path is required")
 		}
-		return archive.CheckSchema(c.SchemaID, c.SchemaVersion, CaptureSchemaID)
+		return wire.CheckSchema(c.SchemaID, c.SchemaVersion, CaptureSchemaID)
 	})
 }
 

@@ -13,11 +13,15 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"path/filepath"
+	"reflect"
+	"slices"
+	"strings"
 
 	"github.com/toolgate/toolgate/canon"
-	"github.com/toolgate/toolgate/internal/archive"
 	"github.com/toolgate/toolgate/internal/durable"
+	"github.com/toolgate/toolgate/internal/jsonstream"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
@@ -115,19 +119,52 @@ type Fixture struct {
 
 // load reads a JSON file and has it check itself.
 func load[T any](path string, check func(*T) error) (*T, error) {
-	return textfile.Load(path, maxFileBytes, func(data []byte) (*T, error) {
-		v := new(T)
+	v, limit := new(T), int64(maxFileBytes)
+	if _, short := any(v).(*Config); short {
+		limit = canon.DefaultMaxBytes
+	}
+	return textfile.Load(path, limit, func(data []byte) (*T, error) {
 		if err := (canon.Limits{MaxBytes: maxFileBytes}).Unmarshal(data, v); err != nil {
 			if e, ok := errors.AsType[*canon.Error](err); ok && e.Pointer == "" && filepath.Ext(path) == ".yaml" {
 				err = fmt.Errorf("%w (the file must hold JSON, despite its name)", err)
 			}
 			return nil, err
 		}
+		if _, edited := any(v).(*Fixture); edited {
+			if err := refuseMisspelt(data); err != nil {
+				return nil, err
+			}
+		}
 		if err := check(v); err != nil {
 			return nil, err
 		}
 		return v, nil
 	})
+}
+
+// refuseMisspelt lets a fixture have unknown keys, but not one that is nearly a
+// known one: without its candidate or its expectations, a fixture always passes.
+func refuseMisspelt(data []byte) error {
+	var members map[string]jsonstream.Count
+	if err := (canon.Limits{MaxBytes: maxFileBytes}).Unmarshal(data, &members); err != nil {
+		return err
+	}
+	var absent []string
+	for field := range reflect.TypeFor[Fixture]().Fields() {
+		name, _, _ := strings.Cut(field.Tag.Get("json"), ",")
+		if _, given := members[name]; !given {
+			absent = append(absent, name)
+		}
+		delete(members, name)
+	}
+	for _, key := range slices.Sorted(maps.Keys(members)) {
+		for _, name := range absent {
+			if tidy.Resembles(key, name) {
+				return fmt.Errorf("unknown key \"%s\"; did you mean %q?", rfc8785.Shorten(key), name)
+			}
+		}
+	}
+	return nil
 }
 
 func save(path string, v any) error {
@@ -140,7 +177,7 @@ func save(path string, v any) error {
 
 // checkOptionalSchema is for the files that people write, which may leave both out.
 func checkOptionalSchema(id, version, wantID string) error {
-	return archive.CheckSchema(cmp.Or(id, wantID), cmp.Or(version, wire.SchemaVersion), wantID)
+	return wire.CheckSchema(cmp.Or(id, wantID), cmp.Or(version, wire.SchemaVersion), wantID)
 }
 
 func (c *Config) check() error {

@@ -137,10 +137,7 @@ func (t *trial) gradeSchemas() *finding {
 }
 
 func checkHeader(h runpack.Header, schemaID string) error {
-	if h.SchemaID != schemaID || h.SchemaVersion != wire.SchemaVersion {
-		return errors.New("a document is not " + schemaID + " " + wire.SchemaVersion)
-	}
-	return nil
+	return wire.CheckSchema(h.SchemaID, h.SchemaVersion, schemaID)
 }
 
 func every[T any](records iter.Seq2[T, error], check func(T) error) error {
@@ -216,7 +213,7 @@ func (t *trial) gradeDiff() *finding {
 	d := new(runpack.Difference)
 	if t.candidate != t.recorded {
 		var err error
-		if d, err = runpack.Diff(t.recorded, t.candidate, runpack.PrivacyFull); err != nil {
+		if d, err = runpack.Diff(t.recorded, t.candidate, runpack.DiffOptions{}); err != nil {
 			return broken(DiffError, err)
 		}
 	}

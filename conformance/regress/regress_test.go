@@ -171,6 +171,8 @@ func TestUnusableProjects(t *testing.T) {
 		{"gait.yaml", `"fixtures"`, `"other"`, "no fixtures"},
 		{"gait.yaml", `"run_Refund"`, `"run_2"`, "not what the config lists"},
 		{fixture, `"block"`, `"maybe"`, "expected_verdict_sequence[1]"},
+		{fixture, "{", `{"candidateRunpak": "b.zip",`, `did you mean "candidate_runpack"`},
+		{fixture, "tool_sequence", "tools_sequence", `did you mean "expected_tool_sequence"`},
 		{fixture, `"required"`, `"always"`, "context_conformance"},
 		{"fixtures/run_refund/runpack.zip", "intents", "Intents", "disagree on its name"},
 	} {
@@ -186,6 +188,7 @@ func TestFilesAsSaved(t *testing.T) {
 	dir := project(t)
 	want := must(regress.Run(regress.Options{Dir: dir}))
 	edit(filepath.Join(dir, "fixtures/run_refund/fixture.json"), `"block"`, `" DENIED"`)
+	edit(filepath.Join(dir, "fixtures/run_refund/fixture.json"), "{", `{"note": ["a key of the user's own"],`)
 	for _, file := range []string{"gait.yaml", "fixtures/run_refund/fixture.json"} {
 		for name, text := range testkit.AsSaved(must(os.ReadFile(filepath.Join(dir, file)))) {
 			check(os.WriteFile(filepath.Join(dir, file), text, 0o600))

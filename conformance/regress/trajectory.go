@@ -13,26 +13,26 @@ type Verdict string
 
 // The verdicts.
 const (
-	Allow           Verdict = "allow"
-	Block           Verdict = "block"
-	RequireApproval Verdict = "require_approval"
-	DryRun          Verdict = "dry_run"
-	Error           Verdict = "error"
+	VerdictAllow           Verdict = "allow"
+	VerdictBlock           Verdict = "block"
+	VerdictRequireApproval Verdict = "require_approval"
+	VerdictDryRun          Verdict = "dry_run"
+	VerdictError           Verdict = "error"
 )
 
 // verdictOf reads the words that producers use for a verdict, and gives "" for any other.
 func verdictOf(word string) Verdict {
 	switch strings.ReplaceAll(strings.ReplaceAll(tidy.Lower(word), "-", "_"), " ", "_") {
 	case "allow", "ok", "pass", "passed", "success":
-		return Allow
+		return VerdictAllow
 	case "block", "blocked", "deny", "denied":
-		return Block
+		return VerdictBlock
 	case "require_approval", "approval_required", "needs_approval", "needsapproval":
-		return RequireApproval
+		return VerdictRequireApproval
 	case "dry_run", "dryrun", "simulate", "simulated":
-		return DryRun
+		return VerdictDryRun
 	case "error", "failed", "failure":
-		return Error
+		return VerdictError
 	}
 	return ""
 }
@@ -41,9 +41,9 @@ func verdictOf(word string) Verdict {
 func verdictOfStatus(status runpack.Status) Verdict {
 	word := string(tidy.Lower(status))
 	if word == "allow" || word == "needsapproval" || word != "dry-run" && strings.ContainsAny(word, "- ") {
-		return Error
+		return VerdictError
 	}
-	return cmp.Or(verdictOf(word), Error)
+	return cmp.Or(verdictOf(word), VerdictError)
 }
 
 func toolNames(names []string) []string {

@@ -6,8 +6,11 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"reflect"
+	"slices"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/spelling"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/yamldoc"
@@ -15,7 +18,8 @@ import (
 
 const defaultConfigPath = ".gait/config.yaml"
 
-// A config is a project's defaults. Keys that it does not know are ignored.
+// A config is a project's defaults. Keys that it does not know are ignored, as
+// in Gait, but with a warning if they were probably meant for the gate.
 type config struct {
 	Gate struct {
 		Policy                string `yaml:"policy"`
@@ -44,6 +48,8 @@ type config struct {
 		SessionTTL string `yaml:"session_ttl"`
 		ExportTTL  string `yaml:"export_ttl"`
 	} `yaml:"retention"`
+
+	warnings []string
 }
 
 func loadConfig(path string) (*config, error) {
@@ -53,18 +59,55 @@ func loadConfig(path string) (*config, error) {
 			return nil, err
 		}
 		c := new(config)
-		return c, doc.DecodeKnown(c)
+		if err := doc.DecodeKnown(c); err != nil {
+			return nil, err
+		}
+		for _, key := range strayKeys(doc) {
+			c.warnings = append(c.warnings, fmt.Sprintf("%s: %s", path, key))
+		}
+		return c, nil
 	})
 }
 
+// strayKeys describes the unknown keys under "gate", and those at the top that
+// belong under it or are that word misspelt.
+func strayKeys(doc *yamldoc.Document) (notes []string) {
+	var known []string
+	for field := range reflect.TypeOf(config{}.Gate).Fields() {
+		known = append(known, field.Tag.Get("yaml"))
+	}
+	var top map[string]yamldoc.Literal
+	var under struct {
+		Gate map[string]yamldoc.Literal `yaml:"gate"`
+	}
+	_, _ = doc.DecodeKnown(&top), doc.DecodeKnown(&under) // only the keys matter
+	note := func(key, meant string) {
+		notes = append(notes, fmt.Sprintf("the key %.100q is unknown and has no effect; did you mean %q?", key, meant))
+	}
+	for key := range top {
+		if slices.Contains(known, key) {
+			note(key, "gate."+key)
+		} else if key != "gate" && tidy.Resembles(key, "gate") {
+			note(key, "gate")
+		}
+	}
+	for key := range under.Gate {
+		if !slices.Contains(known, key) {
+			note("gate."+key, "gate."+spelling.Nearest(key, known))
+		}
+	}
+	slices.Sort(notes)
+	return notes
+}
+
 // applyConfig fills the flags that were left blank. Only the default file may be absent.
-func applyConfig(flags *flag.FlagSet, path string) error {
+func applyConfig(flags *flag.FlagSet, path string) (warnings []string, err error) {
 	c, err := loadConfig(path)
 	if errors.Is(err, fs.ErrNotExist) && filepath.Clean(path) == filepath.Clean(defaultConfigPath) {
-		return nil
+		return nil, nil
 	}
 	if err != nil {
-		return fmt.Errorf("--config: %w", err)
+		return nil, fmt.Errorf("--config: %w", err)
 	}
 	g := &c.Gate
 	for name, value := range map[string]string{
@@ -78,9 +121,9 @@ func applyConfig(flags *flag.FlagSet, path string) error {
 	} {
 		if require(flags, name) != nil {
 			if err := flags.Set(name, tidy.Trim(value)); err != nil {
-				return err
+				return nil, err
 			}
 		}
 	}
-	return nil
+	return c.warnings, nil
 }

@@ -71,12 +71,13 @@ func (d *decider) load() (err error) {
 	if d.envelope != "" {
 		envelope, err := contextspec.Load(d.envelope)
 		if err != nil {
-			return err
+			return &failure{exit: exitInvalid, err: err} // a wrong digest too, as in Gait
 		}
 		d.call = append(d.call, toolgate.WithEnvelope(envelope))
 	}
 	d.options.Store = gaitfiles.New(cmp.Or(d.limitState, filepath.Join(".gait-out", "gate_rate_limits.json")), store.Options{})
-	d.options.Signer, d.warnings, err = d.key.load()
+	signer, warnings, err := d.key.load()
+	d.options.Signer, d.warnings = signer, append(d.warnings, warnings...)
 	return err
 }
 

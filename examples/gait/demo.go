@@ -51,7 +51,8 @@ func demo(*flag.FlagSet) action {
 		if _, err := runpack.VerifyFile(bundle, runpack.Options{}); err != nil {
 			return report{}, err
 		}
-		next := []string{"gait verify " + id, "gait run inspect " + id, "gait pack build " + id, "gait regress bootstrap --from " + id}
+		gait := program()
+		next := []string{gait + " verify " + id, gait + " run inspect " + id, gait + " pack build " + id, gait + " regress bootstrap --from " + id}
 		var text page
 		fmt.Fprintf(&text, "run_id=%s\nbundle=%s\nticket_footer=%s\nverify=ok\n", id, bundle, draft.Manifest.Footer())
 		text.each("next", next...)

@@ -64,12 +64,26 @@ func findBinary() provenance {
 		}
 		return provenance{Path: onPath, Source: "path"}
 	}
-	a, errA := os.Stat(self)
-	b, errB := os.Stat(onPath)
-	if errA == nil && errB == nil && os.SameFile(a, b) {
+	if sameFile(self, onPath) {
 		onPath = ""
 	}
 	return provenance{self, "invoked_executable", wire.Producer, onPath}
+}
+
+func sameFile(a, b string) bool {
+	infoA, errA := os.Stat(a)
+	infoB, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
+}
+
+// program is the first word of a suggested command, which must run as printed:
+// "gait" if that is this program, and otherwise its path.
+func program() string {
+	self, err := os.Executable()
+	if onPath, _ := exec.LookPath("gait"); err != nil || sameFile(self, onPath) {
+		return "gait"
+	}
+	return shellWord(self)
 }
 
 func doctor(flags *flag.FlagSet) action {

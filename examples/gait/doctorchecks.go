@@ -98,7 +98,7 @@ func (e *examination) checkKeys() diagnosis {
 		message = "dev mode signs with throwaway keys"
 	}
 	if e.signing.prod() && !e.signing.private.given() {
-		fix = "gait keys init"
+		fix = program() + " keys init"
 	}
 	return diagnose(name, message, err, broken, fix)
 }
@@ -135,7 +135,7 @@ func (e *examination) production() []diagnosis {
 	need("production_profile", "gate.profile: oss-prod", strict)
 	need("production_key_mode", "gate.key_mode: prod", keyMode(tidy.Lower(c.Gate.KeyMode)) == keyModeProd)
 	need("production_context_strictness", "gate.policy, under that profile", strict && tidy.Trim(c.Gate.Policy) != "")
-	need("production_retention", "retention.trace_ttl, retention.session_ttl and retention.export_ttl as durations, such as 168h",
+	need("production_retention", "retention.trace_ttl, retention.session_ttl and retention.export_ttl as durations, such as 168h, for your own clean-up: nothing is deleted for you",
 		isDuration(c.Retention.TraceTTL) && isDuration(c.Retention.SessionTTL) && isDuration(c.Retention.ExportTTL))
 	return checks
 }

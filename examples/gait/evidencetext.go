@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -21,6 +22,10 @@ func shown[S ~string](s S) string {
 
 // shellWord makes a path safe in a suggested command.
 func shellWord(s string) string {
+	if strings.HasPrefix(s, "-") {
+		s = "./" + s // or it would be a flag
+	}
+	s = filepath.ToSlash(s)
 	special := func(r rune) bool {
 		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("_-./:", r)
 	}

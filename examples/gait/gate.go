@@ -92,7 +92,8 @@ func gateEval(flags *flag.FlagSet) action {
 
 	return func(inv *invocation) (report, error) {
 		if !e.noConfig {
-			if err := applyConfig(flags, e.config); err != nil {
+			var err error
+			if e.warnings, err = applyConfig(flags, e.config); err != nil {
 				return report{}, err
 			}
 		}

@@ -64,7 +64,7 @@ func starterFlags(flags *flag.FlagSet, defaultPath string) func(template string)
 		if err != nil {
 			return report{}, err
 		}
-		next := []string{"gait check --policy " + shellWord(*out), "gait policy validate " + shellWord(*out)}
+		next := []string{program() + " check --policy " + shellWord(*out), program() + " policy validate " + shellWord(*out)}
 		return report{text: fmt.Sprintf("wrote %s from %s\nnext: %s", *out, starter, next[0]), fields: struct {
 			Template gate.Starter `json:"template"`
 			Path     string       `json:"policy_path"`
@@ -91,7 +91,7 @@ func check(flags *flag.FlagSet) action {
 			Gaps     []string    `json:"gap_warnings,omitempty"`
 			Next     []string    `json:"next_commands"`
 			Summary  string      `json:"summary"`
-		}{Path: *path, policyFacts: factsOf(p), Findings: lints, Next: []string{"gait policy validate " + shellWord(*path)}}
+		}{Path: *path, policyFacts: factsOf(p), Findings: lints, Next: []string{program() + " policy validate " + shellWord(*path)}}
 		var text strings.Builder
 		for _, lint := range lints {
 			place := filepath.Clean(*path)

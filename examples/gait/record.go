@@ -5,6 +5,7 @@ import (
 	"crypto"
 	"errors"
 	"flag"
+	"fmt"
 	"path/filepath"
 	"strings"
 	"time"
@@ -56,13 +57,13 @@ func runRecord(flags *flag.FlagSet) action {
 			err = &failure{exit: exitInvalid, err: err, hint: "redact it, or give --unsafe-context-raw"}
 		}
 		if err != nil {
-			return report{}, err
+			return report{}, fmt.Errorf("%s: %w", path, err)
 		}
 		bundle := bundlePath(cmp.Or(*dir, outDir), draft.Manifest.RunID)
 		if err := draft.Save(bundle); err != nil {
 			return report{}, err
 		}
-		return recorded(&draft.Manifest, bundle, append(warnings, draft.Warnings...)), nil
+		return recorded(&draft.Manifest, &in, bundle, append(warnings, draft.Warnings...)), nil
 	})
 }
 
@@ -88,7 +89,7 @@ func bundlePath(dir, runID string) string {
 	return "./" + filepath.ToSlash(path)
 }
 
-func recorded(m *runpack.Manifest, bundle string, warnings []string) report {
+func recorded(m *runpack.Manifest, in *runpack.Input, bundle string, warnings []string) report {
 	fields := struct {
 		RunID     string       `json:"run_id"`
 		Bundle    string       `json:"bundle"`
@@ -102,7 +103,7 @@ func recorded(m *runpack.Manifest, bundle string, warnings []string) report {
 		fields.Signature, fields.KeyID = "signed", m.Signatures[0].KeyID
 	}
 	var text page
-	text.line("run record: %s\nsignature: %s", bundle, fields.Signature)
+	text.line("run record: %s (%d intents, %d results)\nsignature: %s", bundle, len(in.Intents), len(in.Results), fields.Signature)
 	text.each("warning", warnings...)
 	text.line("%s", fields.Footer)
 	return report{fields: fields, text: text.String()}

@@ -77,8 +77,8 @@ func (f fixtureFields) line() string {
 }
 
 func (f fixtureFields) report() report {
-	f.Next = []string{"gait regress run --json"}
-	return report{fields: f, text: f.line() + "next: gait regress run"}
+	f.Next = []string{program() + " regress run --json"}
+	return report{fields: f, text: f.line() + "next: " + program() + " regress run"}
 }
 
 func regressInit(flags *flag.FlagSet) action {
@@ -173,7 +173,7 @@ func (g *gradeFlags) grade(text *page) (gradeFields, error) {
 
 // again is the command that grades the same way and says in words what failed.
 func (g *gradeFlags) again() string {
-	line := "gait regress run --config " + shellWord(g.Config) + " --output " + shellWord(g.output)
+	line := program() + " regress run --config " + shellWord(g.Config) + " --output " + shellWord(g.output)
 	if g.ContextConformance {
 		line += " --context-conformance"
 	}

@@ -109,7 +109,7 @@ func (inv *invocation) diffRuns(a, b string, privacy runpack.Privacy) (*runpack.
 		return nil, err
 	}
 	defer right.Close()
-	return runpack.Diff(left, right, privacy)
+	return runpack.Diff(left, right, runpack.DiffOptions{Privacy: privacy})
 }
 
 func differenceText(d *runpack.Difference) *page {

@@ -2,18 +2,15 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"flag"
 	"fmt"
-	"path/filepath"
 	"strings"
 	"time"
-
-	"github.com/gofrs/flock"
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/gate/grant"
-	"github.com/toolgate/toolgate/internal/durable"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
@@ -59,7 +56,7 @@ func approveScript(flags *flag.FlagSet) action {
 		script.PatternID, script.Scope = cmp.Or(tidy.Trim(*patternID), script.PatternID), tidy.CSV(*scope)
 		entry, err := script.Sign(signer)
 		if err == nil {
-			err = addToRegistry(*registry, entry)
+			err = grant.AddToRegistry(context.Background(), *registry, entry)
 		}
 		if err != nil {
 			return report{}, err
@@ -68,27 +65,6 @@ func approveScript(flags *flag.FlagSet) action {
 		f.RegistryPath = *registry
 		return report{fields: f, text: strings.Join(append([]string{"approved " + text}, warnings...), "\nwarning: ")}, nil
 	}
-}
-
-// addToRegistry holds a lock, so that two approvers do not lose each other's entry.
-func addToRegistry(path string, entry []byte) error {
-	lock := flock.New(path + ".flock")
-	if err := cmp.Or(durable.MkdirAll(filepath.Dir(path)), lock.Lock()); err != nil {
-		return &durable.WriteError{Path: path, Err: err}
-	}
-	defer lock.Close()
-	registry, err := grant.LoadRegistry(path)
-	if err == nil {
-		err = registry.Add(entry)
-	}
-	if err != nil {
-		return err
-	}
-	text, err := registry.Bytes()
-	if err != nil {
-		return err
-	}
-	return durable.WriteFile(path, text)
 }
 
 func listScripts(flags *flag.FlagSet) action {

@@ -75,7 +75,7 @@ func sealText(s *toolgate.Seal) string {
 
 // saveAuditPage writes the page even if the pack fails, since the page says so.
 func (inv *invocation) saveAuditPage(path, out string, opts pack.Options) error {
-	if a, b := filepath.Clean(path), filepath.Clean(out); a == b {
+	if sameFile(path, out) {
 		return errors.New("--html names the pack itself")
 	}
 	view, err := watch(inv, path, opts, func(path string, opts pack.Options) (*toolgate.AuditPage, error) {

@@ -67,7 +67,7 @@ func verifyRun(flags *flag.FlagSet) action {
 			Next []string `json:"next_commands"`
 		}{Path: path, Report: found, Note: signatureNote(&found.Findings)}
 		if err == nil {
-			fields.Next = []string{"gait run inspect --from " + shellWord(path), "gait regress bootstrap --from " + shellWord(path)}
+			fields.Next = []string{program() + " run inspect --from " + shellWord(path), program() + " regress bootstrap --from " + shellWord(path)}
 		}
 		return verdictOn("verify", path, &found.Findings, fields, err)
 	}
@@ -128,7 +128,7 @@ func runReceipt(flags *flag.FlagSet) action {
 		if err != nil {
 			return report{}, err
 		}
-		footer, err := (&runpack.Manifest{RunID: found.RunID, ManifestDigest: found.ManifestDigest}).Receipt()
+		footer, err := found.Footer()
 		if err != nil {
 			return report{}, &failure{exit: exitInternal, err: err, hint: "record the run again with --run-id"}
 		}

@@ -9,8 +9,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/toolgate/toolgate/canon"
-	"github.com/toolgate/toolgate/internal/rfc8785"
-	"github.com/toolgate/toolgate/internal/wire"
+	"github.com/toolgate/toolgate/internal/jsonstream"
 	"github.com/toolgate/toolgate/sign"
 )
 
@@ -31,6 +30,9 @@ func (r *Reader) ReadManifest(name, idField string, v any) (*Manifest, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := r.admitLists(data); err != nil {
+		return nil, Refuse(In(name, err))
+	}
 	m := &Manifest{Name: name, stored: canon.Sum(data)}
 	if err = r.Limits.JSON().Unmarshal(data, v); err == nil {
 		err = m.digest(data, idField, r.Limits.JSON())
@@ -39,6 +41,27 @@ func (r *Reader) ReadManifest(name, idField string, v any) (*Manifest, error) {
 		return nil, Refuse(In(name, err))
 	}
 	return m, In(name, err)
+}
+
+// maxSignatures bounds the work that anyone can add to a manifest, since its
+// list of signatures is not itself signed.
+const maxSignatures = 100
+
+// admitLists counts a manifest's items before any memory is spent on them.
+func (r *Reader) admitLists(data []byte) error {
+	if bytes.Count(data, []byte(",")) < min(maxSignatures, r.Limits.MaxEntries) {
+		return nil
+	}
+	var lists struct {
+		Files      jsonstream.Count `json:"files"`
+		Contents   jsonstream.Count `json:"contents"`
+		Signatures jsonstream.Count `json:"signatures"`
+	}
+	_ = r.Limits.JSON().Unmarshal(data, &lists) // the real decoding fails too, and no later
+	if lists.Signatures > maxSignatures {
+		return fmt.Errorf("%w: it has %d signatures, and %d are allowed", canon.ErrLimit, lists.Signatures, maxSignatures)
+	}
+	return r.Limits.admitCount(uint64(max(lists.Files, lists.Contents)))
 }
 
 func (m *Manifest) digest(data []byte, idField string, limits canon.Limits) error {
@@ -106,15 +129,4 @@ func Readable(record []byte, limits canon.Limits) error {
 	}
 	_, err := limits.Transform(record)
 	return err
-}
-
-// CheckSchema refuses any schema_id but wantID and any version but ours.
-func CheckSchema(id, version, wantID string) error {
-	if err := wire.CheckSchema(id, wire.SchemaVersion, wantID); err != nil {
-		return err
-	}
-	if version != wire.SchemaVersion {
-		return fmt.Errorf("schema_version is \"%s\", want %q", rfc8785.Shorten(version), wire.SchemaVersion)
-	}
-	return nil
 }

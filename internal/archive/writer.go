@@ -96,15 +96,17 @@ func (p *Plan) WriteTo(w io.Writer) (int64, error) {
 	return m.size, err
 }
 
-// Repack writes the archive's entries again as a Plan would, so that the result
-// does not depend on the program that zipped them.
-func (r *Reader) Repack(w io.Writer) error {
-	files := make([]File, len(r.Entries))
-	for i, e := range r.Entries {
-		files[i] = Stream(e.name, func() (io.ReadCloser, error) { return io.NopCloser(e.open()), nil })
-		files[i].sum = e.sum
+// Repack writes the entries of a verified archive again as a Plan would, so that
+// the result does not depend on the program that zipped them. What open gives
+// must end with an error if it has changed since.
+func Repack(w io.Writer, names []string, open func(name string) (io.Reader, error)) error {
+	var files []File
+	for _, name := range slices.Compact(slices.Sorted(slices.Values(names))) {
+		files = append(files, Stream(name, func() (io.ReadCloser, error) {
+			r, err := open(name)
+			return io.NopCloser(r), err
+		}))
 	}
-	slices.SortFunc(files, func(a, b File) int { return strings.Compare(a.Name, b.Name) })
 	return write(w, files)
 }
 
@@ -121,7 +123,7 @@ func write(w io.Writer, files []File) error {
 		if err := fill(io.MultiWriter(entry, sha), f); err != nil {
 			return err
 		}
-		if digest(sha) != f.sum {
+		if f.sum != "" && digest(sha) != f.sum {
 			return In(f.Name, errors.New("its source gave other content when it was read again"))
 		}
 	}

@@ -80,6 +80,21 @@ func Convert[To, From ~string](items []From) []To {
 	return out
 }
 
+var bare = strings.NewReplacer("_", "", "-", "", " ", "")
+
+// Resembles reports whether typed is word but for letter case, "_", "-", spaces
+// and one slip of at most two neighbouring characters.
+func Resembles(typed, word string) bool {
+	a, b := bare.Replace(Lower(typed)), bare.Replace(Lower(word))
+	for a != "" && b != "" && a[0] == b[0] {
+		a, b = a[1:], b[1:]
+	}
+	for a != "" && b != "" && a[len(a)-1] == b[len(b)-1] {
+		a, b = a[:len(a)-1], b[:len(b)-1]
+	}
+	return max(len(a), len(b)) <= 2
+}
+
 // Path reads every backslash as a slash and cleans the result, without the disk.
 func Path(p string) string { return path.Clean(strings.ReplaceAll(p, `\`, "/")) }
 
