@@ -19,18 +19,26 @@ type RunChange struct {
 	GlobalMode GlobalMode `json:"globalMode,omitempty"`
 	// Layout is the new layout.
 	Layout *Layout `json:"layout,omitzero"`
+	// Cwd moves a run that is not running to another folder, as [RunSpec] names one.
+	// It ends the run's processes, and moves no file.
+	Cwd string `json:"cwd,omitempty"`
 }
 
 // UpdateRun changes a run. Pausing interrupts its turns, and keeps its queues and
 // approvals. Stopping, completing or failing it also ends its processes, denies
-// its approvals, and seals it into pack.zip in its folder.
-func (e *Engine) UpdateRun(run ID, change RunChange) (Run, error) {
+// its approvals, and seals it into pack.zip in its folder; if ctx ends first, the
+// change stands and the run is not sealed. A run resumes only in a folder that is
+// still within [Options.Roots].
+func (e *Engine) UpdateRun(ctx context.Context, run ID, change RunChange) (Run, error) {
 	r, err := e.find(run)
-	if err := cmp.Or(err, change.check()); err != nil {
+	if err := cmp.Or(err, ctx.Err(), change.check()); err != nil {
 		return Run{}, err
 	}
 	var ending []<-chan struct{}
 	err = r.update(func() error {
+		if err := r.relocate(change); err != nil {
+			return err
+		}
 		r.change(change)
 		for _, w := range r.workers {
 			if w.turn != nil {
@@ -45,10 +53,13 @@ func (e *Engine) UpdateRun(run ID, change RunChange) (Run, error) {
 	updated := view(r, func(s *State) Run { return s.Run })
 	if change.Status.finished() {
 		for _, done := range ending { // so that the pack has the results of their calls
-			<-done
+			select {
+			case <-done:
+			case <-ctx.Done():
+			}
 		}
 		r.snapshot()
-		if _, err := e.Seal(context.Background(), run, filepath.Join(r.dir, packFile)); err != nil {
+		if _, err := e.Seal(ctx, run, filepath.Join(r.dir, packFile)); err != nil {
 			return updated, fmt.Errorf("the run is %s, but not sealed: %w", change.Status, err)
 		}
 	}
@@ -62,6 +73,31 @@ func (c RunChange) check() error {
 		return &InputError{"layout", err}
 	}
 	return cmp.Or(checkModes(c.Mode, c.GlobalMode), oneOf("status", c.Status, RunQueued, RunRunning, RunPaused, RunStopped, RunCompleted, RunFailed))
+}
+
+// relocate checks the folder of a run that resumes or moves, and takes the run there.
+func (r *liveRun) relocate(c RunChange) error {
+	running := r.state.Status == RunRunning
+	if c.Cwd == "" && (running || c.Status != RunRunning) {
+		return nil
+	}
+	switch cwd, err := r.e.workFolder(cmp.Or(c.Cwd, r.state.Cwd)); {
+	case err != nil || cwd == r.state.Cwd:
+		return err
+	case running:
+		return invalid("cwd", "cannot change while the run is running; pause it first")
+	default:
+		r.patchRun(RunPatch{Cwd: cwd})
+	}
+	for _, n := range r.nodes() {
+		w := r.worker(n.ID)
+		if !r.state.Work[n.ID].Turn.suspended() {
+			r.interrupt(n.ID, "the run was moved")
+		}
+		r.later, w.baseline = append(r.later, w.baseline.Discard), nil
+		r.closeSession(n.ID)
+	}
+	return nil
 }
 
 func (r *liveRun) change(c RunChange) {
@@ -133,7 +169,7 @@ func (r *liveRun) stalled(n Node) bool {
 }
 
 func (r *liveRun) reconnect(n Node) {
-	if n.Connection.Status == Disconnected {
+	if n.Connection.Status == ConnectionDisconnected {
 		r.emit(n.ID, NodePatched{Patch: NodePatch{Connection: r.connection(n.ID, ConnectionIdle)}})
 	}
 }
@@ -141,7 +177,7 @@ func (r *liveRun) reconnect(n Node) {
 func (r *liveRun) stopNode(node ID, why, summary string) {
 	r.interrupt(node, why)
 	r.closeSession(node)
-	r.progress(node, NodeIdle, summary, r.connection(node, Disconnected))
+	r.progress(node, NodeIdle, summary, r.connection(node, ConnectionDisconnected))
 }
 
 // A ChatMessage is what a person says to a node.
@@ -165,6 +201,9 @@ func (e *Engine) Chat(run ID, m ChatMessage) (id ID, err error) {
 	}
 	if strings.TrimSpace(m.Content) == "" {
 		return "", invalid("content", "is required")
+	}
+	if err := checkText("content", m.Content); err != nil {
+		return "", err
 	}
 	err = e.updateNode(run, m.NodeID, func(r *liveRun, n Node) error {
 		id = r.queue(n.ID, e.redact(m.Content), m.Interrupt)
@@ -204,7 +243,7 @@ func (r *liveRun) countInbox(node ID) {
 // the first of them.
 func (e *Engine) StartNode(run, node ID) error {
 	return e.updateNode(run, node, func(r *liveRun, n Node) error {
-		if r.reconnect(n); n.Connection.Status == Disconnected && n.Status == NodeIdle {
+		if r.reconnect(n); n.Connection.Status == ConnectionDisconnected && n.Status == NodeIdle {
 			r.progress(node, NodeIdle, "process started", nil)
 		}
 		return nil

@@ -40,7 +40,8 @@ type Engine struct {
 
 // Open takes over a data folder, which it makes if need be, and brings back its
 // runs. One that was running comes back paused, with its queues and its pending
-// approvals.
+// approvals. The folder may have been moved or copied; if the folder that a run
+// works in has too, see [RunChange].
 func Open(dir string, opts Options) (*Engine, error) {
 	e := &Engine{opts: opts, redact: redactor(opts.Secrets), runs: map[ID]*liveRun{}}
 	if err := e.open(dir); err != nil {
@@ -161,7 +162,7 @@ func (e *Engine) CreateRun(spec RunSpec) (Run, error) {
 		Nodes: map[ID]Node{}, NodeConfigs: map[ID]NodeConfig{}, Edges: map[ID]Edge{}, Artifacts: map[ID]Artifact{},
 		Usage: &Usage{}, Layout: &Layout{Positions: map[ID]Point{}, Viewport: Viewport{Zoom: 1}, UpdatedAt: at},
 	}
-	r.cwd, r.created = cwd, at.Time
+	r.created = at.Time
 	if err := r.update(func() error { r.emit("", RunPatched{whole}, ModeChanged{whole.Mode, whole.GlobalMode}); return nil }); err != nil {
 		return Run{}, errors.Join(err, r.log.Close(), os.RemoveAll(r.dir))
 	}

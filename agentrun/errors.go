@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/wire"
 )
 
@@ -15,7 +16,8 @@ var (
 	ErrClosed = errors.New("the engine is closed")
 )
 
-// An InputError is a value that cannot be used. Nothing has changed.
+// An InputError is a value that cannot be used. Nothing has changed. One for a
+// value past a limit matches [canon.ErrLimit].
 type InputError struct {
 	// Field names the value, as in JSON.
 	Field string
@@ -31,6 +33,18 @@ func (e *InputError) Unwrap() error { return e.Err }
 
 func invalid(field, format string, args ...any) error {
 	return &InputError{field, fmt.Errorf(format, args...)}
+}
+
+func overLimit(field, format string, args ...any) error {
+	return &InputError{field, fmt.Errorf("%w: %s", canon.ErrLimit, fmt.Sprintf(format, args...))}
+}
+
+// checkText bounds what a person gives an agent to read, as an agent's reply is bounded.
+func checkText(field, text string) error {
+	if len(text) > maxReplyBytes {
+		return overLimit(field, "it is over %d MiB", maxReplyBytes>>20)
+	}
+	return nil
 }
 
 func notFound(kind string, id ID) error { return fmt.Errorf("%s %.64q: %w", kind, id, ErrNotFound) }

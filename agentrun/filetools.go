@@ -1,6 +1,7 @@
 package agentrun
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -40,7 +41,7 @@ func (c caller) mayTouch(path string, op operation) (action, error) {
 		return action{}, invalid("path", "must name a file")
 	}
 	if !filepath.IsAbs(path) {
-		path = filepath.Join(c.r.cwd, path)
+		path = filepath.Join(c.cwd, path)
 	}
 	path = filepath.Clean(path)
 	a := action{targets: []intent.Target{{Kind: intent.KindPath, Value: filepath.ToSlash(path), Operation: string(op)}}}
@@ -53,7 +54,7 @@ func (c caller) mayTouch(path string, op operation) (action, error) {
 		return a, &InputError{"path", err}
 	}
 	var inside bool
-	if a.path, inside = below(c.r.cwd, target); !inside {
+	if a.path, inside = below(c.cwd, target); !inside {
 		return a, refuse("path_outside_workspace", "the path leads outside the run's folder")
 	}
 	for _, protected := range c.r.e.opts.Protected {
@@ -67,20 +68,28 @@ func (c caller) mayTouch(path string, op operation) (action, error) {
 	return a, err
 }
 
-// mayChange is the write rule.
+// mayBe reports whether some file system takes a name for want: many ignore letter
+// case, and Windows also trailing dots and spaces, and a stream after a colon.
+func mayBe(name, want string) bool {
+	name, _, _ = strings.Cut(name, ":")
+	return strings.EqualFold(strings.TrimRight(name, ". "), want)
+}
+
+// mayChange is the write rule. A folder that is docs on some systems only, such as
+// Docs, needs the rights for both readings.
 func (c caller) mayChange(path []string) error {
-	can, docs := c.node.Capabilities, path[0] == "docs"
+	can, docs, code := c.node.Capabilities, mayBe(path[0], "docs"), path[0] != "docs"
 	switch {
 	case can.DelegateOnly:
 		return refuse("capability_missing", "a delegateOnly node changes no file")
-	case slices.ContainsFunc(path, func(name string) bool { return strings.EqualFold(name, ".git") }):
+	case slices.ContainsFunc(path, func(name string) bool { return mayBe(name, ".git") }):
 		// git runs what its settings and hooks name, so this would be a command.
 		return refuse("path_protected", "no file tool changes .git")
 	case docs && !can.WriteDocs:
 		return refuse("capability_missing", "a change below docs needs writeDocs")
-	case !docs && c.r.state.GlobalMode == Planning:
+	case code && c.r.state.GlobalMode == Planning:
 		return refuse("planning_mode", "in PLANNING only files below docs may change")
-	case !docs && !can.WriteCode:
+	case code && !can.WriteCode:
 		return refuse("capability_missing", "a change outside docs needs writeCode")
 	}
 	return nil
@@ -102,7 +111,7 @@ func (c caller) mayRun(cwd string) (action, error) {
 func (c caller) onFile(path string, op operation, work func(root *os.Root, path string) (string, error)) (action, error) {
 	a, err := c.mayTouch(path, op)
 	a.work = func(context.Context) (string, error) {
-		root, err := os.OpenRoot(c.r.cwd)
+		root, err := os.OpenRoot(c.cwd)
 		if err != nil {
 			return "", err
 		}
@@ -135,11 +144,23 @@ func (c caller) readFile(args fileArgs) (action, error) {
 		if len(content) > maxOutput {
 			return "", fmt.Errorf("%s is over the limit of %d MiB", path, maxOutput>>20)
 		}
-		if content, err = textfile.UTF8(content); err != nil || !utf8.Valid(content) {
-			return "", fmt.Errorf("%s is not text in UTF-8 or UTF-16", path)
+		if content, err = textfile.UTF8(content); err != nil {
+			return "", fmt.Errorf("%s: %w", path, err)
+		}
+		if !utf8.Valid(content) {
+			return "", fmt.Errorf("%s is not text in UTF-8 or UTF-16, from line %d on", path, firstBadLine(content))
 		}
 		return string(content), nil
 	})
+}
+
+func firstBadLine(text []byte) (n int) {
+	for line := range bytes.Lines(text) {
+		if n++; !utf8.Valid(line) {
+			break
+		}
+	}
+	return n
 }
 
 func (c caller) listFiles(args fileArgs) (action, error) {
@@ -200,7 +221,7 @@ func (c caller) command(args commandArgs) (action, error) {
 	}
 	a, err := c.mayRun(args.Cwd)
 	a.work = func(ctx context.Context) (string, error) {
-		cmd := child.Shell(ctx, filepath.Join(c.r.cwd, a.path), c.r.e.opts.Env, args.Cmd)
+		cmd := child.Shell(ctx, filepath.Join(c.cwd, a.path), c.r.e.opts.Env, args.Cmd)
 		stdout, stderr := &procgroup.Buffer{Limit: maxOutput}, &procgroup.Buffer{Limit: maxOutput}
 		cmd.Stdout, cmd.Stderr = stdout, stderr
 		if err := cmd.Start(); err != nil {

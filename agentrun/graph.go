@@ -28,7 +28,7 @@ func (r *liveRun) checkNewNode(c NodeConfig) error {
 		return invalid("id", "%q is in use", c.ID)
 	}
 	if limit := r.e.opts.MaxNodes; len(r.state.Nodes) >= limit {
-		return invalid("node", "the run has used up its budget of %d nodes", limit)
+		return overLimit("node", "the run has used up its budget of %d nodes", limit)
 	}
 	return r.checkConfig(c)
 }

@@ -6,61 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/intent"
 )
-
-// The host tools.
-const (
-	toolSpawnNode   = "spawn_node"
-	toolCreateEdge  = "create_edge"
-	toolSendHandoff = "send_handoff"
-	toolTodoWrite   = "TodoWrite"
-	toolCommand     = "command"
-	toolReadFile    = "read_file"
-	toolListFiles   = "list_files"
-	toolWriteFile   = "write_file"
-	toolDeleteFile  = "delete_file"
-)
-
-// plan works out what a call would do, and changes nothing. An error refuses it.
-func (c caller) plan(call OpenCall, args json.RawMessage) (action, error) {
-	if !call.Host {
-		return c.planProviderCall(call.Tool.Name, args)
-	}
-	switch call.Tool.Name {
-	case toolSpawnNode:
-		return withArgs(args, c.spawnNode)
-	case toolCreateEdge:
-		return withArgs(args, c.createEdge)
-	case toolSendHandoff:
-		return withArgs(args, c.sendHandoff)
-	case toolTodoWrite:
-		return withArgs(args, c.writeTodos)
-	case toolCommand:
-		return withArgs(args, c.command)
-	case toolReadFile:
-		return withArgs(args, c.readFile)
-	case toolListFiles:
-		return withArgs(args, c.listFiles)
-	case toolWriteFile:
-		return withArgs(args, c.writeFile)
-	case toolDeleteFile:
-		return withArgs(args, c.deleteFile)
-	}
-	return action{}, refuse("unknown_tool", "there is no host tool of that name")
-}
-
-func withArgs[Args any](raw json.RawMessage, plan func(Args) (action, error)) (action, error) {
-	var args Args
-	if err := decodeArgs(raw, &args); err != nil {
-		return action{}, err
-	}
-	return plan(args)
-}
-
-// decodeArgs is strict, so that a tool cannot read what the policy did not.
-func decodeArgs(raw json.RawMessage, into any) error { return canon.Unmarshal(raw, into) }
 
 func nodeTargets(operation string, nodes ...ID) (targets []intent.Target) {
 	for _, node := range nodes {

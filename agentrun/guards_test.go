@@ -80,7 +80,7 @@ func TestBadInputHaltsNoRun(t *testing.T) {
 		return askToWrite(ctx, turn)
 	})})
 	late := agentrun.Time{Time: time.Date(9999, 12, 31, 23, 0, 0, 0, time.FixedZone("", -2*3600))}
-	_, err := r.UpdateRun(r.Run, agentrun.RunChange{Layout: &agentrun.Layout{UpdatedAt: late}})
+	_, err := r.UpdateRun(t.Context(), r.Run, agentrun.RunChange{Layout: &agentrun.Layout{UpdatedAt: late}})
 	if _, ok := errors.AsType[*agentrun.InputError](err); !ok {
 		t.Errorf("a year past 9999: %v", err)
 	}

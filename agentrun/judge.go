@@ -100,7 +100,7 @@ func (t *turn) judge(ctx context.Context, call OpenCall) (j judgement) {
 	describe := func(req *intent.Request) {
 		t.r.mu.Lock()
 		defer t.r.mu.Unlock()
-		c := caller{t.r, t.r.state.Nodes[t.node]}
+		c := t.caller()
 		a, err := c.plan(call, req.Args)
 		objection, j.args = c.object(call, a, err), req.Args
 		req.Targets = append(req.Targets, a.targets...)
@@ -145,7 +145,7 @@ func (j *judgement) note(d *toolgate.Decision) {
 func (t *turn) execute(ctx context.Context, call OpenCall, args json.RawMessage) (output string, err error) {
 	var a action
 	err = t.update(func() (err error) {
-		if a, err = (caller{t.r, t.r.state.Nodes[t.node]}).plan(call, args); err != nil {
+		if a, err = t.caller().plan(call, args); err != nil {
 			return err
 		}
 		if !call.Host && !call.Asked {
@@ -172,7 +172,10 @@ func (t *turn) execute(ctx context.Context, call OpenCall, args json.RawMessage)
 type caller struct {
 	r    *liveRun
 	node Node
+	cwd  string
 }
+
+func (t *turn) caller() caller { return caller{t.r, t.r.state.Nodes[t.node], t.cwd} }
 
 // object gives the run's own answer to a call.
 func (c caller) object(call OpenCall, a action, err error) *toolgate.Objection {
@@ -192,9 +195,9 @@ func (c caller) object(call OpenCall, a action, err error) *toolgate.Objection {
 	return nil
 }
 
-// sign says who calls, and by whose authority.
+// sign says who calls, where, and by whose authority.
 func (c caller) sign(req *intent.Request) {
-	req.Context.RunID, req.Context.AgentID = string(c.r.id), string(c.node.ID)
+	req.Context.RunID, req.Context.AgentID, req.Context.Workspace = string(c.r.id), string(c.node.ID), c.cwd
 	if len(c.node.SpawnedBy) == 0 {
 		return
 	}
@@ -212,7 +215,7 @@ func (r *liveRun) openGuard() (_ *toolgate.Guard, err error) {
 	if o := &r.e.opts; r.guard == nil && r.err == nil {
 		r.guard, err = toolgate.New(r.e.policy, toolgate.Options{
 			Signer: o.Signer, Dir: filepath.Join(r.dir, evidenceFolder), RawCapture: o.RawCapture,
-			Workspace: r.cwd, SharedFileSystem: true, Store: o.Store, KillSwitch: o.KillSwitch, Observers: o.Observers,
+			Workspace: r.state.Cwd, SharedFileSystem: true, Store: o.Store, KillSwitch: o.KillSwitch, Observers: o.Observers,
 		})
 	}
 	return r.guard, cmp.Or(r.err, err)

@@ -34,7 +34,6 @@ type liveRun struct {
 	e       *Engine
 	id      ID
 	dir     string
-	cwd     string
 	created time.Time
 	log     *linelog.Log
 	changed signal

@@ -154,7 +154,7 @@ func TestEveryPrefixRecovers(t *testing.T) {
 		for id, n := range after.Nodes {
 			rt.Equal(t, "messages", len(after.Work[id].Messages), len(before.Work[id].Messages))
 			rt.Equal(t, "inbox", n.InboxCount, len(before.Work[id].Messages)+len(before.Work[id].Envelopes))
-			if n.Status == agentrun.NodeRunning || n.Connection.Status != agentrun.Disconnected {
+			if n.Status == agentrun.NodeRunning || n.Connection.Status != agentrun.ConnectionDisconnected {
 				t.Errorf("%s is %s and %s", n.Label, n.Status, n.Connection.Status)
 			}
 		}

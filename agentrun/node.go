@@ -128,9 +128,9 @@ type ConnectionStatus string
 
 // The states of a connection. A disconnected node takes no turn.
 const (
-	ConnectionActive ConnectionStatus = "connected"
-	ConnectionIdle   ConnectionStatus = "idle"
-	Disconnected     ConnectionStatus = "disconnected"
+	ConnectionActive       ConnectionStatus = "connected"
+	ConnectionIdle         ConnectionStatus = "idle"
+	ConnectionDisconnected ConnectionStatus = "disconnected"
 )
 
 // A Connection is the state of a node's provider.

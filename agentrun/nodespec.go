@@ -120,6 +120,7 @@ func (r *liveRun) checkConfig(c NodeConfig) error {
 		checkName("provider", string(c.Provider)), oneOf("provider", c.Provider, Codex, Claude, Gemini, Custom),
 		oneOf("capabilities.edgeManagement", c.Capabilities.EdgeManagement, ManageNone, ManageSelf, ManageAll),
 		oneOf("permissions.cliPermissionsMode", c.Permissions.CLIPermissionsMode, Skip, Gated),
+		checkText("customSystemPrompt", c.CustomSystemPrompt),
 	)
 	if err == nil && c.Alias != "" {
 		err = checkName("alias", c.Alias)
@@ -148,8 +149,10 @@ func checkName(field, name string) error {
 	switch {
 	case name == "":
 		return invalid(field, "is required")
-	case len(name) > limit || strings.ContainsAny(name, "\r\n"):
-		return invalid(field, "must be one line of at most %d bytes", limit)
+	case len(name) > limit:
+		return overLimit(field, "it is over %d bytes", limit)
+	case strings.ContainsAny(name, "\r\n"):
+		return invalid(field, "must be one line")
 	}
 	return nil
 }

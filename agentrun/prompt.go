@@ -2,9 +2,7 @@ package agentrun
 
 import (
 	"cmp"
-	"context"
 	"fmt"
-	"path/filepath"
 	"slices"
 	"strings"
 )
@@ -43,50 +41,12 @@ Host tools, with their arguments (? marks an optional one). Name a node by its i
 - TodoWrite: todos [{content, status: pending|in_progress|completed, activeForm}]
 Paths start at the run's folder and must stay inside it.`
 
-func builtinRole(name string) string {
-	switch strings.ToLower(name) {
-	case "orchestrator":
-		return "You lead the team. Split the goal into tasks, hand each to the node that suits it, and check what comes back. Spawn a node only when none fits. Say plainly when the goal is met, or when you need the person."
-	case "planner":
-		return "You plan. Study the code, then write small steps in order, each with a way to tell that it is done. Name the risks and the open questions."
-	case "implementer":
-		return "You implement. Make the smallest change that does the task, run the checks that cover it, and hand back what you changed and what the checks said."
-	case "reviewer":
-		return "You review. Read the change against its goal, and look for faults and missing tests. Hand back your findings, with status ok false and a short reason if it must change."
-	case "investigator":
-		return "You investigate, and change nothing. Find the facts, say where each comes from, and keep them apart from guesses."
-	}
-	return ""
-}
-
-func (r *liveRun) prompt(n Node, work Work) promptBlocks {
+func (r *liveRun) prompt(n Node, role string, work Work) promptBlocks {
 	mode := "The run is in IMPLEMENTATION: change files and run commands as far as your capabilities allow."
 	if r.state.GlobalMode == Planning {
 		mode = "The run is in PLANNING: read and plan. Only files below docs may change, and every command waits for a person."
 	}
-	return promptBlocks{systemBlock, r.role(n), mode, joinBlocks(r.situation(n, work), r.team(), r.input(work))}
-}
-
-func (r *liveRun) role(n Node) string {
-	if n.CustomSystemPrompt != nil && strings.TrimSpace(*n.CustomSystemPrompt) != "" {
-		return *n.CustomSystemPrompt
-	}
-	return cmp.Or(r.ownTemplate(n.RoleTemplate), builtinRole(n.RoleTemplate), fmt.Sprintf("Your role is %q. It has no template.", n.RoleTemplate))
-}
-
-// ownTemplate reads docs/templates/NAME.md of the run's folder, if there is one.
-func (r *liveRun) ownTemplate(name string) string {
-	if strings.ContainsFunc(name, func(c rune) bool {
-		return (c < 'a' || c > 'z') && (c < 'A' || c > 'Z') && (c < '0' || c > '9') && c != '_' && c != '-'
-	}) {
-		return ""
-	}
-	a, err := caller{r: r}.readFile(fileArgs{Path: filepath.Join("docs", "templates", name+".md")})
-	if err != nil {
-		return ""
-	}
-	text, _ := a.work(context.Background())
-	return r.e.redact(strings.TrimSpace(text))
+	return promptBlocks{systemBlock, role, mode, joinBlocks(r.situation(n, work), r.team(), r.input(work))}
 }
 
 func (r *liveRun) situation(n Node, work Work) string {

@@ -256,7 +256,7 @@ func (c caller) oneReading(path string) error {
 		return refuse("path_outside_workspace", "a path that starts with ~ may lead outside the run's folder")
 	}
 	if !filepath.IsAbs(path) {
-		path = c.r.cwd + string(filepath.Separator) + path
+		path = c.cwd + string(filepath.Separator) + path
 	}
 	walked, walkErr := realpath.Resolve(path)
 	cleaned, cleanErr := realpath.Resolve(filepath.Clean(path))

@@ -46,7 +46,7 @@ func (e *Engine) loadRun(id ID) error {
 	case r.state.ContractVersion != ContractVersion:
 		err = fmt.Errorf("contractVersion is %q, and this program reads only %q", r.state.ContractVersion, ContractVersion)
 	default:
-		r.cwd, r.created = r.state.Cwd, r.state.CreatedAt.Time
+		r.created = r.state.CreatedAt.Time
 		err = r.update(func() error { r.suspend("the engine stopped during the turn"); return nil })
 	}
 	if err != nil {
@@ -101,7 +101,7 @@ func (r *liveRun) suspend(why string) {
 		if !r.state.Work[n.ID].Turn.suspended() {
 			r.interrupt(n.ID, why)
 		}
-		patch := NodePatch{Connection: r.connection(n.ID, Disconnected)}
+		patch := NodePatch{Connection: r.connection(n.ID, ConnectionDisconnected)}
 		n = r.state.Nodes[n.ID]
 		if waits := r.state.waitsForApproval(n.ID); waits && n.Status != NodeBlocked {
 			patch.Status = NodeBlocked
@@ -111,7 +111,7 @@ func (r *liveRun) suspend(why string) {
 		if count := r.inboxCount(n.ID); count != n.InboxCount {
 			patch.InboxCount = &count
 		}
-		if n.Connection.Status != Disconnected || patch.Status != "" || patch.InboxCount != nil {
+		if n.Connection.Status != ConnectionDisconnected || patch.Status != "" || patch.InboxCount != nil {
 			r.emit(n.ID, NodePatched{Patch: patch})
 		}
 	}

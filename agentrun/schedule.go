@@ -79,7 +79,7 @@ func (r *liveRun) runnable() (nodes []ID) {
 	for id, n := range r.state.Nodes {
 		w := r.worker(id)
 		free := w.turn == nil || w.turn.wake != nil
-		if free && n.Status == NodeIdle && n.Connection.Status != Disconnected && r.hasWork(id, w) {
+		if free && n.Status == NodeIdle && n.Connection.Status != ConnectionDisconnected && r.hasWork(id, w) {
 			nodes = append(nodes, id)
 		}
 	}

@@ -255,7 +255,7 @@ func TestControlsRaceWithTurns(t *testing.T) {
 				if n := random.IntN(8); n < 3 {
 					_ = []func(run, node agentrun.ID) error{r.StopNode, r.ResetNode, r.InterruptNode}[n](r.Run, node)
 				} else {
-					_, _ = r.UpdateRun(r.Run, agentrun.RunChange{Status: []agentrun.RunStatus{"paused", "running", "running", "running", "running"}[n-3]})
+					_, _ = r.UpdateRun(t.Context(), r.Run, agentrun.RunChange{Status: []agentrun.RunStatus{"paused", "running", "running", "running", "running"}[n-3]})
 				}
 			}
 		})

@@ -1,6 +1,7 @@
 package agentrun
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -18,7 +19,7 @@ import (
 // has none of the agents' text, unless [Options.RawCapture] is set.
 func (e *Engine) Seal(ctx context.Context, run ID, path string) (*toolgate.Seal, error) {
 	r, err := e.find(run)
-	if err != nil {
+	if err := cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
 	}
 	r.files.Lock()

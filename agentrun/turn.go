@@ -29,6 +29,7 @@ var errTurnOver = errors.New("the turn is over")
 type turn struct {
 	r      *liveRun
 	node   ID
+	cwd    string
 	w      *worker
 	ctx    context.Context
 	cancel context.CancelCauseFunc
@@ -46,7 +47,7 @@ type turn struct {
 }
 
 func (r *liveRun) newTurn(node ID, w *worker) *turn {
-	t := &turn{r: r, node: node, w: w, done: make(chan struct{}), left: r.e.opts.TurnTimeout}
+	t := &turn{r: r, node: node, cwd: r.state.Cwd, w: w, done: make(chan struct{}), left: r.e.opts.TurnTimeout}
 	t.ctx, t.cancel = context.WithCancelCause(context.Background())
 	w.turn = t
 	r.busy.Add(1)
@@ -110,7 +111,7 @@ func (t *turn) exit() {
 	baseline := t.baseline
 	_ = t.r.update(func() error {
 		t.r.detach(t.node, errTurnOver)
-		if t.w.turn = nil; baseline != nil && t.r.state.Work[t.node].Turn != nil {
+		if t.w.turn = nil; baseline != nil && t.r.state.Work[t.node].Turn != nil && t.cwd == t.r.state.Cwd {
 			t.w.baseline, baseline = baseline, nil
 		}
 		return nil
@@ -214,9 +215,13 @@ func (t *turn) begin(remembers bool) (*Turn, error) {
 	if remembers || !config.Session.Resume {
 		work.History = nil
 	}
-	blocks := r.prompt(n, work)
+	role, err := t.caller().role()
+	if err != nil {
+		return nil, err // the input stays queued
+	}
+	blocks := r.prompt(n, role, work)
 	public := &Turn{
-		ID: newID(), Node: detached(n), Cwd: r.cwd, GlobalMode: r.state.GlobalMode, Resume: config.Session.Resume,
+		ID: newID(), Node: detached(n), Cwd: t.cwd, GlobalMode: r.state.GlobalMode, Resume: config.Session.Resume,
 		Prompt: blocks.full(), FullPrompt: blocks.full(),
 		Messages: detached(work.Messages), Handoffs: detached(work.Envelopes), Reports: slices.Clone(work.Reports),
 		t: t, briefing: canon.Sum([]byte(blocks.System + blocks.Role)), asking: make(chan struct{}, 1), calls: map[string]*providerCall{},
@@ -228,7 +233,7 @@ func (t *turn) begin(remembers bool) (*Turn, error) {
 
 	artifacts, err := r.writePrompt(t.node, blocks)
 	if err != nil {
-		return nil, err // the input stays queued
+		return nil, err
 	}
 	r.progress(t.node, NodeRunning, "running", r.connection(t.node, ConnectionActive))
 	t.emit(NodePatched{Patch: NodePatch{InboxCount: new(0)}})
@@ -261,7 +266,7 @@ func (t *turn) await(session Session, public *Turn) (string, error) {
 func (t *turn) takeBaseline() {
 	r := t.r
 	var err error
-	if t.baseline, err = gitdiff.Take(t.ctx, r.cwd, filepath.Join(r.dir, scratchFolder), r.e.opts.Protected); err != nil {
+	if t.baseline, err = gitdiff.Take(t.ctx, t.cwd, filepath.Join(r.dir, scratchFolder), r.e.opts.Protected); err != nil {
 		t.noDiff(err)
 	}
 }
@@ -280,7 +285,7 @@ func (t *turn) complete() error {
 	}
 	if verify := r.e.opts.Verify; verify != nil {
 		n := view(r, func(s *State) Node { return s.Nodes[t.node] })
-		if err := catching(func() error { return verify(t.ctx, r.cwd, n) }); err != nil {
+		if err := catching(func() error { return verify(t.ctx, t.cwd, n) }); err != nil {
 			signals.VerificationFailure = clip(r.e.redact(err.Error()), maxQuoted)
 		}
 	}

@@ -47,7 +47,9 @@ func New(engine *agentrun.Engine, opts Options) (http.Handler, error) {
 	if opts.Token == "" || strings.ContainsFunc(opts.Token, func(c rune) bool { return c <= ' ' || c > '~' }) {
 		return nil, errors.New("httpapi: a token is required, in printable ASCII with no spaces")
 	}
-	opts.MaxBodyBytes = cmp.Or(opts.MaxBodyBytes, 4<<20)
+	if opts.MaxBodyBytes = cmp.Or(opts.MaxBodyBytes, 4<<20); opts.MaxBodyBytes < 0 {
+		return nil, errors.New("httpapi: MaxBodyBytes is negative")
+	}
 	s := &server{opts, engine}
 	files, err := fs.Sub(page, "page")
 	if err != nil {

@@ -2,6 +2,7 @@ package httpapi
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"net/http"
 	"os"
@@ -98,7 +99,8 @@ func (s *server) patchRun(r request) (object, error) {
 	if err := body.Patch.check(); err != nil {
 		return nil, err
 	}
-	run, err := s.engine.UpdateRun(r.id("run"), body.Patch.RunChange)
+	// A run that is finished gets its seal even if the client goes away.
+	run, err := s.engine.UpdateRun(context.WithoutCancel(r.Context()), r.id("run"), body.Patch.RunChange)
 	return object{"run": run}, err
 }
 

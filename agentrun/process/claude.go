@@ -9,16 +9,16 @@ import (
 	"github.com/toolgate/toolgate/agentrun"
 )
 
-// Claude runs the claude command line, one process for many turns. Each of its
+// NewClaude runs the claude command line, one process for many turns. Each of its
 // own tools that it asks permission for goes through the Guard; one that its
 // settings already allow is only reported. Tools that a node may never use are
 // removed with --disallowedTools.
-func Claude(c Command) agentrun.Provider {
+func NewClaude(opts Options) agentrun.Provider {
 	lines := claudeLines()
 	lines["control_request"], lines["control_response"] = on(claudeControl), ignore
 	lines["control_cancel_request"] = on(func(x *exchange, l claudeRequest) { x.withdraw(l.RequestID) })
 	return newProvider(provider{
-		Command: c.stock("claude", claudeKeys, claudeSettings), lines: lines, resumes: true, stays: true,
+		Options: opts.stock("claude", claudeKeys, claudeSettings), lines: lines, resumes: true, stays: true,
 		flags: func(t *agentrun.Turn, sessionID string) (flags, resume []string) {
 			flags = strings.Fields("-p --output-format stream-json --verbose --input-format stream-json --include-partial-messages --permission-prompt-tool stdio")
 			if tools := forbiddenTools(t); tools != nil {
@@ -27,7 +27,7 @@ func Claude(c Command) agentrun.Provider {
 			if sessionID != "" {
 				resume = []string{"--resume=" + sessionID}
 			}
-			return append(flags, c.modelFlag()...), resume
+			return append(flags, opts.modelFlag()...), resume
 		},
 		prompt: func(_ *agentrun.Turn, text string) []byte {
 			return jsonLine(object{"type": "user", "message": object{"role": "user", "content": []object{{"type": "text", "text": text}}}})

@@ -8,12 +8,12 @@ import (
 	"github.com/toolgate/toolgate/agentrun"
 )
 
-// Codex runs "codex exec", one process for each turn. It never asks, so its own
+// NewCodex runs "codex exec", one process for each turn. It never asks, so its own
 // tools are only reported. Its sandbox is read-only unless
 // [agentrun.Turn.SkipChecks] allows more, and even then runs commands that only read.
-func Codex(c Command) agentrun.Provider {
+func NewCodex(opts Options) agentrun.Provider {
 	return newProvider(provider{
-		Command: c.stock("codex", codexKeys, codexSettings), prompt: plainPrompt, resumes: true,
+		Options: opts.stock("codex", codexKeys, codexSettings), prompt: plainPrompt, resumes: true,
 		flags: func(t *agentrun.Turn, sessionID string) (flags, resume []string) {
 			sandbox := "read-only"
 			if t.SkipChecks() {
@@ -23,7 +23,7 @@ func Codex(c Command) agentrun.Provider {
 				resume = []string{"resume", sessionID}
 			}
 			flags = []string{"exec", "--json", "--skip-git-repo-check", "--cd", t.Cwd, "--sandbox", sandbox}
-			return append(flags, c.modelFlag()...), append(resume, "-")
+			return append(flags, opts.modelFlag()...), append(resume, "-")
 		},
 		lines: map[string]handler{
 			"thread.started": on(func(x *exchange, l codexLine) { x.turn.SetSessionID(l.ThreadID) }),

@@ -28,16 +28,16 @@ const (
 	Raw Protocol = "raw"
 )
 
-// Custom runs any program that speaks one of the protocols.
-func Custom(c Command, protocol Protocol) (agentrun.Provider, error) {
+// NewCustom runs any program that speaks one of the protocols.
+func NewCustom(protocol Protocol, opts Options) (agentrun.Provider, error) {
 	protocol = cmp.Or(tidy.Lower(protocol), JSONL)
 	if err := wire.OneOf(protocol, JSONL, StreamJSON, Raw); err != nil {
 		return nil, fmt.Errorf("process: protocol: %w", err)
 	}
-	if c.Path == "" {
+	if opts.Path == "" {
 		return nil, errors.New("process: a custom provider needs a program")
 	}
-	p := provider{Command: c, endsAtExit: true, flags: func(*agentrun.Turn, string) (_, _ []string) { return nil, nil }}
+	p := provider{Options: opts, endsAtExit: true, flags: func(*agentrun.Turn, string) (_, _ []string) { return nil, nil }}
 	switch protocol {
 	case JSONL:
 		p.stays, p.prompt, p.lines = true, promptLine, eventLines()

@@ -101,6 +101,7 @@ func (x *exchange) listen(stop <-chan struct{}) bool {
 }
 
 func (x *exchange) read(l line) {
+	x.proc.took(l)
 	switch {
 	case l.err != nil:
 		x.end(l.err)
@@ -150,6 +151,7 @@ func (x *exchange) drain() {
 
 // late takes a line that came after the end of a turn.
 func (x *exchange) late(l line) {
+	x.proc.took(l)
 	switch kind := typeOf(l.text); {
 	case closes(kind):
 		x.proc.trailing = false

@@ -19,8 +19,8 @@ func FuzzLines(f *testing.F) {
 	} {
 		f.Add([]byte(line))
 	}
-	jsonl, _ := Custom(Command{Path: "unused"}, JSONL)
-	providers := []agentrun.Provider{Claude(Command{}), Codex(Command{}), Gemini(Command{}), jsonl}
+	jsonl, _ := NewCustom(JSONL, Options{Path: "unused"})
+	providers := []agentrun.Provider{NewClaude(Options{}), NewCodex(Options{}), NewGemini(Options{}), jsonl}
 	f.Fuzz(func(t *testing.T, text []byte) {
 		r := rt.New(t, agentrun.Options{Providers: rt.Using(func(ctx context.Context, turn *agentrun.Turn) (string, error) {
 			for _, p := range providers {

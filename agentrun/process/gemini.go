@@ -7,13 +7,13 @@ import (
 	"github.com/toolgate/toolgate/agentrun"
 )
 
-// Gemini runs the gemini command line, one process for each turn. It never asks,
+// NewGemini runs the gemini command line, one process for each turn. It never asks,
 // so its own tools are only reported. Unless [agentrun.Turn.SkipChecks] allows
 // more to a node that may run commands, it runs in its default mode, in which it
 // denies itself every tool that would need a confirmation.
-func Gemini(c Command) agentrun.Provider {
+func NewGemini(opts Options) agentrun.Provider {
 	return newProvider(provider{
-		Command: c.stock("gemini", geminiKeys, geminiSettings), prompt: plainPrompt, lines: geminiLines(), resumes: true,
+		Options: opts.stock("gemini", geminiKeys, geminiSettings), prompt: plainPrompt, lines: geminiLines(), resumes: true,
 		flags: func(t *agentrun.Turn, sessionID string) (flags, resume []string) {
 			mode := "default"
 			if t.Node.Capabilities.RunCommands && t.SkipChecks() {
@@ -22,7 +22,7 @@ func Gemini(c Command) agentrun.Provider {
 			if sessionID != "" {
 				resume = []string{"--resume", sessionID}
 			}
-			return append([]string{"--output-format", "stream-json", "--approval-mode", mode}, c.modelFlag()...), resume
+			return append([]string{"--output-format", "stream-json", "--approval-mode", mode}, opts.modelFlag()...), resume
 		},
 	})
 }

@@ -19,12 +19,16 @@ import (
 
 const (
 	maxLine = 32 << 20
-	grace   = time.Second // to stop when asked, or to let go of a pipe
+	// longLine is the length from which lines are queued one at a time, so that a
+	// child's unread output takes no more memory than a few of the longest.
+	longLine = 256 << 10
+	grace    = time.Second // to stop when asked, or to let go of a pipe
 )
 
 type line struct {
 	source agentrun.LogSource
 	text   []byte
+	long   bool
 	err    error
 }
 
@@ -35,6 +39,7 @@ type proc struct {
 	cancel context.CancelFunc
 	input  chan []byte
 	output chan line     // closed when the child has ended and all that it wrote is read
+	long   chan struct{} // full while output holds a long line
 	exited chan struct{} // closed when err is set
 	err    error
 
@@ -44,7 +49,7 @@ type proc struct {
 }
 
 func start(ctx context.Context, dir string, env []string, path string, args []string) (*proc, error) {
-	p := &proc{input: make(chan []byte, 64), output: make(chan line, 64), exited: make(chan struct{})}
+	p := &proc{input: make(chan []byte, 64), output: make(chan line, 64), long: make(chan struct{}, 1), exited: make(chan struct{})}
 	p.ctx, p.cancel = context.WithCancel(ctx)
 	p.cmd = child.Command(p.ctx, dir, env, path, args...)
 	// With pipes of our own, Wait does not close them on output that is still unread.
@@ -105,12 +110,27 @@ func (p *proc) read(source agentrun.LogSource, file *os.File) {
 	scanner.Buffer(make([]byte, 64<<10), maxLine)
 	scanner.Split(splitLines())
 	for scanner.Scan() {
-		if !deliver(line{source: source, text: bytes.Clone(bytes.TrimPrefix(scanner.Bytes(), []byte("\uFEFF")))}) {
+		long := len(scanner.Bytes()) > longLine
+		if long {
+			select {
+			case p.long <- struct{}{}:
+			case <-p.ctx.Done():
+				return
+			}
+		}
+		if !deliver(line{source: source, long: long, text: bytes.Clone(bytes.TrimPrefix(scanner.Bytes(), []byte("\uFEFF")))}) {
 			return
 		}
 	}
 	if errors.Is(scanner.Err(), bufio.ErrTooLong) {
 		deliver(line{err: fmt.Errorf("the provider wrote a line over the limit of %d MiB", maxLine>>20)})
+	}
+}
+
+// took makes room for the next long line, once one has been received from output.
+func (p *proc) took(l line) {
+	if l.long {
+		<-p.long
 	}
 }
 

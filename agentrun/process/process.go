@@ -25,8 +25,8 @@ import (
 	"github.com/toolgate/toolgate/agentrun/internal/child"
 )
 
-// A Command says how to start an agent's program.
-type Command struct {
+// Options say how to start an agent's program.
+type Options struct {
 	// Path is the program. A stock provider looks for its own name in PATH unless it is given.
 	Path string
 	// Args come before those of the provider.
@@ -57,23 +57,28 @@ func Secrets() (values []string) {
 	return values
 }
 
+// HideEnvironment keeps the user's other processes, the agents among them, from
+// reading this process's environment and memory, where a token may be. It also turns
+// off core dumps and debuggers. It works on Linux, and elsewhere does nothing.
+func HideEnvironment() error { return hideEnvironment() }
+
 // stock completes the command of a vendor's program.
-func (c Command) stock(name, keys, settings string) Command {
-	c.Path = cmp.Or(c.Path, name)
-	c.Env = append(child.Inherit(strings.Fields(keys+" "+settings+" "+proxySettings)...), c.Env...)
-	return c
+func (o Options) stock(name, keys, settings string) Options {
+	o.Path = cmp.Or(o.Path, name)
+	o.Env = append(child.Inherit(strings.Fields(keys+" "+settings+" "+proxySettings)...), o.Env...)
+	return o
 }
 
-func (c Command) modelFlag() []string {
-	if c.Model == "" {
+func (o Options) modelFlag() []string {
+	if o.Model == "" {
 		return nil
 	}
-	return []string{"--model", c.Model}
+	return []string{"--model", o.Model}
 }
 
 // A provider is a command with the protocol that it speaks.
 type provider struct {
-	Command
+	Options
 	// flags returns the arguments for a turn, and those that name the session to resume.
 	flags func(t *agentrun.Turn, sessionID string) (flags, resume []string)
 	// prompt returns what to write to the program's input.

@@ -22,14 +22,14 @@ import (
 )
 
 // standIn writes a shell script, in which expect fails unless its two arguments are equal.
-func standIn(t *testing.T, script string) process.Command {
+func standIn(t *testing.T, script string) process.Options {
 	dir := t.TempDir()
 	path := filepath.Join(dir, "agent")
 	head := `expect() { [ "$1" = "$2" ] || { echo "got $1, want $2" >&2; exit 9; }; }` + "\n"
 	if err := os.WriteFile(path, []byte(head+script), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	return process.Command{Path: "/bin/sh", Args: []string{path}}
+	return process.Options{Path: "/bin/sh", Args: []string{path}}
 }
 
 func with(t *testing.T, name agentrun.ProviderName, p agentrun.Provider, settings ...string) (*rt.Rig, agentrun.ID) {
@@ -38,7 +38,7 @@ func with(t *testing.T, name agentrun.ProviderName, p agentrun.Provider, setting
 }
 
 func custom(t *testing.T, protocol process.Protocol, script string, settings ...string) (*rt.Rig, agentrun.ID) {
-	p, err := process.Custom(standIn(t, script), protocol)
+	p, err := process.NewCustom(protocol, standIn(t, script))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -51,20 +51,20 @@ const claudeFlags = "-p --output-format stream-json --verbose --input-format str
 
 func TestStockTranscripts(t *testing.T) {
 	for name, c := range map[agentrun.ProviderName]struct {
-		provider             func(process.Command) agentrun.Provider
+		provider             func(process.Options) agentrun.Provider
 		first, resumed, read string
 		session              string
 		tools                []string
 		thoughts             int
 	}{
-		agentrun.Claude: {process.Claude, claudeFlags + " --model m", claudeFlags + " --model m --resume=ID", "head -n 1", "5b0c7d1e", []string{"Bash true", "Bash false"}, 1},
+		agentrun.Claude: {process.NewClaude, claudeFlags + " --model m", claudeFlags + " --model m --resume=ID", "head -n 1", "5b0c7d1e", []string{"Bash true", "Bash false"}, 1},
 		agentrun.Codex: {
-			process.Codex, "exec --json --skip-git-repo-check --cd $PWD --sandbox workspace-write --model m -",
+			process.NewCodex, "exec --json --skip-git-repo-check --cd $PWD --sandbox workspace-write --model m -",
 			"exec --json --skip-git-repo-check --cd $PWD --sandbox workspace-write --model m resume ID -", "cat",
 			"0199aa10", []string{"command true", "command false", "file_change true"}, 1,
 		},
 		agentrun.Gemini: {
-			process.Gemini, "--output-format stream-json --approval-mode yolo --model m",
+			process.NewGemini, "--output-format stream-json --approval-mode yolo --model m",
 			"--output-format stream-json --approval-mode yolo --model m --resume ID", "cat",
 			"c3e1f6a2", []string{"run_shell_command true", "read_file false"}, 0,
 		},
@@ -111,20 +111,20 @@ if [ -f id ]; then expect "$*" "%s"; else expect "$*" "%s"; fi
 func TestRightsBecomeFlags(t *testing.T) {
 	const script = `echo "{\"type\":\"result\",\"result\":\"$*\"}"; echo "{\"type\":\"item.completed\",\"item\":{\"type\":\"agent_message\",\"text\":\"$*\"}}"; echo '{"type":"turn.completed"}'`
 	for _, c := range []struct {
-		provider       func(process.Command) agentrun.Provider
+		provider       func(process.Options) agentrun.Provider
 		settings, want string
 	}{
-		{process.Claude, `"capabilities":{"runCommands":false}`, "--disallowedTools Bash"},
-		{process.Claude, `"capabilities":{"delegateOnly":true}`, "--disallowedTools Bash,Write,Edit"},
-		{process.Codex, rt.Gated, "--sandbox read-only"},
-		{process.Codex, `"capabilities":{"writeCode":false}`, "--sandbox read-only"},
-		{process.Gemini, `"capabilities":{"runCommands":false}`, "--approval-mode default"},
-		{process.Gemini, `"capabilities":{"delegateOnly":true}`, "--approval-mode default"},
+		{process.NewClaude, `"capabilities":{"runCommands":false}`, "--disallowedTools Bash"},
+		{process.NewClaude, `"capabilities":{"delegateOnly":true}`, "--disallowedTools Bash,Write,Edit"},
+		{process.NewCodex, rt.Gated, "--sandbox read-only"},
+		{process.NewCodex, `"capabilities":{"writeCode":false}`, "--sandbox read-only"},
+		{process.NewGemini, `"capabilities":{"runCommands":false}`, "--approval-mode default"},
+		{process.NewGemini, `"capabilities":{"delegateOnly":true}`, "--approval-mode default"},
 	} {
 		r, node := with(t, agentrun.Custom, c.provider(standIn(t, script)), c.settings)
 		rt.Has(t, reply(r.Turn(node, "go")), c.want)
 	}
-	r, node := with(t, agentrun.Codex, process.Codex(standIn(t, script)))
+	r, node := with(t, agentrun.Codex, process.NewCodex(standIn(t, script)))
 	r.Set(agentrun.RunChange{GlobalMode: agentrun.Planning})
 	rt.Has(t, reply(r.Turn(node, "go")), "read-only")
 
@@ -136,7 +136,7 @@ func TestRightsBecomeFlags(t *testing.T) {
 }
 
 func TestClaudeAsks(t *testing.T) {
-	r, node := with(t, agentrun.Claude, process.Claude(standIn(t, `
+	r, node := with(t, agentrun.Claude, process.NewClaude(standIn(t, `
 ask() { echo '{"type":"control_request","request_id":"'$1'","request":{"subtype":"can_use_tool","tool_name":"'$2'","input":'$3',"tool_use_id":"t'$1'"}}'; }
 read -r prompt
 ask 1 Bash '{"command":"ls"}'; read -r answer; echo "$answer" >&2
@@ -208,6 +208,7 @@ func TestEndings(t *testing.T) {
 		{process.JSONL, `read -r l; echo '{"type":"message.assistant.final","content":"once"}'`, "once", agentrun.TurnCompleted},
 		{process.JSONL, `echo why >&2; kill -9 $$`, "killed: why", agentrun.TurnFailed},
 		{process.JSONL, `head -c 34000000 /dev/zero | tr '\0' x`, "over the limit", agentrun.TurnFailed},
+		{process.JSONL, `for i in 1 2 3; do head -c 300000 /dev/zero | tr '\0' x; echo; done; ` + delta, "hi", agentrun.TurnCompleted},
 		{process.StreamJSON, `cat >/dev/null; ` + delta + `; echo '{"type":"message_end"}'`, "hi", agentrun.TurnCompleted},
 		{process.StreamJSON, `echo '{"type":"assistant","message":{"content":[{"type":"text","text":"block"}]}}'`, "block", agentrun.TurnCompleted},
 		{process.StreamJSON, `echo '{"type":"result","status":"error","error":{"message":"quota"}}'`, "quota", agentrun.TurnFailed},
@@ -219,8 +220,8 @@ func TestEndings(t *testing.T) {
 			rt.Has(t, reply(events)+rt.Last[agentrun.TurnProgress](events).Detail, c.want)
 		}
 	}
-	for cause, command := range map[string]process.Command{"without finishing": standIn(t, "true"), "did not start": {Path: "./no-such-program"}} {
-		r, node := with(t, agentrun.Codex, process.Codex(command))
+	for cause, command := range map[string]process.Options{"without finishing": standIn(t, "true"), "did not start": {Path: "./no-such-program"}} {
+		r, node := with(t, agentrun.Codex, process.NewCodex(command))
 		r.Say(node, "go")
 		rt.Has(t, rt.Last[agentrun.TurnProgress](r.End(node, agentrun.TurnFailed)).Detail, cause)
 	}
@@ -241,15 +242,15 @@ func TestAHungProviderIsKilledWithItsChildren(t *testing.T) {
 	}
 }
 
-func ExampleCustom() {
-	provider, err := process.Custom(process.Command{Path: "echo", Args: []string{"Hello from a process."}}, process.Raw)
+func ExampleNewCustom() {
+	provider, err := process.NewCustom(process.Raw, process.Options{Path: "echo", Args: []string{"Hello from a process."}})
 	if err != nil {
 		panic(err)
 	}
 	dir, _ := os.MkdirTemp("", "example")
 	defer os.RemoveAll(dir)
 	engine, err := agentrun.Open(dir, agentrun.Options{Roots: []string{dir}, Providers: map[agentrun.ProviderName]agentrun.Provider{
-		agentrun.Custom: provider, agentrun.Claude: process.Claude(process.Command{}),
+		agentrun.Custom: provider, agentrun.Claude: process.NewClaude(process.Options{}),
 	}})
 	if err != nil {
 		panic(err)

@@ -21,9 +21,9 @@ import (
 type config struct {
 	data, listen, policy, key string
 	demo                      bool
-	custom                    process.Command
+	custom                    process.Options
 	protocol                  string
-	claude, codex, gemini     process.Command
+	claude, codex, gemini     process.Options
 	engine                    agentrun.Options
 	http                      httpapi.Options
 }
@@ -45,7 +45,7 @@ func parseFlags(args []string, stderr io.Writer) (*config, error) {
 
 	f.Func("custom", "the `command` line of the custom provider", commandInto(&c.custom))
 	f.StringVar(&c.protocol, "custom-protocol", string(process.JSONL), "its `protocol`: jsonl, stream-json or raw")
-	for name, command := range map[string]*process.Command{"claude": &c.claude, "codex": &c.codex, "gemini": &c.gemini} {
+	for name, command := range map[string]*process.Options{"claude": &c.claude, "codex": &c.codex, "gemini": &c.gemini} {
 		f.Func(name, "the `command` line that starts "+name+" (default: "+name+")", commandInto(command))
 		f.StringVar(&command.Model, name+"-model", "", "the `model` for "+name)
 	}
@@ -68,7 +68,7 @@ func appendTo(list *[]string) func(string) error {
 	return func(value string) error { *list = append(*list, value); return nil }
 }
 
-func commandInto(c *process.Command) func(string) error {
+func commandInto(c *process.Options) func(string) error {
 	return func(line string) error {
 		words, plain := shell.Words(line)
 		if _, err := os.Stat(line); err == nil { // a path with spaces or backslashes
@@ -120,10 +120,10 @@ func (c *config) load() (err error) {
 		return c.loadDemo()
 	}
 	o.Providers = map[agentrun.ProviderName]agentrun.Provider{
-		agentrun.Claude: process.Claude(c.claude), agentrun.Codex: process.Codex(c.codex), agentrun.Gemini: process.Gemini(c.gemini),
+		agentrun.Claude: process.NewClaude(c.claude), agentrun.Codex: process.NewCodex(c.codex), agentrun.Gemini: process.NewGemini(c.gemini),
 	}
 	if c.custom.Path != "" {
-		o.Providers[agentrun.Custom], err = process.Custom(c.custom, process.Protocol(c.protocol))
+		o.Providers[agentrun.Custom], err = process.NewCustom(process.Protocol(c.protocol), c.custom)
 	}
 	return err
 }

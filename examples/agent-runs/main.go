@@ -23,6 +23,7 @@ import (
 
 	"github.com/toolgate/toolgate/agentrun"
 	"github.com/toolgate/toolgate/agentrun/httpapi"
+	"github.com/toolgate/toolgate/agentrun/process"
 )
 
 const tokenVariable = "AGENT_RUNS_TOKEN"
@@ -38,7 +39,7 @@ func run() int {
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	if err = hideEnvironment(); err == nil {
+	if err = process.HideEnvironment(); err == nil {
 		err = serve(ctx, c, os.Stdout)
 	}
 	if err != nil {

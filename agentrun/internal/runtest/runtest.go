@@ -118,7 +118,7 @@ func (r *Rig) Say(node agentrun.ID, lines ...string) {
 // Set changes the run.
 func (r *Rig) Set(change agentrun.RunChange) {
 	r.T.Helper()
-	_, err := r.UpdateRun(r.Run, change)
+	_, err := r.UpdateRun(r.T.Context(), r.Run, change)
 	r.Check(err)
 }
 

@@ -1,6 +1,6 @@
 //go:build !linux
 
-package main
+package process
 
 // hideEnvironment can do nothing on this system.
 func hideEnvironment() error { return nil }
