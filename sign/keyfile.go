@@ -23,6 +23,7 @@ var (
 	errNotPublic  = errors.New("this is a private key, and a public key is needed")
 	errNotPrivate = errors.New("this is a public key or a bare seed, and a whole private key is needed")
 	errNotEd25519 = errors.New("the key is not an Ed25519 key")
+	errDamaged    = errors.New("the private key is damaged: its public half does not belong to its seed")
 	errEncrypted  = errors.New("the key is protected by a passphrase; add it to ssh-agent and sign through that")
 )
 
@@ -67,7 +68,7 @@ func ParsePrivateKey(data []byte) (crypto.Signer, error) {
 // checked refuses a key whose halves disagree: it would sign, and nothing would verify.
 func checked(key ed25519.PrivateKey) (crypto.Signer, error) {
 	if len(key) != ed25519.PrivateKeySize || !key.Equal(ed25519.NewKeyFromSeed(key.Seed())) {
-		return nil, errors.New("the private key is damaged: its public half does not belong to its seed")
+		return nil, errDamaged
 	}
 	return key, nil
 }
@@ -114,12 +115,17 @@ func ParsePublicKeys(data []byte) (KeySet, error) {
 		case len(line) == 0 || line[0] == '#':
 		case bytes.HasPrefix(line, pemStart):
 			var block *pem.Block
-			block, rest = pem.Decode(text)
+			if block, rest = pem.Decode(text); bytes.Count(text[:len(text)-len(rest)], pemStart) > 1 {
+				block = nil // Decode skips a damaged block, and with it every key up to the next
+			}
 			key, err = parsePublicPEM(block)
 		case bytes.ContainsAny(line, " \t"):
 			key, err = parseAuthorizedKey(line)
 		default:
 			key, err = parsePublicBase64(line)
+		}
+		if err == nil && key != nil && isWeak(key) {
+			err = errors.New("anybody can sign for this key, which no key generator makes")
 		}
 		if err != nil {
 			return nil, fmt.Errorf("key %d: %w", len(keys)+1, err)
@@ -165,9 +171,12 @@ func parsePublicPEM(block *pem.Block) (ed25519.PublicKey, error) {
 }
 
 func parseAuthorizedKey(line []byte) (ed25519.PublicKey, error) {
-	key, _, _, _, err := ssh.ParseAuthorizedKey(line)
+	key, _, options, _, err := ssh.ParseAuthorizedKey(line)
 	if err != nil {
-		return nil, errors.New("not an OpenSSH public key line")
+		return nil, errors.New("not a public key: an OpenSSH line must start with ssh-ed25519, and any other must hold the key alone")
+	}
+	if len(options) > 0 { // such as @revoked, or expiry-time
+		return nil, errors.New("the words before the key's type would be ignored; remove them, or the line")
 	}
 	return fromSSH(key)
 }

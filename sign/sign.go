@@ -116,6 +116,9 @@ func split(document []byte) (*Signature, canon.Digest, error) {
 	if err == nil {
 		text, _, err = rfc8785.Append(make([]byte, 0, len(text)), text, rfc8785.Options{Omit: "signature"})
 	}
+	if err == nil && text[0] != '{' {
+		err = errors.New("want an object")
+	}
 	if err != nil {
 		return nil, "", &canon.Error{Err: err}
 	}

@@ -8,6 +8,7 @@ import (
 	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/x509"
+	"encoding/hex"
 	"encoding/json"
 	"encoding/pem"
 	"errors"
@@ -86,6 +87,36 @@ func TestBadPrivateKeys(t *testing.T) {
 		if _, err := sign.ParsePrivateKey(text); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("got %v, want %q", err, want)
 		}
+	}
+}
+
+func TestBadPublicKeys(t *testing.T) {
+	_, public := testkit.Key(1)
+	block := string(pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: must(x509.MarshalPKIXPublicKey(public))}))
+	point := func(text string) string { return string(sign.MarshalPublicKey(must(hex.DecodeString(text)))) }
+	for text, want := range map[string]string{
+		strings.Replace(block, "MC", "!", 1) + block:                                   "key 1: the PEM block is damaged",
+		"@revoked " + string(ssh.MarshalAuthorizedKey(must(ssh.NewPublicKey(public)))): "would be ignored",
+		block + point(strings.Repeat("00", 32)):                                        "key 2: anybody can sign",
+		point("01" + strings.Repeat("00", 31)):                                         "anybody can sign",
+		point("ec" + strings.Repeat("ff", 31)):                                         "anybody can sign",
+		point("26e8958fc2b227b045c3f489f2ef98f0d5dfac05d3c63339b13802886d53fc05"):      "anybody can sign",
+		point("c7176a703d4dd84fba3c0b760d10670f2a2053fa2c39ccc64ec7fd7792ac03fa"):      "anybody can sign",
+	} {
+		if _, err := sign.ParsePublicKeys([]byte(text)); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("%s: got %v, want %q", text, err, want)
+		}
+	}
+}
+
+func TestWhatCouldNeverVerifyIsRefused(t *testing.T) {
+	key, _ := testkit.Key(1)
+	_, other := testkit.Key(2)
+	if _, err := sign.PublicKey(ed25519.PrivateKey(append(key.Seed(), other...))); err == nil {
+		t.Error("a key whose halves disagree was accepted")
+	}
+	if _, err := sign.Document(key, []byte("null")); err == nil {
+		t.Error("null was signed, and has no place for a signature")
 	}
 }
 

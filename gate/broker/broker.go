@@ -31,6 +31,7 @@ type Broker interface {
 // A Request says what a credential is wanted for. Its field names are the keys
 // of the JSON that a [Command] reads.
 type Request struct {
+	// These are the intent's.
 	ToolName, Identity, Workspace      string
 	SessionID, RequestID, RunID, JobID string
 	// Reference names the credential to the broker.
@@ -43,7 +44,8 @@ type Request struct {
 	asked []string // the scopes as the host spelled them
 }
 
-// NewRequest returns the request for an intent.
+// NewRequest returns the request for an intent. Give scopes in lower case: as with
+// Gait, no receipt satisfies one that has a capital letter.
 func NewRequest(in *intent.Normalized, reference string, scopes []string) Request {
 	c := in.Context()
 	req := Request{
@@ -86,12 +88,13 @@ type Receipt struct {
 	// CredentialRef names the credential. It is required.
 	CredentialRef string `json:"credential_ref"`
 	// IssuedBy and Source are the broker's name unless given.
-	IssuedBy   string                  `json:"issued_by,omitempty"`
-	Source     intent.CredentialSource `json:"source,omitempty"`
-	AccessType intent.AccessType       `json:"access_type,omitempty"`
-	Issuer     string                  `json:"issuer,omitempty"`
-	Subject    string                  `json:"subject,omitempty"`
-	Owner      string                  `json:"owner,omitempty"`
+	IssuedBy string                  `json:"issued_by,omitempty"`
+	Source   intent.CredentialSource `json:"source,omitempty"`
+	// AccessType, Issuer, Subject and Owner describe the credential to the rules and the evidence.
+	AccessType intent.AccessType `json:"access_type,omitempty"`
+	Issuer     string            `json:"issuer,omitempty"`
+	Subject    string            `json:"subject,omitempty"`
+	Owner      string            `json:"owner,omitempty"`
 	// Scope and the three bindings must cover the request's.
 	Scope         []string `json:"scope,omitempty"`
 	TargetBinding string   `json:"target_binding,omitempty"`
@@ -144,10 +147,18 @@ func (r *Receipt) dated(now time.Time) {
 	r.IssuedAt, r.ExpiresAt = r.IssuedAt.UTC(), r.ExpiresAt.UTC()
 }
 
+// lifetime goes by the dates if they allow more than TTLSeconds says.
+func (r *Receipt) lifetime() int64 {
+	if r.IssuedAt.IsZero() || r.ExpiresAt.IsZero() {
+		return r.TTLSeconds
+	}
+	return max(r.TTLSeconds, int64(r.ExpiresAt.Sub(r.IssuedAt)/time.Second))
+}
+
 // Check returns what is wrong with a receipt for this request, for the intent
 // behind it and for the rules that matched. Any finding must block the call.
 func (r *Receipt) Check(req Request, in *intent.Normalized, needs *gate.Needs, now time.Time) []gate.Finding {
-	findings := needs.CheckCredential(r.Source, r.Issuer, r.AccessType, r.TTLSeconds)
+	findings := needs.CheckCredential(r.Source, r.Issuer, r.AccessType, r.lifetime())
 	add := func(broken bool, code gate.Reason) {
 		if broken {
 			findings = append(findings, gate.Finding{Check: gate.CheckBroker, Reason: code, Violation: gate.Violation(code)})
@@ -155,7 +166,7 @@ func (r *Receipt) Check(req Request, in *intent.Normalized, needs *gate.Needs, n
 	}
 	claimed := in.Context().CredentialRef
 	add(r.RequestDigest != req.Digest(), "broker_request_digest_mismatch")
-	add(slices.ContainsFunc(req.asked, func(scope string) bool { return !slices.Contains(r.Scope, scope) }), "broker_scope_mismatch")
+	add(slices.ContainsFunc(slices.Concat(req.Scope, req.asked), func(scope string) bool { return !slices.Contains(r.Scope, scope) }), "broker_scope_mismatch")
 	add(claimed != "" && claimed != r.CredentialRef, "broker_credential_ref_mismatch")
 	add(r.TargetBinding != string(req.TargetBinding), "broker_target_binding_mismatch")
 	add(req.RunID != "" && r.RunBinding != req.RunID, "broker_run_binding_mismatch")

@@ -45,6 +45,30 @@ func TestEnv(t *testing.T) {
 	}
 }
 
+func TestRequestOfTheHostsOwnIsHeldToItsScopes(t *testing.T) {
+	_, in := request()
+	r := broker.Receipt{Scope: []string{"read"}}
+	own := broker.Request{Scope: []string{"admin"}}
+	if found := r.Check(own, in, new(gate.Needs), time.Now()); !(gate.Outcome{Findings: found}).Has("broker_scope_mismatch") {
+		t.Errorf("got %+v", found)
+	}
+}
+
+func TestShortTTLDoesNotHideALateExpiry(t *testing.T) {
+	req, in := request()
+	policy, err := gate.ParsePolicy([]byte("rules: [{name: a, effect: allow, max_credential_ttl_seconds: 300}]"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	needs, now := policy.Evaluate(in, gate.Facts{}).Needs, time.Now()
+	for life, want := range map[time.Duration]bool{5 * time.Minute: false, 24 * time.Hour: true} {
+		r := broker.Receipt{TTLSeconds: 60, IssuedAt: now, ExpiresAt: now.Add(life)}
+		if got := (gate.Outcome{Findings: r.Check(req, in, &needs, now)}).Has("broker_ttl_exceeded"); got != want {
+			t.Errorf("a life of %s: exceeded is %v", life, got)
+		}
+	}
+}
+
 func TestCommand(t *testing.T) {
 	if _, err := exec.LookPath("sh"); err != nil {
 		testkit.Missing(t, "needs sh: %v", err)

@@ -66,7 +66,9 @@ func (d *Delegation) normalize() error {
 
 // A Hop is what a delegation token must attest. An empty field is not checked.
 type Hop struct {
-	Delegator, Delegate        string
+	// Delegator hands authority on to Delegate.
+	Delegator, Delegate string
+	// IntentDigest and PolicyDigest matter only to a token that is limited to one.
 	IntentDigest, PolicyDigest canon.Digest
 	// Scopes holds sets of scopes; the token needs one scope of each set.
 	Scopes [][]string

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"os"
+	"slices"
 	"testing"
 	"time"
 
@@ -115,6 +117,27 @@ func TestScripts(t *testing.T) {
 	}
 	if _, err := must(grant.ParseRegistry(bytes.Replace(text, []byte("risk:high"), []byte("risk:low"), 1))).Verify(keys, now); !errors.Is(err, sign.ErrVerification) {
 		t.Errorf("an altered entry: %v", err)
+	}
+	if _, err := grant.ParseRegistry([]byte(`{"name":"package.json"}`)); err == nil {
+		t.Error("some other file passed for an empty registry")
+	}
+}
+
+func TestDocumentsOfV1StillVerify(t *testing.T) {
+	read := func(name string) []byte { return must(os.ReadFile("testdata/v1/" + name)) }
+	keys := must(sign.ParsePublicKeys(read("public.key")))
+
+	entry := must(grant.CheckApproval(read("approval.json"), keys, call(`"tool_name":"pay","args":{"amount":5}`), policy, now))
+	if !entry.Valid || entry.ApproverIdentity != "ann" || entry.ReasonCode != "ticket-7" || !entry.ExpiresAt.Equal(now.Add(time.Hour)) {
+		t.Errorf("the approval gives %+v", entry)
+	}
+	d := must(grant.VerifyDelegation(read("delegation.json"), keys, grant.Hop{Delegator: "lead", Delegate: "bot", PolicyDigest: policy}, now))
+	if !slices.Equal(d.Scope, []string{"read", "write"}) || d.ScopeClass != "files" || d.PolicyDigest != policy {
+		t.Errorf("the delegation is %+v", d)
+	}
+	scripts := must(must(grant.ParseRegistry(read("registry.json"))).Verify(keys, now))
+	if id, _ := scripts.Find(call(`"script":{"steps":[{"tool_name":"z"},{"tool_name":"a"}]}`), policy, now); id != "nightly" {
+		t.Errorf("the registry approves the script as %q", id)
 	}
 }
 

@@ -133,24 +133,40 @@ func LoadRegistry(file string) (*Registry, error) {
 // empty, and one malformed entry is an error.
 func ParseRegistry(data []byte) (*Registry, error) {
 	text, err := textfile.UTF8(data)
-	var file struct {
-		Entries []json.RawMessage `json:"entries"`
-	}
+	var entries []json.RawMessage
 	if start := bytes.TrimSpace(text); bytes.HasPrefix(start, []byte("[")) {
-		err = canon.Unmarshal(text, &file.Entries)
+		err = canon.Unmarshal(text, &entries)
 	} else if len(start) > 0 {
-		err = canon.Unmarshal(text, &file)
+		err = unmarshalRegistry(text, &entries)
 	}
 	if err != nil {
 		return nil, err
 	}
-	r := &Registry{make([]registryEntry, len(file.Entries))}
-	for i, raw := range file.Entries {
+	r := &Registry{make([]registryEntry, len(entries))}
+	for i, raw := range entries {
 		if r.entries[i], err = parseEntry(raw); err != nil {
 			return nil, fmt.Errorf("entry %d: %w", i+1, err)
 		}
 	}
 	return r, nil
+}
+
+// unmarshalRegistry refuses some other object, which would pass for an empty
+// registry and be written over.
+func unmarshalRegistry(text []byte, entries *[]json.RawMessage) error {
+	var members map[string]json.RawMessage
+	if err := canon.Unmarshal(text, &members); err != nil || len(members) == 0 {
+		return err
+	}
+	if _, found := members["entries"]; !found {
+		return errors.New(`not a registry of scripts: want an array, bare or under "entries"`)
+	}
+	var file struct {
+		Entries []json.RawMessage `json:"entries"`
+	}
+	err := canon.Unmarshal(text, &file)
+	*entries = file.Entries
+	return err
 }
 
 func parseEntry(raw []byte) (registryEntry, error) {
