@@ -30,24 +30,22 @@ type agentConstraint struct {
 	AllowedAgentManifestPublishers []string `yaml:"allowed_agent_manifest_publishers,omitempty" json:",omitempty"`
 	// AllowedAgentManifestSources lists the only sources that pass.
 	AllowedAgentManifestSources []string `yaml:"allowed_agent_manifest_sources,omitempty" json:",omitempty"`
-
-	agentKeys bool
 }
 
-func (k *agentConstraint) compile() (err error) {
+func (k *agentConstraint) compile() (on bool, err error) {
 	trimSets(&k.AllowedAgentIDs, &k.DeniedAgentIDs)
 	lowerSets(&k.RequiredAgentLifecycleStates, &k.AllowedAgentManifestPublishers, &k.AllowedAgentManifestSources)
 	if k.RequiredAgentManifestDigest = tidy.Trim(k.RequiredAgentManifestDigest); k.RequiredAgentManifestDigest != "" {
 		k.RequiredAgentManifestDigest, err = canon.ParseDigest(string(k.RequiredAgentManifestDigest))
 	}
-	k.agentKeys = k.RequireDeclaredAgent || k.RequireAgentOwner || k.RequireUnexpiredAgent || k.RequiredAgentManifestDigest != "" ||
+	on = k.RequireDeclaredAgent || k.RequireAgentOwner || k.RequireUnexpiredAgent || k.RequiredAgentManifestDigest != "" ||
 		k.AllowedAgentIDs != nil || k.DeniedAgentIDs != nil || k.RequiredAgentLifecycleStates != nil ||
 		k.AllowedAgentManifestPublishers != nil || k.AllowedAgentManifestSources != nil
-	return at("required_agent_manifest_digest", err)
+	return on, at("required_agent_manifest_digest", err)
 }
 
 func (k *agentConstraint) judge(c *call, u *ruling) {
-	if !k.agentKeys {
+	if k == nil {
 		return
 	}
 	id, now := c.context.AgentID, c.facts.Now

@@ -68,30 +68,38 @@ const (
 // A Comparison collects how two policies differ on a set of calls. The zero
 // value is empty.
 type Comparison struct {
-	BaselineDigest  canon.Digest   `json:"baseline_policy_digest,omitempty"`
-	CandidateDigest canon.Digest   `json:"candidate_policy_digest,omitempty"`
-	Total           int            `json:"fixtures_total,omitzero"`
-	ChangedCount    int            `json:"changed_fixtures,omitzero"`
-	Baseline        VerdictCounts  `json:"baseline_verdicts,omitempty"`
-	Candidate       VerdictCounts  `json:"candidate_verdicts,omitempty"`
-	Recommendation  Recommendation `json:"recommendation,omitempty"`
-	Changes         []Change       `json:"changed,omitempty"`
+	// BaselineDigest and CandidateDigest are those of the old policy and the new.
+	BaselineDigest  canon.Digest `json:"baseline_policy_digest,omitempty"`
+	CandidateDigest canon.Digest `json:"candidate_policy_digest,omitempty"`
+	// Total counts the calls, and ChangedCount those in Changes.
+	Total        int `json:"fixtures_total,omitzero"`
+	ChangedCount int `json:"changed_fixtures,omitzero"`
+	// Baseline and Candidate count each policy's verdicts.
+	Baseline  VerdictCounts `json:"baseline_verdicts,omitempty"`
+	Candidate VerdictCounts `json:"candidate_verdicts,omitempty"`
+	// Recommendation follows from the verdicts that changed.
+	Recommendation Recommendation `json:"recommendation,omitempty"`
+	// Changes are in the order in which the calls were added.
+	Changes []Change `json:"changed,omitempty"`
 }
 
 // A Change is a call on which two policies differ in verdict, reasons,
 // violations or matched rules.
 type Change struct {
-	Name                 string       `json:"fixture_path"`
-	IntentDigest         canon.Digest `json:"intent_digest"`
-	Changed              bool         `json:"changed"`
-	BaselineVerdict      Verdict      `json:"baseline_verdict"`
-	CandidateVerdict     Verdict      `json:"candidate_verdict"`
-	BaselineReasons      []Reason     `json:"baseline_reason_codes,omitempty"`
-	CandidateReasons     []Reason     `json:"candidate_reason_codes,omitempty"`
-	BaselineViolations   []Violation  `json:"baseline_violations,omitempty"`
-	CandidateViolations  []Violation  `json:"candidate_violations,omitempty"`
-	BaselineMatchedRule  string       `json:"baseline_matched_rule,omitempty"`
-	CandidateMatchedRule string       `json:"candidate_matched_rule,omitempty"`
+	// Name and IntentDigest say which call.
+	Name         string       `json:"fixture_path"`
+	IntentDigest canon.Digest `json:"intent_digest"`
+	// Changed is always true; the format has it.
+	Changed bool `json:"changed"`
+	// The other fields are what each policy said.
+	BaselineVerdict      Verdict     `json:"baseline_verdict"`
+	CandidateVerdict     Verdict     `json:"candidate_verdict"`
+	BaselineReasons      []Reason    `json:"baseline_reason_codes,omitempty"`
+	CandidateReasons     []Reason    `json:"candidate_reason_codes,omitempty"`
+	BaselineViolations   []Violation `json:"baseline_violations,omitempty"`
+	CandidateViolations  []Violation `json:"candidate_violations,omitempty"`
+	BaselineMatchedRule  string      `json:"baseline_matched_rule,omitempty"`
+	CandidateMatchedRule string      `json:"candidate_matched_rule,omitempty"`
 }
 
 // Add takes in the two policies' results for one named call.

@@ -21,24 +21,22 @@ type credentialConstraint struct {
 	AllowedCredentialIssuers []string `yaml:"allowed_credential_issuers,omitempty" json:",omitempty"`
 	// AllowedCredentialAccessTypes lists the only access types that pass.
 	AllowedCredentialAccessTypes []intent.AccessType `yaml:"allowed_credential_access_types,omitempty" json:",omitempty"`
-
-	credentialKeys bool
 }
 
-func (k *credentialConstraint) compile() error {
+func (k *credentialConstraint) compile() (on bool, err error) {
 	trimSets(&k.AllowedCredentialIssuers)
-	err := cmp.Or(
+	err = cmp.Or(
 		notNegative("max_credential_ttl_seconds", k.MaxCredentialTTLSeconds),
 		enumSet("allowed_credential_sources", &k.AllowedCredentialSources, intent.CredentialUnknown.Values()),
 		enumSet("allowed_credential_access_types", &k.AllowedCredentialAccessTypes, intent.AccessUnknown.Values()),
 	)
-	k.credentialKeys = k.BlockStandingCredentials || k.RequireJITCredential || k.MaxCredentialTTLSeconds > 0 ||
+	on = k.BlockStandingCredentials || k.RequireJITCredential || k.MaxCredentialTTLSeconds > 0 ||
 		k.AllowedCredentialSources != nil || k.AllowedCredentialIssuers != nil || k.AllowedCredentialAccessTypes != nil
-	return err
+	return on, err
 }
 
 func (k *credentialConstraint) judge(c *call, u *ruling) {
-	if !k.credentialKeys {
+	if k == nil {
 		return
 	}
 	const check = CheckCredential
@@ -73,11 +71,15 @@ func (n *Needs) CheckCredential(source intent.CredentialSource, issuer string, a
 	standing := access == "" || access != intent.AccessJIT && !lacks(access.Values(), access)
 	var u ruling
 	for _, r := range n.receiptRules {
+		k := r.Credential
+		if k == nil {
+			continue
+		}
 		u.rule = r.Name
-		u.blockIf(r.MaxCredentialTTLSeconds > 0 && (ttlSeconds <= 0 || ttlSeconds > r.MaxCredentialTTLSeconds), CheckBroker, "broker_ttl_exceeded")
-		u.blockIf(r.RequireJITCredential && access != intent.AccessJIT, CheckBroker, "credential_not_jit")
-		u.blockIf(r.BlockStandingCredentials && standing, CheckBroker, "standing_credential_disallowed")
-		r.judgeLists(&u, CheckBroker, source, issuer, access)
+		u.blockIf(k.MaxCredentialTTLSeconds > 0 && (ttlSeconds <= 0 || ttlSeconds > k.MaxCredentialTTLSeconds), CheckBroker, "broker_ttl_exceeded")
+		u.blockIf(k.RequireJITCredential && access != intent.AccessJIT, CheckBroker, "credential_not_jit")
+		u.blockIf(k.BlockStandingCredentials && standing, CheckBroker, "standing_credential_disallowed")
+		k.judgeLists(&u, CheckBroker, source, issuer, access)
 	}
 	return u.findings
 }

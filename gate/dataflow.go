@@ -29,7 +29,7 @@ type dataflowConstraint struct {
 	Violation Violation `yaml:"violation,omitempty"`
 
 	kinds  []intent.TargetKind
-	values valueList
+	values *valueList
 }
 
 func (d *dataflowConstraint) compile() (on bool, err error) {

@@ -34,7 +34,7 @@ type endpointConstraint struct {
 	// Violation is added to any finding.
 	Violation Violation `yaml:"violation,omitempty"`
 
-	allowPaths, denyPaths, allowDomains, denyDomains patternList
+	allowPaths, denyPaths, allowDomains, denyDomains *patternList
 }
 
 func (e *endpointConstraint) compile() (on bool, err error) {

@@ -24,7 +24,7 @@ type Hints struct {
 func (p *Policy) UsesHints() bool { return p.usesHints }
 
 func (d *document) wantsHints() bool {
-	return slices.ContainsFunc(d.Rules, func(r *rule) bool { return r.Match.ToolAnnotations != annotations{} })
+	return slices.ContainsFunc(d.Rules, func(r *rule) bool { return r.Match.Target != nil && r.Match.Target.ToolAnnotations != annotations{} })
 }
 
 // hold tests the definition's hints if the host gave them, and else the targets'.

@@ -20,10 +20,14 @@ const (
 	SeverityInfo    Severity = "info"
 )
 
+// A LintCode is a stable name for a kind of [Lint].
+type LintCode string
+
 // A Lint is something in a valid policy that its author may not have meant.
 type Lint struct {
 	// Code names the kind, such as "policy.rule_shadowed".
-	Code     string   `json:"code"`
+	Code LintCode `json:"code"`
+	// Severity says how likely it is to be a mistake.
 	Severity Severity `json:"severity"`
 	// Summary says what is wrong, and Remediation what to do.
 	Summary     string `json:"summary"`
@@ -69,7 +73,7 @@ func (l *linter) path(keys ...string) []string {
 }
 
 func (l *linter) add(severity Severity, code, summary, remediation string, keys ...string) {
-	lint := Lint{Code: "policy." + code, Severity: severity, Summary: summary, Remediation: remediation}
+	lint := Lint{Code: LintCode("policy." + code), Severity: severity, Summary: summary, Remediation: remediation}
 	if l.rule != nil {
 		lint.Rule, lint.Summary = l.rule.Name, fmt.Sprintf("rule %q %s", l.rule.Name, summary)
 		lint.Line = l.source.Locate(&yamldoc.Error{Path: l.path(keys...)}).Line
@@ -106,8 +110,7 @@ func (l *linter) emptyLists() {
 
 func (l *linter) targets() {
 	r, m := l.rule, &l.rule.Match
-	byTarget := m.TargetKinds != nil || m.TargetValues != nil || m.EndpointClasses != nil || m.DataClasses != nil ||
-		m.DestinationKinds != nil || m.DestinationValues != nil || m.DestinationOps != nil
+	byTarget := m.namesTargets()
 	hasLists := r.Endpoint != nil && r.Endpoint.hasLists()
 	if r.Effect == Allow && byTarget && (r.Endpoint == nil || r.Endpoint.PathAllowlist == nil && r.Endpoint.DomainAllowlist == nil) {
 		l.warn("allow_any_target", "match", "allows a call when any one target fits, whatever its other targets are",
@@ -147,12 +150,12 @@ func (l *linter) freeze() {
 
 // impossible says why no call can fit a match, or returns "".
 func (m *match) impossible() string {
-	switch {
-	case noneKnown(m.TargetKinds, intent.KindOther.Values()), noneKnown(m.DestinationKinds, intent.KindOther.Values()):
+	switch d := m.Delegation; {
+	case noneKnown(m.TargetKinds, intent.KindOther.Values()), m.Target != nil && noneKnown(m.Target.DestinationKinds, intent.KindOther.Values()):
 		return "it lists no kind of target that exists"
 	case noneKnown(m.ProvenanceSources, intent.SourceUser.Values()):
 		return "it lists no provenance source that exists"
-	case m.MaxDelegationDepth != nil && *m.MaxDelegationDepth == 0 && m.AllowedDelegatorIdentities != nil:
+	case d != nil && d.MaxDelegationDepth != nil && *d.MaxDelegationDepth == 0 && d.AllowedDelegatorIdentities != nil:
 		return "a chain of depth 0 has no delegator"
 	case m.ToolPatterns == nil && m.ToolNames != nil && !slices.ContainsFunc(m.ToolNames, func(name string) bool { return !strings.Contains(name, "*") }):
 		return "tool_names takes no patterns; use tool_patterns"

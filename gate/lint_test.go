@@ -20,6 +20,7 @@ func TestLint(t *testing.T) {
 		`match: {tool_patterns: [rm_*], identities: [bob]}`:                                 "rule_shadowed",
 		`match: {tool_names: []}`:                                             "empty_list",
 		`endpoint: {path_allowlist: []}`:                                      "empty_list",
+		`endpoint: {path_denylist: [~, " "]}`:                                 "empty_list",
 		`match: {provenance_sources: [web]}`:                                  "rule_never_matches",
 		`match: {tool_names: [send_*]}`:                                       "rule_never_matches",
 		`match: {args: {/n: {greater_than: 5, less_than: 5}}}`:                "rule_never_matches",
@@ -31,7 +32,7 @@ func TestLint(t *testing.T) {
 		_, lints, err := gate.ParseOptions{}.Lint([]byte(lead + "{name: r, effect: allow, " + rule + "}"))
 		var got, wanted []string
 		for _, lint := range lints {
-			got = append(got, fmt.Sprint(strings.TrimPrefix(lint.Code, "policy."), " ", lint.Rule, " ", lint.Line))
+			got = append(got, fmt.Sprint(strings.TrimPrefix(string(lint.Code), "policy."), " ", lint.Rule, " ", lint.Line))
 		}
 		if want != "" {
 			wanted = []string{want + " r 5"}

@@ -36,24 +36,35 @@ type match struct {
 	SkillSources []string `yaml:"skill_sources,omitempty" json:",omitempty"`
 	// Capabilities lists capabilities, one of which the tool's definition declares.
 	Capabilities []string `yaml:"capabilities,omitempty" json:",omitempty"`
+	// TargetKinds lists kinds of target.
+	TargetKinds []intent.TargetKind `yaml:"target_kinds,omitempty"`
+	// TargetValues lists exact paths, URLs or names.
+	TargetValues []string `yaml:"target_values,omitempty"`
 
-	targetMatch
-	wrkrMatch
-	delegationMatch
+	// These hold keys of the match itself. Most matches have none, and save the room.
+	Target     *targetMatch     `yaml:",inline" json:",embed"`
+	Wrkr       *wrkrMatch       `yaml:",inline" json:",embed"`
+	Delegation *delegationMatch `yaml:",inline" json:",embed"`
 
+	values           *valueList
 	resolvedPrefixes []string
 	argTests         []*argTest
 }
 
 func (m *match) compile() (err error) {
-	m.ToolNames, m.ToolName = append(m.ToolNames, m.ToolName), ""
+	if m.ToolName != "" {
+		m.ToolNames, m.ToolName = append(m.ToolNames, m.ToolName), ""
+	}
 	lowerSets(&m.ToolNames, &m.ToolPatterns, &m.AfterTools, &m.SkillPublishers, &m.SkillSources, &m.Capabilities)
 	trimSets(&m.Identities, &m.WorkspacePrefixes)
 	m.RiskClasses, m.ProvenanceSources = tidy.LowerSet(m.RiskClasses), tidy.LowerSet(m.ProvenanceSources)
 	m.resolvedPrefixes = resolveAll(m.WorkspacePrefixes, tidy.Path)
-	m.wrkrMatch.compile()
+	m.TargetKinds, m.values = tidy.LowerSet(m.TargetKinds), newValueList(&m.TargetValues)
 	m.argTests, err = m.Args.compile()
-	return cmp.Or(at("args", err), m.targetMatch.compile(), m.delegationMatch.compile())
+	return cmp.Or(
+		at("args", err), inline(&m.Target, (*targetMatch).compile),
+		inline(&m.Wrkr, (*wrkrMatch).compile), inline(&m.Delegation, (*delegationMatch).compile),
+	)
 }
 
 func (m *match) holdsName(tool string) bool {
@@ -70,7 +81,9 @@ func (m *match) holds(c *call) bool {
 		(m.ProvenanceSources == nil || c.comesFrom(m.ProvenanceSources)) &&
 		(m.SkillPublishers == nil && m.SkillSources == nil || m.holdsSkill(c.in.Skill())) &&
 		(m.Capabilities == nil || slices.ContainsFunc(c.facts.Capabilities, func(s string) bool { return tidy.Has(m.Capabilities, tidy.Lower(s)) })) &&
-		m.targetMatch.holds(c) && m.wrkrMatch.holds(c) && m.delegationMatch.holds(c)
+		(m.TargetKinds == nil || c.some(func(t intent.Target) bool { return tidy.Has(m.TargetKinds, t.Kind) })) &&
+		(m.TargetValues == nil || c.some(func(t intent.Target) bool { return m.values.has(c, t) })) &&
+		(m.Target == nil || m.Target.holds(c)) && (m.Wrkr == nil || m.Wrkr.holds(c)) && (m.Delegation == nil || m.Delegation.holds(c))
 }
 
 func (m *match) holdsWorkspace(c *call) bool {
@@ -87,10 +100,6 @@ func (m *match) holdsSkill(s *intent.Skill) bool {
 
 // A targetMatch holds when each of its keys fits some target, not necessarily the same.
 type targetMatch struct {
-	// TargetKinds lists kinds of target.
-	TargetKinds []intent.TargetKind `yaml:"target_kinds,omitempty"`
-	// TargetValues lists exact paths, URLs or names.
-	TargetValues []string `yaml:"target_values,omitempty"`
 	// EndpointClasses lists classes of target.
 	EndpointClasses []intent.EndpointClass `yaml:"endpoint_classes,omitempty" json:",omitempty"`
 	// EndpointClass is another name for endpoint_classes.
@@ -108,7 +117,7 @@ type targetMatch struct {
 	// ToolAnnotations gives hints that a target must have.
 	ToolAnnotations annotations `yaml:"tool_annotations,omitempty" json:",omitzero"`
 
-	values, destinations valueList
+	destinations *valueList
 }
 
 type annotations struct {
@@ -122,31 +131,36 @@ type annotations struct {
 	OpenWorldHint *bool `yaml:"openWorldHint,omitempty" json:",omitzero"`
 }
 
-func (m *targetMatch) compile() error {
-	m.TargetKinds, m.DestinationKinds = tidy.LowerSet(m.TargetKinds), tidy.LowerSet(m.DestinationKinds)
+func (m *targetMatch) compile() (on bool, err error) {
+	m.DestinationKinds = tidy.LowerSet(m.DestinationKinds)
 	lowerSets(&m.DataClasses, &m.DestinationOps)
-	m.values, m.destinations = newValueList(&m.TargetValues), newValueList(&m.DestinationValues)
+	m.destinations = newValueList(&m.DestinationValues)
 	classes := intent.ClassOther.Values()
-	err := cmp.Or(
+	err = cmp.Or(
 		enumSet("endpoint_classes", &m.EndpointClasses, classes),
 		enumSet("endpoint_class", &m.EndpointClass, classes),
 		enumSet("discovery_method", &m.DiscoveryMethods, intent.DiscoveryUnknown.Values()),
 	)
 	m.EndpointClasses, m.EndpointClass = tidy.Set(append(m.EndpointClasses, m.EndpointClass...)), nil
-	return err
+	return true, err
 }
 
 func (m *targetMatch) holds(c *call) bool {
 	type target = intent.Target
-	return (m.TargetKinds == nil || c.some(func(t target) bool { return tidy.Has(m.TargetKinds, t.Kind) })) &&
-		(m.TargetValues == nil || c.some(func(t target) bool { return m.values.has(c, t) })) &&
-		(m.EndpointClasses == nil || c.some(func(t target) bool { return tidy.Has(m.EndpointClasses, t.EndpointClass) })) &&
+	return (m.EndpointClasses == nil || c.some(func(t target) bool { return tidy.Has(m.EndpointClasses, t.EndpointClass) })) &&
 		(m.DiscoveryMethods == nil || c.some(func(t target) bool { return tidy.Has(m.DiscoveryMethods, t.DiscoveryMethod) })) &&
 		(m.DataClasses == nil || c.some(func(t target) bool { return tidy.Has(m.DataClasses, t.Sensitivity) })) &&
 		(m.DestinationKinds == nil || c.some(func(t target) bool { return tidy.Has(m.DestinationKinds, t.Kind) })) &&
 		(m.DestinationValues == nil || c.some(func(t target) bool { return m.destinations.has(c, t) })) &&
 		(m.DestinationOps == nil || c.some(func(t target) bool { return tidy.Has(m.DestinationOps, t.Operation) })) &&
 		m.ToolAnnotations.hold(c)
+}
+
+// namesTargets reports whether the match says which targets a call must have.
+func (m *match) namesTargets() bool {
+	t := m.Target
+	return m.TargetKinds != nil || m.TargetValues != nil || t != nil &&
+		(t.EndpointClasses != nil || t.DataClasses != nil || t.DestinationKinds != nil || t.DestinationValues != nil || t.DestinationOps != nil)
 }
 
 // A delegationMatch fits only a delegated call. Any of its keys makes the Guard
@@ -164,24 +178,16 @@ type delegationMatch struct {
 	MaxDelegationDepth *int `yaml:"max_delegation_depth,omitempty" json:",omitzero"`
 }
 
-func (m *delegationMatch) compile() error {
+func (m *delegationMatch) compile() (on bool, err error) {
 	trimSets(&m.AllowedDelegatorIdentities, &m.AllowedDelegateIdentities)
 	lowerSets(&m.DelegationScopes)
-	if m.MaxDelegationDepth == nil {
-		return nil
+	if m.MaxDelegationDepth != nil {
+		return true, notNegative("max_delegation_depth", *m.MaxDelegationDepth)
 	}
-	return notNegative("max_delegation_depth", *m.MaxDelegationDepth)
-}
-
-func (m *delegationMatch) delegated() bool {
-	return m.RequireDelegation || m.AllowedDelegatorIdentities != nil || m.AllowedDelegateIdentities != nil ||
-		m.DelegationScopes != nil || m.MaxDelegationDepth != nil
+	return m.RequireDelegation || m.AllowedDelegatorIdentities != nil || m.AllowedDelegateIdentities != nil || m.DelegationScopes != nil, nil
 }
 
 func (m *delegationMatch) holds(c *call) bool {
-	if !m.delegated() {
-		return true
-	}
 	d := c.in.Delegation()
 	if d == nil || m.MaxDelegationDepth != nil && len(d.Chain) > *m.MaxDelegationDepth {
 		return false

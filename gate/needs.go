@@ -61,11 +61,15 @@ func (o *Outcome) gatherNeeds(rules []MatchedRule) {
 		if r.BrokerReference != "" && (references == nil || m.Step == referenceStep) {
 			references, referenceStep = append(references, r.BrokerReference), m.Step
 		}
-		n.Delegation = n.Delegation || r.Match.RequireDelegation || !blocked && r.Match.delegated()
+		d := r.Match.Delegation
+		if d == nil {
+			continue
+		}
+		n.Delegation = n.Delegation || d.RequireDelegation || !blocked
 		if m.decisive && !m.Uncertain {
-			scopes = append(scopes, r.Match.DelegationScopes...)
+			scopes = append(scopes, d.DelegationScopes...)
 		} else {
-			n.needScopes(r.Match.DelegationScopes)
+			n.needScopes(d.DelegationScopes)
 		}
 	}
 	n.needScopes(scopes)

@@ -25,9 +25,12 @@ func resolveAll(list []string, resolve func(string) string) []string {
 // A valueList is a set of exact target values.
 type valueList struct{ written, resolved []string }
 
-func newValueList(list *[]string) valueList {
-	*list = tidy.Set(*list)
-	return valueList{*list, resolveAll(*list, tidy.Path)}
+// newValueList returns nil for an empty list.
+func newValueList(list *[]string) *valueList {
+	if *list = tidy.Set(*list); *list == nil {
+		return nil
+	}
+	return &valueList{*list, resolveAll(*list, tidy.Path)}
 }
 
 func (l *valueList) has(c *call, t intent.Target) bool {
@@ -44,13 +47,20 @@ type patternList struct {
 	same              bool
 }
 
-func newPatternList(list []string, resolve func(string) string) patternList {
+// newPatternList returns nil for an empty list.
+func newPatternList(list []string, resolve func(string) string) *patternList {
+	if list == nil {
+		return nil
+	}
 	resolved := resolveAll(list, resolve)
-	return patternList{list, resolved, slices.Equal(list, resolved)}
+	return &patternList{list, resolved, slices.Equal(list, resolved)}
 }
 
 // fit tests a value against the patterns as written and as resolved.
 func (l *patternList) fit(value string, fits func(pattern, value string) bool) (asWritten, resolved bool) {
+	if l == nil {
+		return false, false
+	}
 	asWritten = anyFits(l.written, value, fits)
 	if l.same {
 		return asWritten, asWritten

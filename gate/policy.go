@@ -129,13 +129,8 @@ func (p *Policy) compile() (err error) {
 	); err != nil {
 		return err
 	}
-	for i, r := range d.Rules {
-		if r == nil {
-			r = new(rule)
-		}
-		if err := r.compile(i); err != nil {
-			return at("rules", yamldoc.AtIndex(i, err))
-		}
+	if i := slices.Index(d.Rules, nil); i >= 0 {
+		return at("rules", yamldoc.AtIndex(i, at("name", errRequired)))
 	}
 	// Not a stable sort: the digest needs rules of one name in Gait's order, which is this one.
 	sort.Slice(d.Rules, func(i, j int) bool {

@@ -31,8 +31,9 @@ type rule struct {
 	// RequireDistinctApprovers is implied by min_approvals above 1.
 	RequireDistinctApprovers bool `yaml:"require_distinct_approvers,omitempty" json:",omitzero"`
 
-	agentConstraint
-	credentialConstraint
+	// These hold keys of the rule itself. Most rules have none, and save the room.
+	Agent      *agentConstraint      `yaml:",inline" json:",embed"`
+	Credential *credentialConstraint `yaml:",inline" json:",embed"`
 	contextConstraint
 
 	// RequireBrokerCredential makes an allow depend on a credential from the host's broker.
@@ -65,7 +66,9 @@ type rule struct {
 // SourceIndex lets the formatter keep a rule's comments with it.
 func (r *rule) SourceIndex() int { return r.source }
 
-func (r *rule) compile(source int) error {
+// Decoded compiles a rule as soon as it is read, so that a file of a million bad
+// ones costs no more than its first.
+func (r *rule) Decoded(source int) error {
 	r.source = source
 	r.ReasonCodes, r.Violations = tidy.Set(r.ReasonCodes), tidy.Set(r.Violations)
 	r.BrokerReference, r.BrokerScopes = tidy.Trim(r.BrokerReference), tidy.LowerSet(r.BrokerScopes)
@@ -75,8 +78,8 @@ func (r *rule) compile(source int) error {
 		aliased("effect", &r.Effect, "action", &r.Action, ""),
 		at("match", r.Match.compile()),
 		notNegative("min_approvals", r.MinApprovals),
-		r.agentConstraint.compile(),
-		r.credentialConstraint.compile(),
+		inline(&r.Agent, (*agentConstraint).compile),
+		inline(&r.Credential, (*credentialConstraint).compile),
 		r.contextConstraint.compile(),
 		block("endpoint", &r.Endpoint, (*endpointConstraint).compile),
 		block("dataflow", &r.Dataflow, (*dataflowConstraint).compile),
@@ -90,14 +93,17 @@ func (r *rule) compile(source int) error {
 		r.reasons = []Reason{reasonFromName(r.Name)}
 	}
 	r.hasNeeds = r.RateLimit != nil || r.DestructiveBudget != nil || r.RequireBrokerCredential || r.BrokerReference != "" ||
-		r.BrokerScopes != nil || r.Match.delegated() || r.credentialKeys
+		r.BrokerScopes != nil || r.Match.Delegation != nil || r.Credential != nil
 	return err
 }
 
 // reasonFromName keeps Gait's spelling, HTML escapes and all.
 func reasonFromName(name string) Reason {
-	quoted, _ := json.Marshal(name) // a string always encodes
-	text := strings.ReplaceAll(strings.ReplaceAll(strings.Trim(string(quoted), `"`), " ", "_"), "-", "_")
+	if strings.ContainsFunc(name, func(r rune) bool { return r < ' ' || r > '~' || strings.ContainsRune(`"\<>&`, r) }) {
+		quoted, _ := json.Marshal(name) // a string always encodes
+		name = strings.Trim(string(quoted), `"`)
+	}
+	text := strings.ReplaceAll(strings.ReplaceAll(name, " ", "_"), "-", "_")
 	return Reason("matched_rule_" + strings.ToLower(text))
 }
 
@@ -139,8 +145,8 @@ func (r *rule) judge(c *call) ruling {
 	r.Dataflow.judge(c, &u)
 	r.Endpoint.judge(c, &u)
 	r.contextConstraint.judge(c, &u)
-	r.agentConstraint.judge(c, &u)
-	r.credentialConstraint.judge(c, &u)
+	r.Agent.judge(c, &u)
+	r.Credential.judge(c, &u)
 	r.FreezeWindow.judge(c, &u)
 	r.Sandbox.judge(c, &u)
 	r.RequireScenario.judge(c, &u)

@@ -86,6 +86,11 @@ func aliased(key string, v *Verdict, aliasKey string, alias *Verdict, unset Verd
 
 // block compiles an optional block, and drops it if nothing turns it on.
 func block[T any](key string, p **T, compile func(*T) (on bool, err error)) error {
+	return at(key, inline(p, compile))
+}
+
+// inline is block for keys that stand among their parent's.
+func inline[T any](p **T, compile func(*T) (on bool, err error)) error {
 	if *p == nil {
 		return nil
 	}
@@ -93,7 +98,7 @@ func block[T any](key string, p **T, compile func(*T) (on bool, err error)) erro
 	if !on {
 		*p = nil
 	}
-	return at(key, err)
+	return err
 }
 
 // lacks reports whether a list is set and does not hold the value.

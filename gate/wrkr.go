@@ -77,14 +77,12 @@ type wrkrMatch struct {
 	ContextAutonomyLevels []string `yaml:"context_autonomy_levels,omitempty" json:",omitempty"`
 }
 
-func (m *wrkrMatch) compile() {
+func (m *wrkrMatch) compile() (on bool, err error) {
 	lowerSets(&m.ContextToolNames, &m.ContextDataClasses, &m.ContextEndpointClasses, &m.ContextAutonomyLevels)
+	return m.ContextToolNames != nil || m.ContextDataClasses != nil || m.ContextEndpointClasses != nil || m.ContextAutonomyLevels != nil, nil
 }
 
 func (m *wrkrMatch) holds(c *call) bool {
-	if m.ContextToolNames == nil && m.ContextDataClasses == nil && m.ContextEndpointClasses == nil && m.ContextAutonomyLevels == nil {
-		return true
-	}
 	if c.listed != nil {
 		return m.fits(*c.listed)
 	}

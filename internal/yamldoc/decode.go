@@ -3,6 +3,7 @@ package yamldoc
 import (
 	"math"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -54,7 +55,7 @@ func (dec decoder) value(n *yaml.Node, v reflect.Value) error {
 		}
 		v.Set(reflect.MakeSlice(v.Type(), len(n.Content), len(n.Content)))
 		for i, item := range n.Content {
-			if err := dec.value(item, v.Index(i)); err != nil {
+			if err := dec.item(item, v.Index(i), i); err != nil {
 				return AtIndex(i, err)
 			}
 		}
@@ -64,6 +65,20 @@ func (dec decoder) value(n *yaml.Node, v reflect.Value) error {
 		return fault(n, "want a single value, not %s", describe(n))
 	}
 	return scalar(n, v)
+}
+
+// An Item is a pointer in a list that wants to be told when it has been filled in,
+// and its place. Its error ends the decoding.
+type Item interface{ Decoded(index int) error }
+
+func (dec decoder) item(n *yaml.Node, v reflect.Value, index int) error {
+	if err := dec.value(n, v); err != nil || v.Kind() != reflect.Pointer || v.IsNil() {
+		return err
+	}
+	if item, ok := v.Interface().(Item); ok {
+		return item.Decoded(index)
+	}
+	return nil
 }
 
 func scalar(n *yaml.Node, v reflect.Value) error {
@@ -135,7 +150,8 @@ func (dec decoder) mapping(n *yaml.Node, v reflect.Value) error {
 }
 
 func (dec decoder) fields(n *yaml.Node, v reflect.Value) error {
-	members, err := entries(n)
+	var room [8]entry
+	members, err := appendEntries(room[:0], n)
 	if err != nil {
 		return err
 	}
@@ -143,7 +159,7 @@ func (dec decoder) fields(n *yaml.Node, v reflect.Value) error {
 	for _, m := range members {
 		index, known := layout.index[m.key.Value]
 		if known {
-			err = dec.value(m.value, v.FieldByIndex(index))
+			err = dec.value(m.value, fieldAt(v, index))
 		} else if !dec.lenient {
 			nearest := spelling.Nearest(m.key.Value, layout.keys)
 			e := fault(m.key, "unknown key; did you mean %q?", nearest)
@@ -156,7 +172,19 @@ func (dec decoder) fields(n *yaml.Node, v reflect.Value) error {
 	return nil
 }
 
-// A layout is a struct's keys in order, and where each one's field is.
+// fieldAt is v.FieldByIndex, and makes the inline structs on the way.
+func fieldAt(v reflect.Value, index []int) reflect.Value {
+	for _, i := range index {
+		if v.Kind() == reflect.Pointer && v.IsNil() {
+			v.Set(reflect.New(v.Type().Elem()))
+		}
+		v = reflect.Indirect(v).Field(i)
+	}
+	return v
+}
+
+// A layout is a struct's keys in order, and where each one's field is. The keys
+// of a pointer that is tagged ",inline" count as the struct's own.
 type layout struct {
 	keys  []string
 	index map[string][]int
@@ -170,7 +198,13 @@ func layoutOf(t reflect.Type) *layout {
 	}
 	l := &layout{index: map[string][]int{}}
 	for _, f := range reflect.VisibleFields(t) {
-		if key, _, _ := strings.Cut(f.Tag.Get("yaml"), ","); key != "" && key != "-" {
+		switch key, option, _ := strings.Cut(f.Tag.Get("yaml"), ","); {
+		case option == "inline" && f.Type.Kind() == reflect.Pointer && !f.Anonymous:
+			inner := layoutOf(f.Type.Elem())
+			for _, key := range inner.keys {
+				l.keys, l.index[key] = append(l.keys, key), slices.Concat(f.Index, inner.index[key])
+			}
+		case key != "" && key != "-":
 			l.keys, l.index[key] = append(l.keys, key), f.Index
 		}
 	}

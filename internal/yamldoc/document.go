@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -222,7 +223,8 @@ func (d *Document) Has(key string) bool {
 	return found != nil
 }
 
-// EmptyLists returns the keys of the mapping at a path whose value is [].
+// EmptyLists returns the keys of the mapping at a path whose value is a list of
+// nothing, or of nothing but nulls and blanks.
 func (d *Document) EmptyLists(path ...string) (keys []string) {
 	n := d.root
 	for _, key := range path {
@@ -235,11 +237,16 @@ func (d *Document) EmptyLists(path ...string) (keys []string) {
 	}
 	members, _ := entries(n)
 	for _, m := range members {
-		if value := resolve(m.value); value.Kind == yaml.SequenceNode && len(value.Content) == 0 {
+		if value := resolve(m.value); value.Kind == yaml.SequenceNode && !slices.ContainsFunc(value.Content, saysSomething) {
 			keys = append(keys, m.key.Value)
 		}
 	}
 	return keys
+}
+
+func saysSomething(n *yaml.Node) bool {
+	n = resolve(n)
+	return n.Kind != yaml.ScalarNode || !isNull(n) && strings.TrimSpace(n.Value) != ""
 }
 
 // Locate gives an error made with At the line of its path, or of as much of the
@@ -284,11 +291,13 @@ func step(n *yaml.Node, key string) (mark, value *yaml.Node) {
 type entry struct{ key, value *yaml.Node }
 
 // entries returns a mapping's members, those merged in with << included.
-func entries(n *yaml.Node) ([]entry, error) {
+func entries(n *yaml.Node) ([]entry, error) { return appendEntries(nil, n) }
+
+func appendEntries(out []entry, n *yaml.Node) ([]entry, error) {
 	if n = resolve(n); n.Kind != yaml.MappingNode {
 		return nil, fault(n, "want keys and values, not %s", describe(n))
 	}
-	out := make([]entry, 0, len(n.Content)/2)
+	out = slices.Grow(out, len(n.Content)/2)
 	seen := make(map[string]int, len(n.Content)/2)
 	var merged []*yaml.Node
 	for i := 0; i+1 < len(n.Content); i += 2 {

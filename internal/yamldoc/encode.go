@@ -142,8 +142,8 @@ func membersOf(v reflect.Value) func(yield func(string, reflect.Value) bool) {
 		}
 		layout := layoutOf(v.Type())
 		for _, key := range layout.keys {
-			field := v.FieldByIndex(layout.index[key])
-			empty := field.IsZero() || (field.Kind() == reflect.Slice || field.Kind() == reflect.Map) && field.Len() == 0
+			field, absent := v.FieldByIndexErr(layout.index[key])
+			empty := absent != nil || field.IsZero() || (field.Kind() == reflect.Slice || field.Kind() == reflect.Map) && field.Len() == 0
 			if !empty && !yield(key, field) {
 				return
 			}
