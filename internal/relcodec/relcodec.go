@@ -62,8 +62,5 @@ func Write(w *rfc8785.Writer, e *relationship.Envelope) {
 }
 
 func encodeRef(w *rfc8785.Writer, name string, ref *relationship.Ref) {
-	w.Object(name)
-	w.String("id", ref.ID)
-	w.String("kind", string(ref.Kind))
-	w.EndObject()
+	w.Ref(name, ref.ID, string(ref.Kind))
 }

@@ -5,6 +5,7 @@ package rfc8785
 import (
 	"encoding/binary"
 	"errors"
+	"math"
 	"slices"
 	"strconv"
 	"sync"
@@ -119,6 +120,21 @@ func (w *Writer) plain(name, value string) {
 	w.Buf = w.Buf[:at+1]
 }
 
+// Ref writes the object {"id": id, "kind": kind}, of which a trace has eight.
+func (w *Writer) Ref(name, id, kind string) {
+	if !plainASCII(id) || !plainASCII(kind) {
+		w.Object(name)
+		w.String("id", id)
+		w.String("kind", kind)
+		w.EndObject()
+		return
+	}
+	w.name(name)
+	b := append(append(w.Buf, `{"id":"`...), id...)
+	b = append(append(b, `","kind":"`...), kind...)
+	w.Buf = append(b, `"}`...)
+}
+
 // OptString writes a string unless it is empty.
 func (w *Writer) OptString(name, value string) {
 	if value != "" {
@@ -176,11 +192,15 @@ func (w *Writer) OptFloat(name string, value float64) {
 	if value == 0 {
 		return
 	}
+	w.name(name)
+	if size := math.Abs(value); size >= 1e-6 && size < maxExactInt { // RFC 8785 writes these with no exponent
+		w.Buf = strconv.AppendFloat(w.Buf, value, 'f', -1, 64)
+		return
+	}
 	text, err := jcs.NumberToJSON(value)
 	if err != nil {
 		w.fail(name, err)
 	}
-	w.name(name)
 	w.Buf = append(w.Buf, text...)
 }
 
@@ -200,24 +220,25 @@ func (w *Writer) Time(name string, value time.Time) {
 // bytes at a time, since most of a record is digests.
 func plainASCII(s string) bool {
 	if len(s) < 8 {
+		var x uint64 = ones * 'a'
 		for i := range len(s) {
-			if c := s[i]; c < ' ' || c == '"' || c == '\\' || c >= utf8.RuneSelf {
-				return false
-			}
+			x = x<<8 | uint64(s[i])
 		}
-		return true
+		return awkward(x)&(ones<<7) == 0
 	}
-	found := awkward(s[len(s)-8:]) // the last word may overlap the one before
+	found := awkward(word(s[len(s)-8:])) // the last word may overlap the one before
 	for ; len(s) > 8; s = s[8:] {
-		found |= awkward(s)
+		found |= awkward(word(s))
 	}
-	return found&0x8080808080808080 == 0
+	return found&(ones<<7) == 0
 }
 
-// awkward sets the high bit of some byte if one of the first eight needs care.
-func awkward(s string) uint64 {
-	const ones = 0x0101010101010101
-	x := binary.LittleEndian.Uint64([]byte(s[:8]))
+const ones = 0x0101010101010101
+
+func word(s string) uint64 { return binary.LittleEndian.Uint64([]byte(s[:8])) }
+
+// awkward sets the high bit of some byte if one of the eight needs care.
+func awkward(x uint64) uint64 {
 	return x | (x - ones*' ') | ((x ^ (ones * '"')) - ones) | ((x ^ (ones * '\\')) - ones)
 }
 
