@@ -54,9 +54,9 @@ func Normalize(e *Envelope) *Envelope {
 
 func sorted[T comparable](items []T, normalize func(T) (T, bool), compare func(a, b T) int) []T {
 	var out []T
-	for _, item := range items {
+	for i, item := range items {
 		if item, ok := normalize(item); ok {
-			out = append(out, item)
+			out = append(slices.Grow(out, len(items)-i), item)
 		}
 	}
 	slices.SortFunc(out, compare)

@@ -3,11 +3,13 @@ package session
 import (
 	"cmp"
 	"iter"
+	"slices"
 	"strconv"
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/rfc8785"
+	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/relationship"
 	"github.com/toolgate/toolgate/runpack"
@@ -22,8 +24,9 @@ func (c *Checkpoint) contents(events []*Event) runpack.Contents {
 		Intents: numbered(events, (*Event).intent),
 		Results: numbered(events, (*Event).result),
 		Timeline: func(yield func(runpack.Event, error) bool) {
+			links := new(itemLinks) // runpack.Build encodes each item before it takes the next
 			for _, e := range events {
-				if !yield(e.timelineItem(run), nil) {
+				if !yield(runpack.Event{Event: "session_event", TS: e.CreatedAt.UTC(), Ref: e.TraceID, Relationship: links.of(e, run)}, nil) {
 					return
 				}
 			}
@@ -90,10 +93,27 @@ func listOrNull[S ~string](w *rfc8785.Writer, name string, items []S) {
 	}
 }
 
-func (e *Event) timelineItem(run relationship.Ref) runpack.Event {
+// itemLinks is the memory of a timeline item's relationship, used again for each item.
+type itemLinks struct {
+	envelope relationship.Envelope
+	parent   relationship.Ref
+	entities [4]relationship.Ref
+	edges    [2]relationship.Edge
+	ids      [4]string
+}
+
+// of lays the envelope out in its normal order, so only an odd id needs normalising.
+func (l *itemLinks) of(e *Event, run relationship.Ref) *relationship.Envelope {
 	tool, trace, policy := e.nodes()
-	return runpack.Event{Event: "session_event", TS: e.CreatedAt.UTC(), Ref: e.TraceID, Relationship: relate(run, relationship.Envelope{
-		EntityRefs: []relationship.Ref{ref(relationship.Evidence, e.SessionID), policy, tool, trace},
-		Edges:      []relationship.Edge{edge(trace, relationship.DerivedFrom, run), edge(tool, relationship.GovernedBy, policy)},
-	})}
+	l.parent = run
+	l.entities = [4]relationship.Ref{ref(relationship.Evidence, e.SessionID), policy, tool, trace}
+	l.edges = [2]relationship.Edge{edge(trace, relationship.DerivedFrom, run), edge(tool, relationship.GovernedBy, policy)}
+	l.ids = [4]string{e.SessionID, policy.ID, tool.ID, trace.ID}
+	l.envelope = relationship.Envelope{ParentRef: &l.parent, ParentRecordID: run.ID, EntityRefs: l.entities[:], Edges: l.edges[:]}
+	if odd := func(id string) bool { return id == "" || tidy.Trim(id) != id }; odd(run.ID) || slices.ContainsFunc(l.ids[:], odd) {
+		return relationship.Normalize(&l.envelope)
+	}
+	slices.Sort(l.ids[:])
+	l.envelope.RelatedEntityIDs = slices.Compact(l.ids[:])
+	return &l.envelope
 }

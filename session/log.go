@@ -143,7 +143,7 @@ func (l *Log) Segments(from int) ([]Segment, error) {
 	defer l.pause()()
 	// A log that can no longer be written still has everything that it acknowledged.
 	if !l.closed && l.broken == nil {
-		l.commit(nil)
+		l.commit(kindResult, nil)
 		if err := l.locked(func() error { return l.extend(nil, l.tail.link, true) }); err != nil {
 			return nil, err
 		}
@@ -168,7 +168,7 @@ func (l *Log) Close() (err error) {
 	}
 	if len(l.owed) > 0 {
 		last := l.owed[len(l.owed)-1]
-		if l.commit(nil); last.err != nil {
+		if l.commit(kindResult, nil); last.err != nil {
 			err = fmt.Errorf("the results of %d calls were not recorded: %w", len(l.owed), last.err)
 		}
 	}

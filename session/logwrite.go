@@ -47,9 +47,9 @@ func (l *Log) writeCalls(batch []*logAppend) (before, after tail) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if len(l.owed) > 0 {
-		l.commit(nil) // apart, so that undo leaves them alone
+		l.commit(kindResult, nil) // apart, so that undo leaves them alone
 	}
-	l.commit(batch)
+	l.commit(kindCall, batch)
 	for _, a := range batch {
 		if a.runs && a.err == nil {
 			l.due[a.number] = struct{}{}
@@ -61,7 +61,7 @@ func (l *Log) writeCalls(batch []*logAppend) (before, after tail) {
 func (l *Log) commitResults(batch []*logAppend) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.commit(slices.DeleteFunc(batch, func(a *logAppend) bool {
+	l.commit(kindResult, slices.DeleteFunc(batch, func(a *logAppend) bool {
 		if _, due := l.due[a.number]; !due { // no reader would accept the log with it
 			a.err = fmt.Errorf("no result is due for call %d", a.number)
 		}
@@ -71,11 +71,11 @@ func (l *Log) commitResults(batch []*logAppend) {
 }
 
 // commit writes a batch, after the results that are owed. The caller holds l.mu.
-func (l *Log) commit(batch []*logAppend) {
+func (l *Log) commit(kind lineKind, batch []*logAppend) {
 	if len(l.owed) > 0 {
 		batch, l.owed = slices.Concat(l.owed, batch), nil
 	}
-	err := l.locked(func() error {
+	err := l.lockedFor(kind, func() error {
 		for len(batch) > 0 {
 			written, err := l.write(batch)
 			if err != nil {
@@ -93,7 +93,10 @@ func (l *Log) commit(batch []*logAppend) {
 }
 
 // locked runs fn with the folder to itself, and the tail up to date.
-func (l *Log) locked(fn func() error) error {
+func (l *Log) locked(fn func() error) error { return l.lockedFor(kindCall, fn) }
+
+// lockedFor is locked for a write of that kind of line.
+func (l *Log) lockedFor(kind lineKind, fn func() error) error {
 	if l.closed {
 		return fmt.Errorf("the call log: %w", fs.ErrClosed)
 	}
@@ -109,7 +112,11 @@ func (l *Log) locked(fn func() error) error {
 		}
 		defer lock.Close()
 	}
-	err := l.catchUp()
+	var err error
+	// A call is refused once the folder has been moved. A result belongs with its call, wherever that is.
+	if t := &l.tail; t.file == nil || t.kind == kindClosed || !t.untouched(kind == kindCall) {
+		err = l.catchUp()
+	}
 	if err == nil {
 		err = fn()
 	}

@@ -8,3 +8,5 @@ type quickLock struct{}
 func (*quickLock) try(string) bool { return false }
 func (*quickLock) unlock()         {}
 func (*quickLock) close()          {}
+
+func (*tail) untouched(bool) bool { return false }

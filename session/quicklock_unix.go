@@ -42,3 +42,17 @@ func (q *quickLock) close() {
 		_ = syscall.Close(q.fd)
 	}
 }
+
+// untouched reports whether the segment is just as this process left it, and if
+// byName is set, whether its name still leads to it.
+func (t *tail) untouched(byName bool) bool {
+	var now syscall.Stat_t
+	var err error
+	if byName {
+		err = syscall.Stat(t.file.Name(), &now)
+	} else {
+		err = syscall.Fstat(int(t.file.Fd()), &now)
+	}
+	was, known := t.identity.Sys().(*syscall.Stat_t)
+	return err == nil && known && now.Dev == was.Dev && now.Ino == was.Ino && now.Nlink > 0 && now.Size == t.size
+}
