@@ -49,3 +49,28 @@ rules: [{name: billing, effect: allow, match: {identities: [clerk], capabilities
 	// ok "paid 250" replayed=true
 	// denied "" replayed=false
 }
+
+func ExampleRuntime_Execute() {
+	ctx := context.Background()
+	policy, _ := gate.ParsePolicy([]byte("default_verdict: allow"))
+	guard, _ := toolgate.New(policy, toolgate.Options{})
+	defer guard.Close()
+
+	type forecast struct {
+		City string `json:"city" jsonschema:"description=The city's name"`
+	}
+	weather := native.Func(toolrun.Definition{Name: "weather", Capabilities: []string{"net.read"}},
+		func(ctx context.Context, in forecast) (string, error) { return "Sun in " + in.City, nil })
+
+	runtime, err := toolrun.New(toolrun.Options{Guard: guard, Tools: []toolrun.Definition{weather}, Native: native.Backend{}})
+	if err != nil {
+		log.Panic(err)
+	}
+	defer runtime.Close()
+
+	resp := runtime.Execute(ctx, toolrun.Request{
+		RequestID: "r-1", Agent: "scout", Tool: toolrun.ToolRef{Name: "weather"}, InputRaw: `{"city":"Oslo"}`,
+	})
+	fmt.Println(resp.Status, resp.Output.Result, resp.Err())
+	// Output: ok Sun in Oslo <nil>
+}
