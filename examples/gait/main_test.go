@@ -1,13 +1,41 @@
 package main
 
 import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/toolgate/toolgate/internal/repocheck"
+	"github.com/toolgate/toolgate/internal/testkit"
 )
 
 func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"gait": main}) }
 
 func TestScripts(t *testing.T) {
-	testscript.Run(t, testscript.Params{Dir: "testdata/script", RequireExplicitExec: true})
+	docs := filepath.Join(testkit.Root(t), "docs")
+	testscript.Run(t, testscript.Params{Dir: "testdata/script", RequireExplicitExec: true, Cmds: map[string]func(*testscript.TestScript, bool, []string){
+		// "fromdocs PAGE FILE" saves the page's first JSON block.
+		"fromdocs": func(ts *testscript.TestScript, _ bool, args []string) {
+			blocks := repocheck.Blocks(ts.ReadFile(filepath.Join(docs, args[0])))
+			i := slices.IndexFunc(blocks, func(b repocheck.Block) bool { return b.Language == "json" })
+			if i < 0 || !json.Valid([]byte(blocks[i].Text)) {
+				ts.Fatalf("%s has no block of valid JSON", args[0])
+			}
+			ts.Check(os.WriteFile(ts.MkAbs(args[1]), []byte(blocks[i].Text), 0o600))
+		},
+	}})
+}
+
+func Example() {
+	exit := run([]string{"gait", "mcp-verify"}, streams{stdout: os.Stdout, stderr: os.Stderr})
+	fmt.Println("exit", exit)
+	// Output:
+	// gait error: "gait mcp-verify" is a draft spelling
+	// hint: use "gait mcp verify"
+	// exit 6
 }

@@ -13,3 +13,10 @@ func Example() {
 	// [a b]
 	// /etc false true true
 }
+
+func ExampleResembles() {
+	for _, typed := range []string{"RunID", "rnu_id", "run_ids", "run_label"} {
+		fmt.Print(tidy.Resembles(typed, "run_id"), " ")
+	}
+	// Output: true true true false
+}

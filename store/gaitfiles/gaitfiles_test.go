@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate/conformance"
+	"github.com/toolgate/toolgate/internal/testkit/storetest"
 	"github.com/toolgate/toolgate/store"
 	"github.com/toolgate/toolgate/store/gaitfiles"
 )
@@ -51,6 +52,12 @@ func TestLocksLeftBehind(t *testing.T) {
 			t.Errorf("%s: %v", lock, err)
 		}
 	}
+}
+
+func TestVersion1Sample(t *testing.T) {
+	dir := t.TempDir()
+	storetest.Check(t, os.CopyFS(dir, os.DirFS("testdata/v1")))
+	storetest.CheckSample(t, gaitfiles.New(filepath.Join(dir, "gate_rate_limits.json"), storetest.SampleOptions()))
 }
 
 func FuzzDamagedFileIsKept(f *testing.F) {

@@ -8,6 +8,7 @@ import (
 	"io"
 	"log"
 	"net/http/httptest"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -49,6 +50,8 @@ func TestStore(t *testing.T) {
 	t.Run("published database", f.published)
 	t.Run("query modes of poolers", f.queryModes)
 	t.Run("no standby", f.noStandby)
+	t.Run("version 1 sample", f.sample)
+	t.Run("version 1 locks", f.locks)
 	t.Run("lost confirmation", f.lostConfirmation)
 	t.Run("silent server", f.silentServer)
 	t.Run("down at open", f.downAtOpen)
@@ -111,6 +114,28 @@ func (f fixture) droppedTables(t *testing.T) {
 		t.Errorf("without tables: %v", err)
 	}
 	storetest.Check(t, storetest.Increment(t.Context(), s, "k"))
+}
+
+func (f fixture) sample(t *testing.T) {
+	url := f.Fresh(t)
+	dump, err := os.ReadFile("testdata/v1/store.sql")
+	storetest.Check(t, err)
+	_, err = f.Raw(t, url).Exec(string(dump))
+	storetest.Check(t, err)
+	storetest.CheckSample(t, f.Open.Must(t, url, storetest.SampleOptions()))
+}
+
+// Replicas of different releases exclude each other only if they name locks alike.
+func (f fixture) locks(t *testing.T) {
+	url := f.Fresh(t)
+	var held string
+	storetest.Check(t, f.Open.Must(t, url, store.Options{}).Update(t.Context(), []string{"123456789"}, func(*store.Tx) error {
+		return f.Raw(t, url).QueryRow(`SELECT string_agg(to_hex(objid::bigint) || ' ' || mode, ', ' ORDER BY objid) FROM pg_locks
+			WHERE locktype = 'advisory' AND classid = 'toolgate_entries'::regclass AND objsubid = 2`).Scan(&held)
+	}))
+	if want := "0 ShareLock, cbf43927 ExclusiveLock"; held != want { // CRC-32's check value, made odd
+		t.Errorf("holds %q, want %q", held, want)
+	}
 }
 
 // A table that logical replication publishes can be updated only if it has a key.

@@ -32,6 +32,12 @@ func TestStore(t *testing.T) { backend.Run(t) }
 
 func BenchmarkStore(b *testing.B) { backend.Benchmark(b) }
 
+func TestVersion1Sample(t *testing.T) {
+	dir := t.TempDir()
+	storetest.Check(t, os.CopyFS(dir, os.DirFS("testdata/v1")))
+	storetest.CheckSample(t, backend.Open.Must(t, filepath.Join(dir, "state.db"), storetest.SampleOptions()))
+}
+
 func TestPathsAreLiteral(t *testing.T) {
 	t.Chdir(t.TempDir())
 	paths := []string{"plain.db", "no/such folder/my state.db", "a#b/c#d.db", "100%25 é&x=1.db"}

@@ -166,8 +166,7 @@ func (c *Cluster) becomesReady() bool {
 	deadline := time.After(2 * time.Minute)
 	for {
 		status, _ := os.ReadFile(filepath.Join(c.dir, "data", "postmaster.pid"))
-		lines := strings.Split(string(status), "\n")
-		if len(lines) > 7 && lines[0] == strconv.Itoa(c.server.Process.Pid) && strings.TrimSpace(lines[7]) == "ready" {
+		if isReady(string(status), c.server.Process.Pid) {
 			return true
 		}
 		select {
@@ -178,6 +177,11 @@ func (c *Cluster) becomesReady() bool {
 		case <-time.After(10 * time.Millisecond):
 		}
 	}
+}
+
+func isReady(status string, pid int) bool {
+	lines := strings.Split(status, "\n")
+	return len(lines) > 7 && lines[0] == strconv.Itoa(pid) && strings.TrimSpace(lines[7]) == "ready"
 }
 
 func (c *Cluster) command(name string, args ...string) *exec.Cmd {
