@@ -23,6 +23,14 @@ func Resolve(path string) (string, error) {
 	if len(path) > maxBytes {
 		return "", syscall.ENAMETOOLONG
 	}
+	if isDirect(path) {
+		return filepath.Clean(path), nil
+	}
+	return walk(path)
+}
+
+// walk looks at one name after another.
+func walk(path string) (string, error) {
 	done, rest := split("", path)
 	if done == "" {
 		return "", errors.New("the path is not absolute")
