@@ -10,5 +10,5 @@ func difference(want, got any) string {
 	if reflect.DeepEqual(want, got) {
 		return ""
 	}
-	return fmt.Sprintf("(-want +got)\n- %.2000s\n+ %.2000s", fmt.Sprintf("%q", want), fmt.Sprintf("%q", got))
+	return fmt.Sprintf("(-want +got)\n- %.2000s\n+ %.2000s", asJSON(want), asJSON(got))
 }

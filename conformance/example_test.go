@@ -70,7 +70,8 @@ func ExampleCheckTrace() {
 	document, keys := bytes.Replace(d.TraceJSON(), []byte(`"block"`), []byte(`"allow"`), 1), sign.KeySet{guard.PublicKey()}
 
 	err = conformance.CheckTrace(document, conformance.TraceOptions{Keys: keys})
-	if faults, ok := errors.AsType[*conformance.FaultError](err); ok {
+	var faults *conformance.FaultError
+	if errors.As(err, &faults) {
 		for _, fault := range faults.Faults {
 			fmt.Println(fault.Rule, fault.Place)
 		}

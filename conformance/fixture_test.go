@@ -73,7 +73,7 @@ func newSample(t testing.TB) (s sample) {
 	draft := must(runpack.Record(input, runpack.RecordOptions{
 		BuildOptions: runpack.BuildOptions{Signer: testKey}, Now: testTime, Envelope: func() ([]byte, error) { return s.envelope, nil },
 	}))
-	s.runpack, s.footer = written(draft), must(draft.Manifest.Receipt())
+	s.runpack, s.footer = written(draft), draft.Manifest.Footer()
 	s.runPack = written(must(pack.BuildRun(must(openRunpack(s.runpack)), pack.BuildOptions{Signer: testKey})))
 
 	job := &pack.Job{Events: []pack.JobEvent{{JobID: "job_1", Type: "submitted"}}}

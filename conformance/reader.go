@@ -26,11 +26,11 @@ type ReaderOptions struct {
 // Reader checks a downstream reader against what may happen to a format within
 // major version 1. sample is any JSON document with a schema_id, a runpack or a pack.
 //
-// read gets copies of it with unknown members, and with and without a relationship,
-// all hashed again as their producer would. It must extract the same from each, as
-// encoding/json shows it; the relationship itself, and the hashes and signatures
-// that had to change, are left aside. It must refuse another schema_id and another
-// major version.
+// read gets copies of it with unknown members, of a later minor version, and with
+// and without a relationship, all hashed again as their producer would. It must
+// extract the same from each, as encoding/json shows it; the version and the
+// relationship themselves, and the hashes and signatures that had to change, are
+// left aside. It must refuse another schema_id and another major version.
 func Reader[T any](t *testing.T, sample []byte, read func([]byte) (T, error), opts ReaderOptions) {
 	t.Helper()
 	p := readerProbe{sample, func(data []byte) (any, error) { return read(data) }, opts.Signer}
@@ -58,6 +58,7 @@ func readerCases() []readerCase {
 				extend(o[name])
 			}
 		}},
+		{name: "a later minor version", edit: func(o object) { o["schema_version"] = "1.99.0"; extend(o) }},
 		{name: "no relationship", edit: func(o object) { delete(o, "relationship") }},
 		{name: "a relationship", edit: func(o object) { o["relationship"] = someRelationship() }},
 		{name: "unknown members in the relationship", edit: func(o object) {
@@ -146,20 +147,23 @@ func (p readerProbe) extract(c readerCase) (any, error) {
 	}
 	var plain any
 	err = json.Unmarshal(text, &plain)
-	dropRelationships(plain)
+	dropEdited(plain)
 	return plain, err
 }
 
-func dropRelationships(v any) {
+// dropEdited removes the members that the cases change on purpose, by their names in JSON or in Go.
+func dropEdited(v any) {
 	switch v := v.(type) {
 	case object:
-		maps.DeleteFunc(v, func(name string, _ any) bool { return strings.EqualFold(name, "relationship") })
+		maps.DeleteFunc(v, func(name string, _ any) bool {
+			return slices.Contains([]string{"relationship", "schema_version", "schemaversion"}, strings.ToLower(name))
+		})
 		for _, member := range v {
-			dropRelationships(member)
+			dropEdited(member)
 		}
 	case []any:
 		for _, item := range v {
-			dropRelationships(item)
+			dropEdited(item)
 		}
 	}
 }

@@ -66,6 +66,12 @@ func TestReaderFindsFlaws(t *testing.T) {
 		{"unknown nested members", "unknown field", s.envelope, func(data []byte) (any, error) {
 			return strictly(canonical(member(data, "records")), new([]contextspec.Record))
 		}},
+		{"a later minor version", "too new", s.result, func(data []byte) (any, error) {
+			if member(data, "schema_version") != "1.0.0" {
+				return nil, errors.New("too new")
+			}
+			return member(data, "verdict"), nil
+		}},
 		{"no relationship", "no graph", s.trace, func(data []byte) (any, error) {
 			if member(data, "relationship") == nil {
 				return nil, errors.New("no graph")

@@ -222,3 +222,27 @@ func TestChainVectors(t *testing.T) {
 		wantJudged(t, v.Breaks, errorOf(session.VerifyChain(path, session.VerifyOptions{})), CheckChain(path, ArchiveOptions{}))
 	})
 }
+
+// New vectors go at the end of a file.
+func TestPublishedVectorsStayAsTheyAre(t *testing.T) {
+	for _, published := range []struct {
+		file   string
+		count  int
+		digest string
+	}{
+		{"archives", 32, "d6f541a36dcabfe9"},
+		{"canonical", 40, "ed44da22840f3c5d"},
+		{"chains", 7, "78b9d0eb58441072"},
+		{"envelopes", 16, "4e00bcc9dfb99c0c"},
+		{"intents", 22, "c3132fbf3048e2b4"},
+		{"signatures", 15, "e8861ec99b6da600"},
+		{"traces", 20, "0a60a5fc3819af0d"},
+		{"verdicts", 24, "f1fa6a0daa144bda"},
+	} {
+		var text []byte
+		for _, vector := range vectorsOf[json.RawMessage](published.file)[:published.count] {
+			text = append(text, vector...)
+		}
+		wantEqual(t, published.file+" "+published.digest, published.file+" "+sum(text)[:16])
+	}
+}
