@@ -27,6 +27,14 @@ import (
 //go:embed v1
 var files embed.FS
 
+var (
+	// ErrUnknown is in the chain of the error for a name or a schema_id that has no schema.
+	ErrUnknown = errors.New("schemas: there is no schema")
+	// ErrInvalid is in the chain of the error for JSON that breaks its schema. Text
+	// that is not strict JSON gives a *[canon.Error] instead.
+	ErrInvalid = errors.New("schemas: not valid")
+)
+
 const suffix = ".schema.json"
 
 // A Name is a schema's path below v1, without its ending, such as "gate/trace_record".
@@ -46,7 +54,7 @@ func Names() []Name {
 func Read(name Name) ([]byte, error) {
 	text, err := files.ReadFile("v1/" + string(name) + suffix)
 	if err != nil {
-		return nil, fmt.Errorf("schemas: there is no schema %q", name)
+		return nil, fmt.Errorf("%w %.80q", ErrUnknown, name)
 	}
 	return text, nil
 }
@@ -78,13 +86,13 @@ func Validate(document []byte) error {
 	}
 	name, known := bySchemaID()[header.SchemaID]
 	if !known {
-		return fmt.Errorf("schemas: there is no schema for the schema_id %.80q", header.SchemaID)
+		return fmt.Errorf("%w for the schema_id %.80q", ErrUnknown, header.SchemaID)
 	}
 	return ValidateAs(name, document)
 }
 
-// ValidateAs checks a JSON document against a schema. Its error gives each place
-// at fault.
+// ValidateAs checks a JSON document against a schema. Its error gives the places
+// at fault, up to ten.
 func ValidateAs(name Name, document []byte) error {
 	schema, err := compile(name)
 	if err != nil {
@@ -101,7 +109,7 @@ func ValidateAs(name Name, document []byte) error {
 		err = schema.Validate(value)
 	}
 	if invalid, ok := errors.AsType[*jsonschema.ValidationError](err); ok {
-		return fmt.Errorf("schemas: not a valid %s: %s", name, strings.Join(faults(invalid), "; "))
+		return fmt.Errorf("%w as %s: %s", ErrInvalid, name, strings.Join(faults(invalid), "; "))
 	}
 	return err
 }

@@ -2,12 +2,13 @@ package schemas_test
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
-	"strings"
 	"testing"
 
 	"go.yaml.in/yaml/v4"
 
+	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/schemas"
 )
@@ -17,14 +18,27 @@ func Example() {
 		"schema_id": "gait.gate.result", "schema_version": "1.0.0", "created_at": "2026-01-01T00:00:00Z", "producer_version": "1",
 		"verdict": "maybe", "reason_codes": [], "violations": [], "added_later": true
 	}`)))
-	// Output: schemas: not a valid gate/gate_result: at /verdict: value must be one of "allow", "dry_run", "require_approval", "block"
+	// Output: schemas: not valid as gate/gate_result: at /verdict: value must be one of "allow", "dry_run", "require_approval", "block"
 }
 
 func TestEverySchemaCompilesAndRefusesAString(t *testing.T) {
 	for _, name := range schemas.Names() {
-		if err := schemas.ValidateAs(name, []byte(`"text"`)); err == nil || !strings.Contains(err.Error(), "not a valid") {
+		if err := schemas.ValidateAs(name, []byte(`"text"`)); !errors.Is(err, schemas.ErrInvalid) {
 			t.Errorf("%s: %v", name, err)
 		}
+	}
+}
+
+func TestErrorsSayWhoIsAtFault(t *testing.T) {
+	_, unread := schemas.Read("../schemas")
+	for _, err := range []error{unread, schemas.ValidateAs("gate/none", []byte(`{}`)), schemas.Validate([]byte(`{}`))} {
+		if !errors.Is(err, schemas.ErrUnknown) {
+			t.Errorf("want ErrUnknown, got %v", err)
+		}
+	}
+	err := schemas.ValidateAs("gate/gate_result", []byte(`{"verdict":"allow","verdict":"block"}`))
+	if _, ok := errors.AsType[*canon.Error](err); !ok {
+		t.Errorf("want a canon.Error, got %v", err)
 	}
 }
 

@@ -2,12 +2,22 @@ package main
 
 import (
 	"bytes"
+	"fmt"
+	"reflect"
 	"strings"
 	"testing"
 
+	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/schemas"
 )
+
+func Example() {
+	d := document{name: "gate/gate_result", schemaID: gate.ResultSchemaID, of: reflect.TypeFor[gate.Result]()}
+	schema := d.schema(newSource("../.."))
+	fmt.Println(schema.ID, schema.Properties.Value("verdict").Enum)
+	// Output: urn:toolgate:schemas:v1:gate/gate_result [allow dry_run require_approval block]
+}
 
 func TestSchemasAreFresh(t *testing.T) {
 	files, err := generate(testkit.Root(t))
