@@ -79,7 +79,7 @@ func TestCanonicalVectors(t *testing.T) {
 		Input, Canonical, Digest, Refused string
 		Bytes                             []byte `json:"input_base64"`
 	}) {
-		input := append(v.Bytes, v.Input...)
+		input := slices.Concat(v.Bytes, []byte(v.Input))
 		ours, err := canon.Transform(input)
 		value, independent := decode(input)
 		if v.Refused != "" {
@@ -185,7 +185,7 @@ func TestArchiveVectors(t *testing.T) {
 	eachVector(t, "archives", func(t *testing.T, v archiveVector) {
 		p, err := openPack(v.Zip, keySet(v.PublicKey))
 		if err == nil {
-			wantEqual(t, v.ID, string(p.Report.PackID))
+			wantEqual(t, v.ID, p.Report.PackID)
 		}
 		if check := map[string]func([]byte, ArchiveOptions) error{"runpack": CheckRunpack, "pack": CheckPack}[v.Kind]; check != nil {
 			wantJudged(t, v.Breaks, err, check(v.Zip, ArchiveOptions{Keys: keySet(v.PublicKey)}))
