@@ -2,6 +2,8 @@ package toolrun
 
 import (
 	"cmp"
+	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"unicode"
@@ -144,15 +146,30 @@ func (r *Request) check() *Error {
 }
 
 // input returns what the tool is to get.
-func (r *Request) input() (string, *Error) {
+func (r *Request) input(limit int64) (string, *Error) {
 	if r.InputRaw != "" || len(r.Input) == 0 {
+		if int64(len(r.InputRaw)) > limit {
+			return "", tooLong("input_raw", limit)
+		}
 		return r.InputRaw, nil
 	}
+	var size int64
+	for key, value := range r.Input {
+		if size += int64(len(key) + len(value)); size > limit {
+			return "", tooLong("input", limit)
+		}
+	}
 	text, err := canon.Marshal(r.Input)
-	if err != nil {
+	if errors.Is(err, canon.ErrLimit) {
+		return "", tooLong("input", canon.DefaultMaxBytes)
+	} else if err != nil {
 		return "", badField("input", "is not valid UTF-8")
 	}
 	return string(text), nil
+}
+
+func tooLong(field string, limit int64) *Error {
+	return badField(field, fmt.Sprintf("is over the limit of %d bytes", limit)).With("limit", "input")
 }
 
 func badField(field, why string) *Error {

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/guardedhttp"
 	"github.com/toolgate/toolgate/store"
 )
@@ -23,6 +24,9 @@ type Options struct {
 	Guard *toolgate.Guard
 	// Tools are the tools that can be called.
 	Tools []Definition
+	// MaxInputBytes refuses a longer input before it is copied or judged; 16 MiB
+	// unless given. The Guard's own limits apply as well.
+	MaxInputBytes int64
 
 	// Native runs Go functions and plain HTTP tools.
 	Native Backend
@@ -85,9 +89,10 @@ func New(opts Options) (*Runtime, error) {
 	if opts.Guard == nil {
 		return nil, errors.New("toolrun: Options.Guard is required")
 	}
-	if opts.KeepFor < 0 || opts.KeepAtMost < 0 {
-		return nil, errors.New("toolrun: Options.KeepFor and KeepAtMost may not be negative")
+	if opts.MaxInputBytes < 0 || opts.KeepFor < 0 || opts.KeepAtMost < 0 {
+		return nil, errors.New("toolrun: Options.MaxInputBytes, KeepFor and KeepAtMost may not be negative")
 	}
+	opts.MaxInputBytes = cmp.Or(opts.MaxInputBytes, canon.DefaultMaxBytes)
 	opts.Tools, opts.Secrets, opts.Egress.Hosts = slices.Clone(opts.Tools), slices.Clone(opts.Secrets), slices.Clone(opts.Egress.Hosts)
 	if opts.Now == nil {
 		opts.Now = time.Now
@@ -186,7 +191,7 @@ func (x *execution) prepare() (err *Error) {
 	if err := req.check(); err != nil {
 		return err
 	}
-	if x.call.Input, err = req.input(); err != nil {
+	if x.call.Input, err = req.input(x.opts.MaxInputBytes); err != nil {
 		return err
 	}
 	req.Version, req.Input, req.InputRaw = ContractVersion, nil, ""

@@ -297,6 +297,18 @@ func TestLimitsMatchErrLimit(t *testing.T) {
 	}
 }
 
+func TestAnInputPastTheLimitIsNotJudged(t *testing.T) {
+	r := serving(t, toolrun.Options{MaxInputBytes: 4}, echo)
+	runtest.Want(t, r.Execute(t.Context(), runtest.Request("t", "four")), "ok four")
+	members := runtest.Request("t", "")
+	members.Input = map[string]string{"k": "four"}
+	for field, req := range map[string]toolrun.Request{"input_raw": runtest.Request("t", "five!"), "input": members} {
+		if resp := r.Execute(t.Context(), req); !errors.Is(resp.Err(), canon.ErrLimit) || resp.Error.Details["field"] != field || resp.Decision != nil {
+			t.Errorf("%s: %v", field, resp.Err())
+		}
+	}
+}
+
 // Calls share a buffer for their arguments, of which nothing may show.
 func TestADecisionKeepsItsArguments(t *testing.T) {
 	r := serving(t, toolrun.Options{}, echo)

@@ -102,7 +102,11 @@ func (m *cappedMemory) Reallocate(size uint64) []byte {
 		return nil
 	}
 	if size > uint64(cap(m.data)) {
-		m.data = append(make([]byte, 0, min(2*size, m.limit)), m.data...)
+		room := 2 * size
+		if room > m.limit/2 { // so that all the earlier copies come to less than the cap
+			room = m.limit
+		}
+		m.data = append(make([]byte, 0, room), m.data...)
 	}
 	m.data = m.data[:size]
 	return m.data
