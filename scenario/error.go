@@ -76,7 +76,7 @@ func pastLimit(kind error) error { return errors.Join(kind, canon.ErrLimit) }
 func invalidAt(path string, err error) *Error {
 	e, ok := errors.AsType[*canon.Error](err)
 	if !ok {
-		return refuse(ErrInvalid, path, "%v", err)
+		return because(ErrInvalid, path, err)
 	}
 	fault := refuse(errors.Join(ErrInvalid, e), path+e.Pointer, "%v", e.Err)
 	if e.Line > 0 {

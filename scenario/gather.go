@@ -3,6 +3,7 @@ package scenario
 import (
 	"context"
 	"errors"
+	"fmt"
 	"strings"
 	"sync/atomic"
 
@@ -100,6 +101,9 @@ func (e *Engine) fetch(ctx context.Context, q Query, at QueryContext) (Evidence,
 	evidence, err := provider.Query(ctx, q, at)
 	if err != nil {
 		return Evidence{}, err
+	}
+	if size := evidence.size(); size > 16*maxEvidenceBytes { // not worth parsing to see what it comes to without white space
+		return Evidence{}, fmt.Errorf("the evidence has %d bytes; the limit is %d", size, maxEvidenceBytes)
 	}
 	if err := document.Check(evidence); err != nil {
 		return Evidence{}, errors.New("the evidence is malformed: " + err.Error())

@@ -124,7 +124,7 @@ func (e *Engine) checkShape(conditions []Condition, schema json.RawMessage) erro
 				err = e.checkPart(c, part, root)
 			}
 			if err != nil {
-				return refuse(ErrInvalid, "/data_shape", "condition %.100q: %v", c.ConditionID, err)
+				return because(ErrInvalid, "/data_shape", fmt.Errorf("condition %.100q: %w", c.ConditionID, err))
 			}
 		}
 	}

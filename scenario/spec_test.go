@@ -114,3 +114,12 @@ func FuzzParseSpec(f *testing.F) {
 		want(t, "the hash after a round trip", must(again.Hash()), must(spec.Hash()))
 	})
 }
+
+func FuzzParseContract(f *testing.F) {
+	f.Add(must(document.Marshal(fake(nil).Contract())))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if contract, err := ParseContract(data); err == nil {
+			want(t, "the hash after a round trip", must(must(ParseContract(must(document.Canonical(contract)))).Hash()), must(contract.Hash()))
+		}
+	})
+}

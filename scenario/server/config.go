@@ -6,9 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"reflect"
+	"regexp"
+	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 
@@ -40,7 +44,12 @@ func LoadConfig(path string) (*Config, error) {
 			return ParseConfig([]byte(defaultConfig))
 		}
 	}
-	return textfile.Load(cmp.Or(path, fallback), 1<<20, ParseConfig)
+	return textfile.Load(cmp.Or(path, fallback), 1<<20, func(data []byte) (*Config, error) {
+		if len(bytes.TrimSpace(data)) == 0 { // what a failed export leaves must not drop every setting
+			return nil, errors.New("the file is empty")
+		}
+		return ParseConfig(data)
+	})
 }
 
 // ParseConfig reads TOML. It refuses by name each setting that it does not know
@@ -62,7 +71,13 @@ func ParseConfig(data []byte) (*Config, error) {
 	}
 	if e, ok := errors.AsType[*toml.DecodeError](err); ok {
 		line, column := e.Position()
-		return nil, fmt.Errorf("line %d, column %d: %s", line, column, strings.TrimPrefix(e.Error(), "toml: "))
+		return nil, fmt.Errorf("line %d, column %d: %s", line, column, plainWords(e, text))
+	}
+	if err == nil {
+		var tree map[string]any
+		if err = toml.Unmarshal(text, &tree); err == nil {
+			err = checkTwins("", tree)
+		}
 	}
 	if err == nil {
 		lowerWords(reflect.ValueOf(c.settings))
@@ -72,4 +87,47 @@ func ParseConfig(data []byte) (*Config, error) {
 		return nil, err
 	}
 	return c, nil
+}
+
+var (
+	goType   = regexp.MustCompile(`^cannot decode (TOML [a-z -]+) into .*`)
+	highByte = regexp.MustCompile(`U\+00[C-F][0-9A-F] '.'`)
+)
+
+// plainWords mends two messages of the decoder: one names our Go types, and one
+// takes the first byte of a character for the character.
+func plainWords(e *toml.DecodeError, text []byte) string {
+	message := goType.ReplaceAllString(strings.TrimPrefix(e.Error(), "toml: "), "the setting takes no $1")
+	line, column := e.Position()
+	if lines := bytes.Split(text, []byte("\n")); line >= 1 && line <= len(lines) && column >= 1 && column <= len(lines[line-1]) {
+		r, _ := utf8.DecodeRune(lines[line-1][column-1:])
+		message = highByte.ReplaceAllLiteralString(message, fmt.Sprintf("%#U", r))
+	}
+	return message
+}
+
+// checkTwins refuses keys that differ only in letter case. The decoder takes
+// them for one setting, and would let the last win.
+func checkTwins(path string, node any) error {
+	items, _ := node.([]any)
+	for _, item := range items {
+		if err := checkTwins(path, item); err != nil {
+			return err
+		}
+	}
+	table, _ := node.(map[string]any)
+	seen := map[string]bool{}
+	for _, key := range slices.Sorted(maps.Keys(table)) {
+		lower := strings.ToLower(key)
+		if seen[lower] {
+			return fmt.Errorf("%s%s: is set twice, in different letter case", path, lower)
+		}
+		if seen[lower] = true; lower == "config" { // a provider's table is matched exactly
+			continue
+		}
+		if err := checkTwins(path+lower+".", table[key]); err != nil {
+			return err
+		}
+	}
+	return nil
 }

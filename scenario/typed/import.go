@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"math"
 	"path"
 	"slices"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/rfc8785"
+	"github.com/toolgate/toolgate/internal/spelling"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/scenario"
@@ -160,7 +162,8 @@ func newReader(openAPI []byte, opts ImportOptions) (*reader, error) {
 	if opts.Path != "" {
 		r.name = path.Clean(opts.Path)
 	}
-	switch version := r.root.text("openapi") + "."; {
+	stated, _ := scalarText(r.root.get("openapi").value) // YAML reads a bare 3.0 as a number
+	switch version := stated + "."; {
 	case strings.HasPrefix(version, "3.0."):
 		r.version, r.oas30 = "3.0", opts.Semantics != Semantics31
 	case strings.HasPrefix(version, "3.1."):
@@ -178,7 +181,8 @@ func parse(data []byte) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	return document.Parse(text, !bytes.HasPrefix(bytes.TrimSpace(text), []byte("{")))
+	start := bytes.TrimSpace(text) // JSON behind a comment is better refused as JSON
+	return document.Parse(text, len(start) > 0 && start[0] != '{' && start[0] != '/')
 }
 
 func unreadable(cause error) error {
@@ -203,7 +207,11 @@ func (r *reader) artifacts(providerID string) (a Artifacts, err error) {
 	*p = profile{ProfileVersion: profileVersion, Protocol: protocol, ProviderID: providerID, Anchors: anchors{anchorType}, Security: r.opts.security()}
 	routes := r.routes()
 	for _, id := range slices.Compact(slices.Sorted(slices.Values(r.opts.Operations))) {
-		if len(routes[id]) != 1 || id == "" {
+		if len(routes[id]) == 0 {
+			nearest := spelling.Nearest(id, slices.Sorted(maps.Keys(routes)))
+			return a, invalid("/operation_allowlist", "the document has no operation with the id %.100q; the nearest is %.100q", id, nearest)
+		}
+		if len(routes[id]) > 1 || id == "" {
 			return a, invalid("/operation_allowlist", "the document has %d operations with the id %.100q", len(routes[id]), id)
 		}
 		err := r.add(&a, id, routes[id][0])

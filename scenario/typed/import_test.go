@@ -136,7 +136,7 @@ func TestBadImports(t *testing.T) {
 	}
 	for want, edit := range map[string]func(*source){
 		"at least one operation": func(o *source) { o.Operations = nil },
-		"has 0 operations":       func(o *source) { o.Operations = []string{"other"} },
+		`the nearest is "op"`:    func(o *source) { o.Operations = []string{"other"} },
 		"has 2 operations":       func(o *source) { *o = document(`"get"`, `"head":{"operationId":"op"},"get"`) },
 		"max_attempts":           func(o *source) { o.MaxAttempts = 11 },
 		"no credentials":         func(o *source) { *o = document("https://", "https://user:hunter2@") },
@@ -155,6 +155,21 @@ func TestBadImports(t *testing.T) {
 			t.Errorf("want %q, got %v", want, err)
 		}
 	}
+}
+
+func FuzzParseProfile(f *testing.F) {
+	a, _, err := document().load()
+	f.Add(must(json.Marshal(must(a, err).Profile)))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		profile, err := typed.ParseProfile(data)
+		if err != nil {
+			return
+		}
+		text := must(json.Marshal(profile))
+		if again := must(json.Marshal(must(typed.ParseProfile(text)))); string(again) != string(text) {
+			t.Errorf("%s became %s", text, again)
+		}
+	})
 }
 
 func FuzzImport(f *testing.F) {

@@ -77,6 +77,13 @@ func TestWhatOperationsShareCountsForEach(t *testing.T) {
 	}
 }
 
+func TestVersionAsABareNumber(t *testing.T) {
+	_, report, err := typed.Import("p", []byte("openapi: 3.0\npaths: {/a: {get: {operationId: op, responses: {200: {}}}}}"), typed.ImportOptions{Operations: []string{"op"}})
+	if err != nil || report.Version != "3.0" {
+		t.Errorf("got %+v, %v", report, err)
+	}
+}
+
 func TestDocumentsAsSaved(t *testing.T) {
 	const text = `{"openapi":"3.0.3","paths":{"/a":{"get":{"operationId":"op","responses":{"200":{}}}}}}`
 	digest := func(text string) string {

@@ -178,7 +178,7 @@ func (a Artifacts) validate() error {
 		return err
 	}
 	if e, ok := errors.AsType[*scenario.Error](a.Contract.Validate()); ok {
-		return invalid("/contract"+e.Path, "%s", e.Message)
+		return refuse(e.Kind, "/contract"+e.Path, "%s", e.Message)
 	}
 	p := a.Profile.fields
 	switch digest, err := p.digest(); {

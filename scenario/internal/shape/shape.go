@@ -20,7 +20,10 @@ import (
 const address = "mem:///schema.json"
 
 // A Schema is a compiled schema of draft 2020-12, with formats not asserted.
-type Schema struct{ compiled *jsonschema.Schema }
+type Schema struct {
+	compiled *jsonschema.Schema
+	meter    *meter
+}
 
 // Compile reads a schema. It opens no file and no connection for a reference.
 func Compile(raw json.RawMessage) (schema Schema, err error) {
@@ -30,7 +33,12 @@ func Compile(raw json.RawMessage) (schema Schema, err error) {
 	if err != nil {
 		return Schema{}, err
 	}
+	if err := checkSize(text); err != nil {
+		return Schema{}, err
+	}
 	c := jsonschema.NewCompiler()
+	schema.meter = new(meter)
+	c.RegisterExtension("meter", nil, schema.meter)
 	c.Draft = jsonschema.Draft2020
 	c.LoadURL = func(url string) (io.ReadCloser, error) {
 		return nil, fmt.Errorf("the reference %q leaves the schema, and is not fetched", rfc8785.Shorten(url))
@@ -55,12 +63,17 @@ func (s Schema) Validate(value json.RawMessage) (err error) {
 	if err != nil {
 		return err
 	}
+	defer s.meter.start(len(text))()
 	return innermost(s.compiled.Validate(tree))
 }
 
 // recovered turns the validator's panics, which hostile schemas cause, into errors.
 func recovered(err *error) {
-	if r := recover(); r != nil {
+	switch r := recover().(type) {
+	case nil:
+	case error:
+		*err = fmt.Errorf("the schema cannot be applied: %w", r)
+	default:
 		*err = fmt.Errorf("the schema cannot be applied: %v", r)
 	}
 }
