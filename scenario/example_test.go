@@ -8,6 +8,7 @@ import (
 	"log"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/gate"
@@ -81,4 +82,44 @@ rules:
 	// Output:
 	// hold block [matched_rule_deploy_when_green scenario_not_complete]
 	// complete "deployed"
+}
+
+func ExampleEngine() {
+	ctx, data := context.Background(), must(os.ReadFile("testdata/release.json"))
+	reports, err := provider.NewJSON(provider.JSONOptions{Root: "testdata/reports"})
+	if err != nil {
+		log.Panic(err)
+	}
+	engine, err := scenario.New(scenario.Options{Providers: []scenario.Provider{reports}, DefaultTenants: []uint64{1}})
+	if err != nil {
+		log.Panic(err)
+	}
+	spec, err := scenario.ParseSpec(data)
+	if err != nil {
+		log.Panic(err)
+	}
+	if _, err := engine.Define(ctx, spec); err != nil {
+		log.Panic(err)
+	}
+
+	run := scenario.RunKey{TenantID: 1, NamespaceID: 1, RunID: "build-7"}
+	now := scenario.UnixMillis(time.Now().UnixMilli())
+	if _, err := engine.Start(ctx, "release", scenario.StartRequest{RunKey: run, StartedAt: now}); err != nil {
+		log.Panic(err)
+	}
+	result, err := engine.Next(ctx, "release", scenario.NextRequest{RunKey: run, TriggerID: "try-1", Time: now})
+	if err != nil {
+		log.Panic(err)
+	}
+	fmt.Println(result.Status) // completed, once the last stage's gates are True
+	// Output: completed
+}
+
+func ExampleVerifyDir() {
+	report, err := scenario.VerifyDir("testdata/v1/runpack", scenario.VerifyOptions{})
+	if err != nil {
+		log.Panic(err)
+	}
+	fmt.Println(report.Run.ScenarioID, report.Run.RunID, report.Run.Status, report.Run.CurrentStageID)
+	// Output: ship build-7 active approve
 }

@@ -3,10 +3,13 @@ package server
 import (
 	"encoding/base64"
 	"io"
+	"os"
 	"reflect"
 	"strings"
 	"testing"
 
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/repocheck"
 	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/scenario"
 )
@@ -56,6 +59,22 @@ func TestConfigAsSaved(t *testing.T) {
 			t.Error(name)
 		}
 	}
+}
+
+func TestTheManualsConfiguration(t *testing.T) {
+	var config string
+	for _, block := range repocheck.Blocks(string(must(os.ReadFile("../../docs/scenarios.md")))) {
+		if block.Language == "toml" {
+			config += block.Text
+		}
+	}
+	t.Chdir(t.TempDir())
+	writeFile("evidence/tests.json", []byte(`{}`))
+	const token = "CHOOSE-A-LONG-TOKEN"
+	config = strings.Replace(config, "SHA256-OF-THE-TOKEN", string(canon.Sum([]byte(token))), 1)
+	c := overRPC(listen(t, open(t, config, Options{})), "Authorization", "Bearer "+token)
+	c.ok(t, "schemas_list", `{"tenant_id":7,"namespace_id":2}`, `{"items":[]}`)
+	c.refused(t, "schemas_list", `{"tenant_id":8,"namespace_id":2}`, "unauthorized")
 }
 
 func TestEvidenceSettings(t *testing.T) {
