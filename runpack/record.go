@@ -167,7 +167,7 @@ func (r *Refs) bindContext(opts RecordOptions) (warnings []string, err error) {
 }
 
 // saysRequired looks for the envelope's mode however broken the rest is, since
-// damage must not turn required evidence into optional evidence.
+// damage or a slip must not turn required evidence into optional evidence.
 func saysRequired(envelope []byte) bool {
 	text, _ := textfile.UTF8(envelope)
 	dec := jsontext.NewDecoder(bytes.NewBuffer(text), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
@@ -180,7 +180,7 @@ func saysRequired(envelope []byte) bool {
 		}
 		isMode := strings.EqualFold(name.String(), "evidence_mode")
 		value, err = dec.ReadValue()
-		if mode, _ := jsontext.AppendUnquote(nil, value); isMode && tidy.Lower(contextspec.EvidenceMode(mode)) == contextspec.Required {
+		if mode, _ := jsontext.AppendUnquote(nil, value); isMode && tidy.Resembles(string(mode), string(contextspec.Required)) {
 			return true
 		}
 	}

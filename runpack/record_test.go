@@ -118,6 +118,7 @@ func TestDamageDoesNotMakeRequiredEvidenceOptional(t *testing.T) {
 		{`{"records":[{},],"evidence_mode" : "required"}`, "", true},
 		{`{"records":[{"retrieval_params":{"evidence_mode":"required"}}]}`, "", false},
 		{`{"evidence_mode":"required"}`, contextspec.BestEffort, false},
+		{`{"evidence_mode":"requird"}`, "", true},
 		{`{"evidence_mode":"best_effort"}`, "", false},
 		{`{}`, contextspec.Required, true},
 	} {

@@ -6,12 +6,13 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"io"
+	"os"
 	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
-	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/runpack"
 	"github.com/toolgate/toolgate/sign"
@@ -57,6 +58,9 @@ func runRecord(flags *flag.FlagSet) action {
 			err = &failure{exit: exitInvalid, err: err, hint: "redact it, or give --unsafe-context-raw"}
 		}
 		if err != nil {
+			if *envelope != "" {
+				path += " with " + *envelope
+			}
 			return report{}, fmt.Errorf("%s: %w", path, err)
 		}
 		bundle := bundlePath(cmp.Or(*dir, outDir), draft.Manifest.RunID)
@@ -75,8 +79,13 @@ func envelopeFile(path string) func() ([]byte, error) {
 		if err := confined("context-envelope", path); err != nil {
 			return nil, err
 		}
+		f, err := os.Open(path)
+		if err != nil {
+			return nil, err
+		}
+		defer f.Close()
 		// More than an envelope may hold, so that an oversized one can still say "required".
-		return textfile.Read(path, canon.DefaultMaxBytes)
+		return io.ReadAll(io.LimitReader(f, canon.DefaultMaxBytes))
 	}
 }
 

@@ -109,8 +109,15 @@ func (b *backend) withConn(ctx context.Context, repeatable *bool, op func(*pgx.C
 			err = b.pool.AcquireFunc(ctx, attempt)
 		}
 	}
-	if sqlState(err) == "42P01" { // undefined_table
+	return explain(err)
+}
+
+func explain(err error) error {
+	switch sqlState(err) {
+	case "42P01": // undefined_table
 		return fmt.Errorf("%w: %w", sqlstore.ErrNoTables, err)
+	case "42P05", "26000": // a prepared statement is another client's, or is gone
+		return fmt.Errorf("%w; behind a pooler in transaction mode, add default_query_exec_mode=exec to the URL", err)
 	}
 	return err
 }
