@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"strconv"
 	"strings"
@@ -116,11 +115,11 @@ func ParseAll(data []byte, limits canon.Limits) ([]*Document, error) {
 		}
 		return nil, &Error{Line: line, Err: errors.New("invalid UTF-8; save the file as UTF-8")}
 	}
-	docs, err := load(text)
-	if err != nil {
+	docs, err := load(text, limits)
+	if err != nil && !errors.Is(err, canon.ErrLimit) {
 		// YAML reads all JSON but for a few escapes, which canonical JSON never uses.
 		if plain, jsonErr := limits.Transform(text); jsonErr == nil {
-			docs, err = load(plain)
+			docs, err = load(plain, limits)
 		}
 	}
 	if err != nil {
@@ -138,29 +137,6 @@ func ParseAll(data []byte, limits canon.Limits) ([]*Document, error) {
 		}
 	}
 	return docs, nil
-}
-
-func load(text []byte) (docs []*Document, _ error) {
-	loader, err := yaml.NewLoader(bytes.NewReader(text))
-	if err != nil {
-		return nil, &Error{Err: err}
-	}
-	for {
-		node := new(yaml.Node)
-		err := loader.Load(node)
-		if errors.Is(err, io.EOF) {
-			return docs, nil
-		}
-		if e, ok := errors.AsType[*yaml.LoadError](err); ok {
-			return nil, &Error{Line: e.Mark.Line, Column: e.Mark.Column, Err: fmt.Errorf("not valid YAML: %s", strings.TrimSpace(e.Message+" "+e.ContextMsg))}
-		}
-		if err != nil {
-			return nil, &Error{Err: err}
-		}
-		if len(node.Content) > 0 && !isNull(node.Content[0]) {
-			docs = append(docs, &Document{node, node.Content[0]})
-		}
-	}
 }
 
 func resolve(n *yaml.Node) *yaml.Node {

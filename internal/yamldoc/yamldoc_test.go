@@ -1,7 +1,10 @@
 package yamldoc_test
 
 import (
+	"errors"
 	"fmt"
+	"strings"
+	"testing"
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/yamldoc"
@@ -18,4 +21,33 @@ func Example() {
 	// Output:
 	// line 2: retires: unknown key; did you mean "retries"?
 	// {"a":[null,12345678901234567890123],"b":1.5}
+}
+
+func TestPastedTextNamesItsFault(t *testing.T) {
+	for text, want := range map[string]string{
+		"```yaml\na: 1\n```\n": "line 1 is a Markdown fence",
+		"a:\n\t- 1\n":          "line 2: not valid YAML: indent with spaces",
+		"a:\u00a01\nb: 2\n":    "line 1 has a no-break space",
+	} {
+		if _, err := yamldoc.Parse([]byte(text), canon.Limits{}); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("%q: got %v, want %q", text, err, want)
+		}
+	}
+}
+
+func TestLimitsAreNamed(t *testing.T) {
+	nested := func(depth int) string { return strings.Repeat("[", depth) + strings.Repeat("]", depth) }
+	if _, err := yamldoc.Parse([]byte(nested(256)), canon.Limits{}); err != nil {
+		t.Errorf("at the limit: %v", err)
+	}
+	for i, c := range [][2]string{
+		{nested(257), "256 levels"},
+		{nested(20_000), "256 levels"},
+		{strings.Repeat("- ", 20_000) + "a", "256 levels"},
+		{"[" + strings.Repeat("a,", 3_000_000) + "a]", "3000000 commas"},
+	} {
+		if _, err := yamldoc.Parse([]byte(c[0]), canon.Limits{}); !errors.Is(err, canon.ErrLimit) || !strings.Contains(err.Error(), c[1]) {
+			t.Errorf("case %d: got %v, want %q", i, err, c[1])
+		}
+	}
 }
