@@ -31,7 +31,7 @@ rules:
 	}
 	defer guard.Close()
 
-	server := mcp.NewServer(&mcp.Implementation{Name: "demo"}, nil)
+	server := mcp.NewServer(&mcp.Implementation{Name: "files"}, nil)
 	server.AddReceivingMiddleware(mcpgate.Middleware(guard, mcpgate.Options{}))
 
 	for _, name := range []string{"greet", "wipe"} {

@@ -14,16 +14,22 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/toolgate/toolgate/internal/repocheck"
 )
 
 func TestMain(m *testing.M) {
-	testscript.Main(m, map[string]func(){"mcp-proxy": main, "server": exiting(serveStdio), "client": exiting(callTools)})
+	testscript.Main(m, map[string]func(){
+		"mcp-proxy": main, "server": exiting(serveStdio), "client": exiting(callTools),
+		"npx": exiting(serveStdio), // stands in for the manual's server
+	})
 }
 
 func exiting(program func(args []string) error) func() {
@@ -36,8 +42,8 @@ func exiting(program func(args []string) error) func() {
 }
 
 func TestScripts(t *testing.T) {
-	gait := filepath.Join(t.TempDir(), "gait.exe")
-	if out, err := exec.Command("go", "build", "-o", gait, "../gait").CombinedOutput(); err != nil {
+	bin := t.TempDir()
+	if out, err := exec.Command("go", "build", "-o", bin, "../gait").CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)
 	}
 	upstream := httptest.NewServer(mcp.NewStreamableHTTPHandler(func(*http.Request) *mcp.Server { return newServer() }, nil))
@@ -48,12 +54,12 @@ func TestScripts(t *testing.T) {
 			for _, name := range []string{"HOME", "XDG_CONFIG_HOME", "AppData"} {
 				env.Setenv(name, filepath.Join(env.WorkDir, "config"))
 			}
-			env.Setenv("GAIT", gait)
+			env.Setenv("PATH", bin+string(filepath.ListSeparator)+env.Getenv("PATH"))
 			env.Setenv("UPSTREAM", upstream.URL)
 			env.Setenv("GORACE", "atexit_sleep_ms=0")
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"await": await},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"await": await, "configured": configured},
 	})
 }
 
@@ -69,6 +75,36 @@ func await(ts *testscript.TestScript, _ bool, args []string) {
 		}
 	}
 	ts.Fatalf("%s never printed %s", args[2], args[1])
+}
+
+// configured TOOL:PATH… makes calls through the command of the manual's client
+// configuration, with the script's folder for the user's.
+func configured(ts *testscript.TestScript, _ bool, calls []string) {
+	page, err := os.ReadFile("../../docs/mcp.md")
+	ts.Check(err)
+	var config struct {
+		Servers map[string]struct {
+			Command string
+			Args    []string
+		} `json:"mcpServers"`
+	}
+	for _, block := range repocheck.Blocks(string(page)) {
+		if block.Language == "json" {
+			ts.Check(json.Unmarshal([]byte(block.Text), &config))
+		}
+	}
+	argv := append(slices.Clone(calls), "--", config.Servers["files"].Command)
+	for _, arg := range config.Servers["files"].Args {
+		argv = append(argv, strings.Replace(arg, "/home/me", ts.Getenv("WORK"), 1))
+	}
+	ts.Check(ts.Exec("client", argv...))
+}
+
+func Example() {
+	if err := run(context.Background(), []string{"accept", "--pins", "pins.json"}); err != nil {
+		fmt.Println(exitCode(err), err)
+	}
+	// Output: 2 give the ID of a change, as "mcp-proxy changes" lists them; see "mcp-proxy help"
 }
 
 // newServer has two file tools that only say what they were asked.

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -67,6 +68,36 @@ func FuzzParseClient(f *testing.F) {
 		}
 		if again, refused := parseClient(m.withParams(m.call.Params)); refused != nil || again.call.name != m.call.name || !bytes.Equal(again.id, m.id) {
 			t.Fatalf("rewriting the call gives %+v, %v", again, refused)
+		}
+	})
+}
+
+// FuzzListing holds that a listing with every tool changed shows only the pins.
+func FuzzListing(f *testing.F) {
+	pins, err := os.ReadFile("testdata/v1/pins.json")
+	if err != nil {
+		f.Fatal(err)
+	}
+	f.Add(pins)
+	f.Add([]byte(`{"tools":[{"name":"a","description":"new"}, {"name":"a"},{"n\u0061me":"b"}],"nextCursor":"c"}`))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		_, _ = parsePins(data)
+		tools, cursor, err := readPage(data)
+		if err != nil {
+			return
+		}
+		const pinned = `{"name":"pinned"}`
+		var changes []Change
+		for _, tool := range tools {
+			changes = append(changes, newChange(tool.Name, []byte(pinned), tool.Definition))
+		}
+		m, refused := lenient.parse(asPinned(&message{id: []byte("1"), result: data}, tools, changes).raw)
+		if refused != nil {
+			t.Fatal(refused)
+		}
+		shown, next, err := readPage(m.result)
+		if err != nil || next != cursor || len(shown) != len(tools) || slices.ContainsFunc(shown, func(t Tool) bool { return string(t.Definition) != pinned }) {
+			t.Fatalf("the client gets %s (%v)", m.raw, err)
 		}
 	})
 }

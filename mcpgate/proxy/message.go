@@ -88,6 +88,10 @@ const (
 	lenient reading = false
 )
 
+// decoderDepth is how deep the JSON library reads. The Guard holds a call's
+// arguments to its own, lower limit.
+const decoderDepth = 10_000
+
 type decoder struct {
 	in bytes.Buffer
 	jsontext.Decoder
@@ -141,6 +145,9 @@ func (r reading) fields(doc []byte, names []string, into ...*[]byte) *fault {
 func syntaxFault(err error) *fault {
 	if errors.Is(err, jsontext.ErrDuplicateName) {
 		return &fault{codeInvalidRequest, rfc8785.Syntax(err).Error()}
+	}
+	if e, ok := errors.AsType[*jsontext.SyntacticError](err); ok && strings.Count(string(e.JSONPointer), "/") >= decoderDepth {
+		return &fault{codeInvalidRequest, rfc8785.TooDeep(decoderDepth).Error()}
 	}
 	return &fault{codeParse, rfc8785.Syntax(err).Error()}
 }

@@ -105,6 +105,7 @@ func TestAmbiguousMessagesAreRefused(t *testing.T) {
 		call(1, "read", "{\"a\":\"\xff\"}"):                                                     parse,
 		call(1, "read", `{}`) + call(2, "delete", `{}`):                                         parse,
 		call(1, "read", strings.Repeat(`{"a":`, 300)+"1"+strings.Repeat("}", 300)):              `"isError":true`,
+		call(1, "read", strings.Repeat("[", 20_000)+strings.Repeat("]", 20_000)):                "deeper than 10000 levels",
 		call("null", "read", `{}`):                                                              `"id":null,"error":{"code":-32600`,
 		`{"jsonrpc":"2.0","id":1,"method":"tools/call"}`:                                        params,
 		`{"jsonrpc":"2.0","method":"tools/call","params":{"name":"delete"}}`:                    `needs an id`,
