@@ -18,6 +18,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/toolgate/toolgate/canon"
 )
 
 // DefaultMaxBytes is the default of Options.MaxBytes.
@@ -27,9 +29,15 @@ var (
 	// ErrRefused is in the chain of the error for a scheme, host or address that
 	// the options do not permit. Nothing was sent, and trying again will not help.
 	ErrRefused = errors.New("destination refused")
-	// ErrTooLarge is in the chain of the error for a body past the limit.
-	ErrTooLarge = errors.New("reply too large")
+	// ErrTooLarge is in the chain of the error for a body past the limit. It
+	// matches [canon.ErrLimit].
+	ErrTooLarge error = tooLargeError{}
 )
+
+type tooLargeError struct{}
+
+func (tooLargeError) Error() string { return "reply too large" }
+func (tooLargeError) Unwrap() error { return canon.ErrLimit }
 
 // A Resolver looks names up, as [net.Resolver] does.
 type Resolver interface {

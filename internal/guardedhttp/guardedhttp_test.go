@@ -17,6 +17,8 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/toolgate/toolgate/canon"
 )
 
 var errNoNetwork = errors.New("the fake network connects to nothing")
@@ -189,7 +191,7 @@ func TestBodyIsBoundedAfterDecompression(t *testing.T) {
 		z.Close()
 	}))
 	defer s.Close()
-	for limit, want := range map[int64]error{size: nil, size - 1: ErrTooLarge, 1: ErrTooLarge} {
+	for limit, want := range map[int64]error{size: nil, size - 1: ErrTooLarge, 1: canon.ErrLimit} {
 		reply, err := get(t, New(Options{AllowHTTP: true, AllowLoopback: true, MaxBytes: limit}), s.URL)
 		if !errors.Is(err, want) || int64(len(reply.Body)) != limit || reply.Status != http.StatusOK {
 			t.Errorf("limit %d: status %d, %d bytes, %v", limit, reply.Status, len(reply.Body), err)

@@ -68,7 +68,7 @@ func (s *Server) serveFrames(ctx context.Context, from caller, r *bufio.Reader, 
 	for {
 		var reply []byte
 		message, err := frame.Read(r, int64(s.cfg.Server.MaxBodyBytes))
-		if large, ok := errors.AsType[*frame.TooLarge](err); ok {
+		if large, ok := errors.AsType[*frame.TooLargeError](err); ok {
 			reply, _ = failure(nil, s.tooLarge())
 			_, err = io.CopyN(io.Discard, r, large.Size)
 		} else if err == nil {

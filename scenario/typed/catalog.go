@@ -27,7 +27,7 @@ type running struct {
 	provider *Provider
 }
 
-// NewCatalog returns a catalog in s, which the caller closes.
+// NewCatalog returns a catalog in s. The caller closes both.
 func NewCatalog(s store.Store, opts Options) *Catalog {
 	return &Catalog{store: s, opts: opts}
 }

@@ -9,14 +9,19 @@ import (
 	"io"
 	"strconv"
 	"strings"
+
+	"github.com/toolgate/toolgate/canon"
 )
 
-// TooLarge is the error for a message past the limit, whose body stays unread.
-type TooLarge struct{ Size, Limit int64 }
+// TooLargeError is the error for a message past the limit, whose body stays unread.
+type TooLargeError struct{ Size, Limit int64 }
 
-func (e *TooLarge) Error() string {
+func (e *TooLargeError) Error() string {
 	return fmt.Sprintf("a message has %d bytes; the limit is %d", e.Size, e.Limit)
 }
+
+// Unwrap returns [canon.ErrLimit].
+func (*TooLargeError) Unwrap() error { return canon.ErrLimit }
 
 // Read returns the next message, or io.EOF if the stream ends before one starts.
 func Read(r *bufio.Reader, limit int64) ([]byte, error) {
@@ -25,7 +30,7 @@ func Read(r *bufio.Reader, limit int64) ([]byte, error) {
 		return nil, err
 	}
 	if size > limit {
-		return nil, &TooLarge{size, limit}
+		return nil, &TooLargeError{size, limit}
 	}
 	body, err := io.ReadAll(io.LimitReader(r, size))
 	if err == nil && int64(len(body)) < size {
