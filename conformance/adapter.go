@@ -186,7 +186,7 @@ func (p *adapterProbe) wantResult(args string, result json.RawMessage, err error
 // fails makes a call that must return an error.
 func (p *adapterProbe) fails(ctx context.Context, args, why string) {
 	if result, err := p.call(ctx, args); err == nil {
-		p.failf("%.200q: %s, but the caller got the result %.200q and no error", args, why, result)
+		p.failf("%#.200q: %s, but the caller got the result %#.200q and no error", args, why, result)
 	}
 }
 
@@ -285,7 +285,7 @@ func unwarranted(args string, judged []judgement) string {
 	if i := slices.IndexFunc(judged, func(j judgement) bool { return meaning(j.args) == meaning(args) }); i >= 0 {
 		return fmt.Sprintf("the tool ran though the verdict was %s, with %.200s", judged[i].verdict, args)
 	}
-	return fmt.Sprintf("the tool ran with no recorded decision, with %.200q", args)
+	return fmt.Sprintf("the tool ran with no recorded decision, with %#.200q", args)
 }
 
 // evidence closes the Guard, checks each trace, and returns what they say.

@@ -96,7 +96,7 @@ func (p *adapterProbe) modified() {
 		return
 	}
 	if p.expect(gate.RequireApproval, args); err == nil {
-		p.failf("%s was not approved, but the caller got the result %.200q and no error", args, result)
+		p.failf("%s was not approved, but the caller got the result %#.200q and no error", args, result)
 	}
 }
 

@@ -83,7 +83,7 @@ func TestAdapterFindsFlaws(t *testing.T) {
 		}},
 		{"runs on a failed approval", "modified arguments", "was not approved", alsoOn(gate.RequireApproval)},
 		{"repairs the arguments", "unjudgeable arguments", "a key is repeated, but the caller got the result", repairs},
-		{"rounds before judging", "exact arguments", "9007199254740992", repairs},
+		{"rounds before judging", "exact arguments", "of the arguments that were sent", repairs},
 		{"encodes again after judging", "exact arguments", "did not get the bytes that were judged", func(h host) (outcome, error) {
 			return h.guard.Do(h.ctx, h.call(), func(ctx context.Context, args json.RawMessage) (outcome, error) {
 				return h.tool(ctx, throughAMap(args))
