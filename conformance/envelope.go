@@ -10,7 +10,8 @@ import (
 
 // CheckEnvelope checks a context envelope: its required members, each record's,
 // and that context_set_digest is that of the records in normal form and order,
-// whichever order they are stored in.
+// whichever order they are stored in. As in Gait, records with the same ref_id,
+// source and content_digest keep their stored order.
 func CheckEnvelope(document []byte) error {
 	var f findings
 	f.envelope("", document)
