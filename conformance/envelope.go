@@ -1,6 +1,7 @@
 package conformance
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 	"time"
@@ -10,8 +11,8 @@ import (
 
 // CheckEnvelope checks a context envelope: its required members, each record's,
 // and that context_set_digest is that of the records in normal form and order,
-// whichever order they are stored in. As in Gait, records with the same ref_id,
-// source and content_digest keep their stored order.
+// whichever order they are stored in. Records with the same ref_id, source and
+// content_digest count in the order of their canonical bytes or, as in Gait, as stored.
 func CheckEnvelope(document []byte) error {
 	var f findings
 	f.envelope("", document)
@@ -33,7 +34,15 @@ func (f *findings) envelope(file string, document []byte) node {
 	}
 	if len(f.faults) == before { // a faulty record has no normal form
 		slices.SortStableFunc(records, func(a, b any) int { return slices.Compare(recordKey(a), recordKey(b)) })
-		stated.covers("the digest of the sorted records", digestOf(records))
+		if stated.digest() != digestOf(records) {
+			slices.SortFunc(records, func(a, b any) int {
+				if c := slices.Compare(recordKey(a), recordKey(b)); c != 0 {
+					return c
+				}
+				return bytes.Compare(canonical(a), canonical(b))
+			})
+			stated.covers("the digest of the sorted records", digestOf(records))
+		}
 	}
 	f.readable(file, func() error { return errorOf(contextspec.Parse(document)) })
 	return n

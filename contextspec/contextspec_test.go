@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/conformance"
 	"github.com/toolgate/toolgate/contextspec"
 	"github.com/toolgate/toolgate/internal/testkit"
 )
@@ -53,6 +54,24 @@ func Example() {
 	_, err = contextspec.Normalize(*e)
 	fmt.Println(e.EvidenceMode, e.RefIDs(), errors.Is(err, contextspec.ErrDigestMismatch))
 	// Output: best_effort [runbook] true
+}
+
+func TestDigestIgnoresTheOrderOfRetrievalsOfOneSource(t *testing.T) {
+	early, late := record("a"), record("a")
+	late.RetrievedAt = late.RetrievedAt.Add(time.Hour)
+	e := envelope(t, early, late)
+	if other := envelope(t, late, early); !reflect.DeepEqual(e, other) {
+		t.Fatalf("the order gave %s and %s", e.ContextSetDigest, other.ContextSetDigest)
+	}
+	e.Records[0], e.Records[1] = e.Records[1], e.Records[0]
+	asGait, _ := canon.DigestOf(e.Records)
+	for digest, valid := range map[canon.Digest]bool{e.ContextSetDigest: true, asGait: true, canon.Sum(nil): false} {
+		e.ContextSetDigest = digest
+		got, err := contextspec.Parse(text(t, e))
+		if (err == nil) != valid || (conformance.CheckEnvelope(text(t, e)) == nil) != valid || valid && got.ContextSetDigest != digest {
+			t.Errorf("stating %s: %v", digest, err)
+		}
+	}
 }
 
 func TestDigestIgnoresOrderAndSpelling(t *testing.T) {

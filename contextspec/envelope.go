@@ -9,6 +9,7 @@
 package contextspec
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -128,7 +129,11 @@ func (e *Envelope) normalize() (err error) {
 
 // seal computes the digest and holds a stated one to it.
 func (e *Envelope) seal() error {
-	actual, err := canon.DigestOf(e.Records)
+	records, err := orderTies(e.Records)
+	if err != nil {
+		return fmt.Errorf("records: %w", err)
+	}
+	actual, err := canon.DigestOf(records)
 	if err != nil {
 		return fmt.Errorf("records: %w", err)
 	}
@@ -138,10 +143,14 @@ func (e *Envelope) seal() error {
 			return fmt.Errorf("context_set_digest: %w", err)
 		}
 		if stated != actual {
-			return fmt.Errorf("%w: it is %s, but the records give %s", ErrDigestMismatch, stated, actual)
+			// Gait leaves ties in the order in which it got them.
+			if asGiven, _ := canon.DigestOf(e.Records); asGiven != stated {
+				return fmt.Errorf("%w: it is %s, but the records give %s", ErrDigestMismatch, stated, actual)
+			}
+			records, actual = e.Records, stated
 		}
 	}
-	e.ContextSetDigest = actual
+	e.Records, e.ContextSetDigest = records, actual
 	return nil
 }
 
@@ -153,10 +162,46 @@ func normalizeRecords(records []Record) ([]Record, error) {
 		}
 		out[i] = r
 	}
-	slices.SortStableFunc(out, func(a, b Record) int {
-		return cmp.Or(strings.Compare(a.RefID, b.RefID), strings.Compare(a.SourceType, b.SourceType),
-			strings.Compare(a.SourceLocator, b.SourceLocator), cmp.Compare(a.ContentDigest, b.ContentDigest))
-	})
+	slices.SortStableFunc(out, compareRecords)
+	return out, nil
+}
+
+func compareRecords(a, b Record) int {
+	return cmp.Or(strings.Compare(a.RefID, b.RefID), strings.Compare(a.SourceType, b.SourceType),
+		strings.Compare(a.SourceLocator, b.SourceLocator), cmp.Compare(a.ContentDigest, b.ContentDigest))
+}
+
+// orderTies returns sorted records with those that compare equal in the order of
+// their canonical bytes, so that the order of the input cannot reach the digest.
+func orderTies(records []Record) ([]Record, error) {
+	type encoded struct {
+		record Record
+		text   []byte
+	}
+	out := make([]Record, 0, len(records))
+	for len(records) > 0 {
+		n := 1
+		for n < len(records) && compareRecords(records[0], records[n]) == 0 {
+			n++
+		}
+		if n == 1 {
+			out, records = append(out, records[0]), records[1:]
+			continue
+		}
+		tie := make([]encoded, n)
+		for i, r := range records[:n] {
+			text, err := canon.Marshal(r)
+			if err != nil {
+				return nil, err
+			}
+			tie[i] = encoded{r, text}
+		}
+		slices.SortFunc(tie, func(a, b encoded) int { return bytes.Compare(a.text, b.text) })
+		for _, e := range tie {
+			out = append(out, e.record)
+		}
+		records = records[n:]
+	}
 	return out, nil
 }
 
