@@ -23,7 +23,7 @@ type contextConstraint struct {
 	MaxContextAgeSeconds int64 `yaml:"max_context_age_seconds,omitempty" json:",omitzero"`
 }
 
-func (k *contextConstraint) compile() (err error) {
+func (k *contextConstraint) compileContext() (err error) {
 	if k.RequiredContextEvidenceMode = tidy.Lower(k.RequiredContextEvidenceMode); k.RequiredContextEvidenceMode != "" {
 		err = oneOf("required_context_evidence_mode", k.RequiredContextEvidenceMode, contextspec.Required)
 	} else if k.RequireContextEvidence {

@@ -76,6 +76,10 @@ func LoadPolicy(path string) (*Policy, error) {
 
 // Parse is [ParsePolicy] with these options.
 func (o ParseOptions) Parse(data []byte) (*Policy, error) {
+	p := &Policy{byTool: map[string][]*rule{}}
+	if yamldoc.DecodeLong(data, o.Limits, &p.doc, "rules", &p.doc.Rules) && p.compile() == nil {
+		return p, nil
+	}
 	p, _, err := o.parse(data)
 	return p, err
 }

@@ -138,6 +138,23 @@ func checkFormat(t rapid.TB, text []byte) []byte {
 	return once
 }
 
+// Parse reads a long list of rules in pieces, and Lint reads it whole.
+func TestLongPolicyIsReadAsAShortOne(t *testing.T) {
+	text := []byte("default_verdict: block\nrules:\n")
+	for i := range 1000 {
+		text = fmt.Appendf(text, "  - name: r%d\n    effect: allow\n    match: {tool_names: [t%d]}\n", i%7, i)
+	}
+	whole, _, err := gate.ParseOptions{}.Lint(append(text, "scripts: {max_steps: 2}"...))
+	if p := parse(t, string(text)+"scripts: {max_steps: 2}"); err != nil || p.NumRules() != 1000 || p.Digest() != whole.Digest() {
+		t.Errorf("the two readings differ (%v)", err)
+	}
+	for last, want := range map[string]string{"  - {name: x}": "line 3003: rules[1000].effect", "  - ": "rules[1000].name", "version: 1": "draft"} {
+		if _, err := gate.ParsePolicy(append(text, last...)); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("%q: got %v, want %q", last, err, want)
+		}
+	}
+}
+
 func TestFormatKeepsComments(t *testing.T) {
 	got := string(checkFormat(t, []byte(commented)))
 	for line := range strings.Lines(commented) {

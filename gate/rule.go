@@ -80,7 +80,7 @@ func (r *rule) Decoded(source int) error {
 		notNegative("min_approvals", r.MinApprovals),
 		inline(&r.Agent, (*agentConstraint).compile),
 		inline(&r.Credential, (*credentialConstraint).compile),
-		r.contextConstraint.compile(),
+		r.compileContext(),
 		block("endpoint", &r.Endpoint, (*endpointConstraint).compile),
 		block("dataflow", &r.Dataflow, (*dataflowConstraint).compile),
 		block("freeze_window", &r.FreezeWindow, (*freezeConstraint).compile),

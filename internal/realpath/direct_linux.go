@@ -3,6 +3,7 @@
 package realpath
 
 import (
+	"errors"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -19,5 +20,5 @@ func isDirect(path string) bool {
 	if err == nil {
 		_ = unix.Close(fd) // nothing was opened but the name
 	}
-	return err == nil || err == unix.ENOENT //nolint:errorlint // a bare errno
+	return err == nil || errors.Is(err, unix.ENOENT)
 }

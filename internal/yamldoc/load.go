@@ -18,12 +18,16 @@ import (
 // and it cannot be stopped part-way. Files that people write stay far below.
 const maxMarks = 3_000_000
 
-// countMarks counts what can start a value, in text and comments too.
-func countMarks(text []byte) (n int64) {
+// checkMarks counts what can start a value, in text and comments too.
+func checkMarks(text []byte, limits canon.Limits) error {
+	var n int64
 	for _, mark := range []string{",", ":", "?", "[", "{", "- ", "-\t", "-\n", "-\r"} {
 		n += int64(bytes.Count(text, []byte(mark)))
 	}
-	return n
+	if most := max(limits.MaxBytes/canon.DefaultMaxBytes, 1) * maxMarks; n > most {
+		return &Error{Err: fmt.Errorf("%w: the file has more than %d commas, colons, brackets and list items", canon.ErrLimit, most)}
+	}
+	return nil
 }
 
 // A depthLimit stops the library's scanner at our limit rather than at its own.
@@ -44,9 +48,6 @@ func (l *depthLimit) CheckDepth(depth int, _ *yaml.DepthContext) error {
 func (*depthLimit) CheckAlias(int, int) error { return nil }
 
 func load(text []byte, limits canon.Limits) (docs []*Document, _ error) {
-	if times := max(limits.MaxBytes/canon.DefaultMaxBytes, 1); countMarks(text)/times > maxMarks {
-		return nil, &Error{Err: fmt.Errorf("%w: the file has more than %d commas, colons, brackets and list items", canon.ErrLimit, times*maxMarks)}
-	}
 	depth := &depthLimit{max: limits.MaxDepth}
 	loader, err := yaml.NewLoader(bytes.NewReader(text), yaml.WithPlugin(depth))
 	if err != nil {
