@@ -14,7 +14,7 @@ import (
 )
 
 // maxMarks bounds the punctuation of a file within the default size. The library
-// spends some 200 bytes on each value, so 16 MiB of "[a,a,…" would take gigabytes,
+// spends 200 to 1,000 bytes on each value, so 16 MiB of "[a,a,…" would take gigabytes,
 // and it cannot be stopped part-way. Files that people write stay far below.
 const maxMarks = 3_000_000
 
@@ -48,8 +48,20 @@ func (l *depthLimit) CheckDepth(depth int, _ *yaml.DepthContext) error {
 func (*depthLimit) CheckAlias(int, int) error { return nil }
 
 func load(text []byte, limits canon.Limits) (docs []*Document, _ error) {
+	// The library keeps every token of a "{…}" that might turn out to be a key, which
+	// for a file of JSON is all of them. After this marker it cannot be one.
+	start := ""
+	if bytes.HasPrefix(text, []byte("{")) {
+		start = "--- "
+	}
+	column := func(line, column int) int {
+		if line == 1 {
+			return column - len(start)
+		}
+		return column
+	}
 	depth := &depthLimit{max: limits.MaxDepth}
-	loader, err := yaml.NewLoader(bytes.NewReader(text), yaml.WithPlugin(depth))
+	loader, err := yaml.NewLoader(io.MultiReader(strings.NewReader(start), bytes.NewReader(text)), yaml.WithPlugin(depth))
 	if err != nil {
 		return nil, &Error{Err: err}
 	}
@@ -60,15 +72,27 @@ func load(text []byte, limits canon.Limits) (docs []*Document, _ error) {
 		case errors.Is(err, io.EOF):
 			return docs, nil
 		case located && depth.passed:
-			return nil, &Error{Line: e.Mark.Line, Column: e.Mark.Column, Err: rfc8785.TooDeep(limits.MaxDepth)}
+			return nil, &Error{Line: e.Mark.Line, Column: column(e.Mark.Line, e.Mark.Column), Err: rfc8785.TooDeep(limits.MaxDepth)}
 		case located:
 			cause := strings.TrimSpace(e.Message + " " + e.ContextMsg)
-			return nil, &Error{Line: e.Mark.Line, Column: e.Mark.Column, Err: fmt.Errorf("not valid YAML: %s%s", likelyCause(text, e.Mark.Line), cause)}
+			return nil, &Error{Line: e.Mark.Line, Column: column(e.Mark.Line, e.Mark.Column), Err: fmt.Errorf("not valid YAML: %s%s", likelyCause(text, e.Mark.Line), cause)}
 		case err != nil:
 			return nil, &Error{Err: err}
 		}
+		if start != "" {
+			shiftFirstLine(node, -len(start))
+		}
 		if len(node.Content) > 0 && !isNull(node.Content[0]) {
 			docs = append(docs, &Document{node, node.Content[0]})
+		}
+	}
+}
+
+func shiftFirstLine(n *yaml.Node, by int) {
+	if n.Line == 1 {
+		n.Column += by
+		for _, child := range n.Content {
+			shiftFirstLine(child, by)
 		}
 	}
 }

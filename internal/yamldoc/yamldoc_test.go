@@ -51,3 +51,17 @@ func TestLimitsAreNamed(t *testing.T) {
 		}
 	}
 }
+
+func TestColumnsOfJSON(t *testing.T) {
+	for text, want := range map[string][2]int{`{"a": 1, "b": 2}`: {1, 10}, "{\"a\": 1,\n \"b\": 2}": {2, 2}, `{"a": @}`: {1, 7}} {
+		doc, err := yamldoc.Parse([]byte(text), canon.Limits{})
+		if err == nil {
+			err = doc.Decode(&struct {
+				A int `yaml:"a"`
+			}{})
+		}
+		if e, ok := errors.AsType[*yamldoc.Error](err); !ok || [2]int{e.Line, e.Column} != want {
+			t.Errorf("%s: got %#v, want it at %v", text, err, want)
+		}
+	}
+}
