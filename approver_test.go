@@ -49,8 +49,8 @@ func TestAnswers(t *testing.T) {
 	if d := r.expect(gate.Allow, "approval_granted", "pay", five, with(approval("ann"))); d.RateLimit.Used != 1 {
 		t.Errorf("one call was counted %d times", d.RateLimit.Used)
 	}
-	if d := r.expect(gate.Allow, "approval_granted", "launch", five, with(approval("bob"), approval("ann"))); d.Trace.ApprovalTokenRef != "answer:ann,answer:bob" {
-		t.Errorf("the trace names %q", d.Trace.ApprovalTokenRef)
+	if d := r.expect(gate.Allow, "approval_granted", "launch", five, with(approval("bob"), approval("ann"))); d.Trace().ApprovalTokenRef != "answer:ann,answer:bob" {
+		t.Errorf("the trace names %q", d.Trace().ApprovalTokenRef)
 	}
 	r.expect(gate.RequireApproval, "approval_distinct_approvers_required", "launch", five, with(approval("ann"), approval("Ann ")))
 	r.expect(gate.Block, "approval_denied", "launch", five, with(approval("ann"), toolgate.Answer{State: toolgate.ApprovalDenied}))
@@ -193,8 +193,8 @@ func TestAChangeAndAnApprovalAddUpAcrossRetries(t *testing.T) {
 	r := newRig(t, askPolicy, toolgate.Options{Approver: inbox})
 	resolveParked(t, inbox, r.try("launch", `{"amount": 500}`).Approval.ID, modification("ann", five))
 	resolveParked(t, inbox, r.expect(gate.RequireApproval, "approval_pending", "launch", `{"amount": 500}`).Approval.ID, approval("bob"))
-	if d := r.expect(gate.Allow, "approval_granted", "launch", five); d.Trace.ApprovalTokenRef != "answer:ann,answer:bob" {
-		t.Errorf("the trace names %q", d.Trace.ApprovalTokenRef)
+	if d := r.expect(gate.Allow, "approval_granted", "launch", five); d.Trace().ApprovalTokenRef != "answer:ann,answer:bob" {
+		t.Errorf("the trace names %q", d.Trace().ApprovalTokenRef)
 	}
 }
 

@@ -51,11 +51,13 @@ func (i *issued) report(d *Decision) {
 	if i == nil {
 		return
 	}
-	c := i.receipt.Record(i.request, d.Trace.TraceID, d.Result.CreatedAt)
-	d.Credential, d.Trace.Brokered = c, trace.Brokered{
+	c := i.receipt.Record(i.request, d.TraceID, d.Result.CreatedAt)
+	brokered := trace.Brokered{
 		BrokerCredentialRef: c.CredentialRef, BrokerCredentialSource: c.CredentialSource,
 		BrokerCredentialAccessType: c.CredentialAccessType, BrokerCredentialIssuer: c.CredentialIssuer,
 		BrokerRequestDigest: c.RequestDigest, BrokerTargetBinding: c.TargetBinding,
 		BrokerRunBinding: c.RunBinding, BrokerJobBinding: c.JobBinding,
 	}
+	d.Credential = c
+	d.amend(func(t *trace.Record) { t.Brokered = brokered })
 }

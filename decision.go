@@ -1,19 +1,18 @@
 package toolgate
 
 import (
-	"encoding/json"
 	"fmt"
 	"runtime/debug"
 	"slices"
 	"strings"
 
+	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/gate/broker"
 	"github.com/toolgate/toolgate/gate/grant"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/tidy"
-	"github.com/toolgate/toolgate/trace"
 )
 
 // A Decision is the Guard's final answer to one call.
@@ -26,13 +25,15 @@ type Decision struct {
 	Outcome gate.Outcome
 	// Intent is what was judged.
 	Intent *intent.Normalized
-	// Trace is the signed record of the decision.
-	Trace *trace.Record
+	// PolicyDigest is the digest of the policy that judged it.
+	PolicyDigest canon.Digest
+	// TraceID and EventID are those of [Decision.Trace].
+	TraceID, EventID string
 
 	// Enforced is set in shadow mode and in a simulation, to the result that
 	// enforcing the policy would have given.
 	Enforced *gate.Result
-	// Approval is how asking the Approver ended, or "" if nobody was asked.
+	// Approval is how asking the Approver ended; it is zero if nobody was asked.
 	Approval Answer
 	// RateLimit and Budget are set when the call was counted against one.
 	RateLimit, Budget *Usage
@@ -48,13 +49,7 @@ type Decision struct {
 	Credential *broker.Record
 
 	byPolicy, enforced stage
-}
-
-// TraceJSON returns d.Trace as a document, which trace.Verify accepts as long as
-// nobody has changed d.Trace.
-func (d *Decision) TraceJSON() json.RawMessage {
-	document, _ := d.Trace.Marshal() // it was encoded once already, to be signed
-	return document
+	attested           attestation
 }
 
 // A stage is a verdict with its findings, at some point of the pipeline.

@@ -37,8 +37,8 @@ rules: [{name: r, effect: allow, sandbox: {enabled: true}, freeze_window: {timez
 	if err != nil {
 		t.Fatal(err)
 	}
-	token := grant.NewApproval(pending.Intent, pending.Trace.PolicyDigest, "ann", "why", time.Now(), time.Hour)
-	entry, _ := grant.NewScript(script.Intent, script.Trace.PolicyDigest, "ann", time.Now(), time.Hour)
+	token := grant.NewApproval(pending.Intent, pending.PolicyDigest, "ann", "why", time.Now(), time.Hour)
+	entry, _ := grant.NewScript(script.Intent, script.PolicyDigest, "ann", time.Now(), time.Hour)
 	delegation := &grant.Delegation{Header: token.Header, DelegatorIdentity: "a", DelegateIdentity: "b", Scope: []string{"x"}, ExpiresAt: token.ExpiresAt}
 	sign := func(text []byte, err error) json.RawMessage {
 		if err != nil {

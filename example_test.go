@@ -57,7 +57,7 @@ func ExampleInbox() {
 	_, _ = inbox.Resolve(ctx, pending[0].ID, toolgate.Answer{State: toolgate.ApprovalGranted, By: "ann"})
 
 	d, _ = guard.DecideCall(ctx, pay)
-	fmt.Println(d.Verdict, d.Trace.ApprovalTokenRef)
+	fmt.Println(d.Verdict, d.Trace().ApprovalTokenRef)
 	// Output:
 	// require_approval pending
 	// allow answer:ann

@@ -101,7 +101,7 @@ func TestTheToolGetsTheJudgedBytes(t *testing.T) {
 		t.Fatalf("got %s, %v", got, err)
 	}
 	rounded := r.try("write", strings.Replace(sent, "993", "992", 1))
-	if rounded.Trace.ArgsDigest != d.Trace.ArgsDigest || rounded.Trace.IntentDigest == d.Trace.IntentDigest {
+	if rounded.Trace().ArgsDigest != d.Trace().ArgsDigest || rounded.Trace().IntentDigest == d.Trace().IntentDigest {
 		t.Error("two calls that round alike must share args_digest, and not intent_digest")
 	}
 	strict := fileRig(t, toolgate.Options{RefuseCredentials: true})
@@ -205,8 +205,8 @@ func TestSetPolicyUnderLoad(t *testing.T) {
 		for i := range 100 {
 			_ = r.SetPolicy([]*gate.Policy{open, closed}[i%2])
 			d := r.try("t", "")
-			if _, twice := events.LoadOrStore(d.Trace.EventID, true); twice || (d.Verdict == gate.Allow) != (d.Trace.PolicyDigest == open.Digest()) {
-				t.Errorf("%s under %s, event seen before: %t", d.Verdict, d.Trace.PolicyDigest, twice)
+			if _, twice := events.LoadOrStore(d.EventID, true); twice || (d.Verdict == gate.Allow) != (d.PolicyDigest == open.Digest()) {
+				t.Errorf("%s under %s, event seen before: %t", d.Verdict, d.PolicyDigest, twice)
 			}
 		}
 	})
@@ -249,8 +249,8 @@ func TestOnlyABoundEnvelopeIsBelieved(t *testing.T) {
 	claimed := r.expect(gate.Block, "context_evidence_missing", "grounded", "", claim)
 	bound := r.expect(gate.Allow, "matched_rule_grounded", "grounded", "", claim, toolgate.WithEnvelope(e), toolgate.WithTime(now))
 	r.expect(gate.Block, "context_freshness_exceeded", "grounded", "", toolgate.WithEnvelope(e), toolgate.WithTime(now.Add(time.Hour)))
-	if claimed.Trace.ContextSetDigest != "" || bound.Trace.ContextSetDigest != e.ContextSetDigest {
-		t.Errorf("the traces say %q and %q", claimed.Trace.ContextSetDigest, bound.Trace.ContextSetDigest)
+	if claimed.Trace().ContextSetDigest != "" || bound.Trace().ContextSetDigest != e.ContextSetDigest {
+		t.Errorf("the traces say %q and %q", claimed.Trace().ContextSetDigest, bound.Trace().ContextSetDigest)
 	}
 }
 

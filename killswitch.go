@@ -173,7 +173,7 @@ func (d *Decision) JournalStop(statePath, source string) error {
 		MatchedEntryIDs []string      `json:"matched_entry_ids,omitempty"`
 	}{
 		"gait.gate.kill_switch_journal", wire.SchemaVersion, d.Result.CreatedAt, wire.Producer, source,
-		d.Trace.TraceID, c.JobID, d.Trace.ToolName, c.AgentID, c.Identity, stop.ReasonCodes, stop.MatchedEntryIDs,
+		d.TraceID, c.JobID, d.Intent.ToolName(), c.AgentID, c.Identity, stop.ReasonCodes, stop.MatchedEntryIDs,
 	})
 	if err != nil {
 		return err

@@ -23,8 +23,11 @@ func (r *run) announce(failure error) (err error) {
 		e.Tool, e.Identity, e.SessionID = r.claimed.ToolName(), c.Identity, c.SessionID
 	}
 	if d := r.d; failure == nil {
-		e.Verdict, e.ShadowVerdict, e.Reasons, e.MatchedRule = r.verdict, d.Trace.ShadowVerdict, slices.Clone(d.Result.ReasonCodes), d.Outcome.MatchedRule()
-		e.TraceID, e.EventID, e.Err = d.Trace.TraceID, d.Trace.EventID, d.Fault
+		e.Verdict, e.Reasons, e.MatchedRule = r.verdict, slices.Clone(d.Result.ReasonCodes), d.Outcome.MatchedRule()
+		e.TraceID, e.EventID, e.Err = d.TraceID, d.EventID, d.Fault
+		if d.Enforced != nil && r.g.opts.Shadow {
+			e.ShadowVerdict = d.Enforced.Verdict
+		}
 	}
 	for _, observe := range r.g.opts.Observers {
 		observe(r.ctx, e)

@@ -13,9 +13,7 @@ import (
 	"github.com/toolgate/toolgate/contextspec"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
-	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/session"
-	"github.com/toolgate/toolgate/trace"
 )
 
 // A run is one call on its way through the pipeline, which every way into the
@@ -245,28 +243,4 @@ func (r *run) relax() {
 			out.Findings[i].Violation = ""
 		}
 	}
-}
-
-// conclude signs and records the decision of this round.
-func (r *run) conclude() (err error) {
-	d, observed := r.d, r.g.observe()
-	r.verdict = d.Outcome.Verdict
-	d.Verdict, d.Result = r.verdict, d.Outcome.Result(d.Intent.CreatedAt())
-
-	t := trace.New(d.Intent, r.policy.Digest(), d.Outcome, observed)
-	t.CorrelationID, t.ApprovalTokenRef = r.opts.correlationID, r.opts.approvalRef
-	t.LatencyMS = float64(max(observed.Sub(r.started), 0).Microseconds()) / 1000
-	if d.Trace = t; d.Enforced != nil && r.g.opts.Shadow {
-		t.ShadowMode, t.ShadowVerdict = true, d.Enforced.Verdict
-	}
-	r.script.report(t, r.now)
-	r.grants.report(d)
-	r.issued.report(d)
-
-	w := rfc8785.NewWriter()
-	defer w.Release()
-	if w.Buf, err = t.AppendSigned(w.Buf, r.g.opts.Signer); err != nil {
-		return err
-	}
-	return r.record(w.Buf)
 }

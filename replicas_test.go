@@ -40,9 +40,7 @@ func TestReplica(t *testing.T) {
 	if err := r.SetPolicy(policyOf(t, replicaPolicy)); err != nil {
 		t.Fatal(err)
 	}
-	d := r.try("ask", "")
-	d.Trace.ObservedAt = time.Unix(2e9, 0) // so that every replica mints the same token
-	token := tokenFor(t, d)
+	token := tokenFor(t, r.try("ask", "")) // the clock stands still, so every replica mints the same token
 	fmt.Println("ready")
 	_, _ = io.Copy(io.Discard, os.Stdin)
 	race(14, func() {

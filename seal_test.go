@@ -273,7 +273,7 @@ func TestRawCaptureIsEnoughToJudgeAgain(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, c := range calls {
-		if d, err := again.DecideRecorded(ctx, c); err != nil || d.Trace.TraceID != c.Trace.TraceID {
+		if d, err := again.DecideRecorded(ctx, c); err != nil || d.TraceID != c.Trace.TraceID {
 			t.Errorf("call %d was judged as another: %v", c.Number, err)
 		}
 	}

@@ -61,7 +61,7 @@ func (s *flakyStore) Update(ctx context.Context, keys []string, fn func(*store.T
 func tokenFor(t testing.TB, d *toolgate.Decision) toolgate.CallOption {
 	t.Helper()
 	key, _ := testkit.Key(2)
-	token, err := grant.NewApproval(d.Intent, d.Trace.PolicyDigest, "ann", "why", d.Trace.ObservedAt, time.Hour).Sign(key)
+	token, err := grant.NewApproval(d.Intent, d.PolicyDigest, "ann", "why", d.Trace().ObservedAt.Truncate(time.Millisecond), time.Hour).Sign(key)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -181,7 +181,7 @@ func TestDelegationThenBroker(t *testing.T) {
 	if d := r.expect(gate.Block, "delegation_token_missing", "brokered", "", claim); d.Credential != nil {
 		t.Error("the broker was asked for a blocked call")
 	}
-	if d := r.expect(gate.Allow, "broker_credential_present", "brokered", "", claim, token); d.Trace.BrokerCredentialRef == "" || d.Trace.DelegationRef.DelegationTokenRef == "" {
+	if d := r.expect(gate.Allow, "broker_credential_present", "brokered", "", claim, token); d.Trace().BrokerCredentialRef == "" || d.Trace().DelegationRef.DelegationTokenRef == "" {
 		t.Errorf("%s", d.TraceJSON())
 	}
 }

@@ -192,11 +192,11 @@ func spentFor(expires, now time.Time) time.Duration {
 
 // report puts the tokens' ids in the trace, and writes the audit records.
 func (g *grants) report(d *Decision) {
-	t, needs := d.Trace, &d.Outcome.Needs
+	needs := &d.Outcome.Needs
 	if needs.Approvals == 0 && !needs.Delegation {
 		return
 	}
-	subject := grant.Subject{TraceID: t.TraceID, ToolName: t.ToolName, IntentDigest: t.IntentDigest, PolicyDigest: t.PolicyDigest}
+	subject := grant.Subject{TraceID: d.TraceID, ToolName: d.Intent.ToolName(), IntentDigest: d.Intent.Digest(), PolicyDigest: d.PolicyDigest}
 	if needs.Approvals > 0 {
 		d.ApprovalAudit = grant.NewApprovalAudit(subject, d.Result.CreatedAt, needs.Approvals, g.approvals)
 	}
@@ -207,11 +207,12 @@ func (g *grants) report(d *Decision) {
 				ids = append(ids, e.TokenID)
 			}
 		}
-		t.ApprovalTokenRef = strings.Join(tidy.Set(ids), ",")
+		d.attested.approvalRef = strings.Join(tidy.Set(ids), ",")
 	}
 	if needs.Delegation {
 		if d.DelegationAudit = grant.NewDelegationAudit(subject, d.Result.CreatedAt, g.hops, g.delegated); g.delegated {
-			t.DelegationRef.DelegationTokenRef = d.DelegationAudit.DelegationRef
+			ref := d.DelegationAudit.DelegationRef
+			d.amend(func(t *trace.Record) { t.DelegationRef.DelegationTokenRef = ref })
 		}
 	}
 }
@@ -242,8 +243,14 @@ func (r *run) preApprove() bool {
 	return false
 }
 
-func (s scriptApproval) report(t *trace.Record, now time.Time) {
-	if t.RegistryReason = s.reason; s.patternID != "" {
-		t.PreApproved, t.PatternID, t.CreatedAt = true, s.patternID, now.UTC()
+func (s scriptApproval) report(d *Decision, now time.Time) {
+	reason, patternID := s.reason, s.patternID
+	if reason == "" && patternID == "" {
+		return
 	}
+	d.amend(func(t *trace.Record) {
+		if t.RegistryReason = reason; patternID != "" {
+			t.PreApproved, t.PatternID, t.CreatedAt = true, patternID, now.UTC()
+		}
+	})
 }

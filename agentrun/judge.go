@@ -123,7 +123,7 @@ func (t *turn) judge(ctx context.Context, call OpenCall) (j judgement) {
 }
 
 func (j *judgement) note(d *toolgate.Decision) {
-	j.decision = &ToolDecision{d.Verdict, d.Result.ReasonCodes, d.Trace.TraceID}
+	j.decision = &ToolDecision{d.Verdict, d.Result.ReasonCodes, d.TraceID}
 	if j.pending = d.Verdict == gate.RequireApproval && d.Approval.State == toolgate.ApprovalPending; !j.pending {
 		return
 	}

@@ -110,7 +110,7 @@ func (x *execution) recordEnd(ctx context.Context, at time.Time, resp *Response)
 		r.Message = x.err.Message
 	}
 	if x.decision != nil {
-		r.DecisionID = x.decision.Trace.EventID
+		r.DecisionID = x.decision.EventID
 	}
 	x.emit(ctx, EventEnd, at, &r)
 }

@@ -16,50 +16,53 @@ import (
 
 // Sign sets r.Signature and returns the signed document, in RFC 8785 form.
 func (r *Record) Sign(signer crypto.Signer) (json.RawMessage, error) {
-	return r.AppendSigned(nil, signer)
+	return r.document(make([]byte, 0, usualSize), signer, true)
 }
 
-// AppendSigned is [Record.Sign] into a buffer of the caller's.
-func (r *Record) AppendSigned(dst []byte, signer crypto.Signer) ([]byte, error) {
-	return r.document(dst, func(unsigned []byte) error {
-		sig, err := sign.Digest(signer, canon.Sum(unsigned))
-		if err == nil {
-			r.Signature = &sig
-		}
-		return err
-	})
+// Sign is [Record.Sign] on the record that b built last. The document is valid
+// only until the next Sign.
+func (b *Builder) Sign(signer crypto.Signer) (document json.RawMessage, err error) {
+	if document, err = b.record.document(b.text[:0], signer, true); cap(document) <= 32*usualSize {
+		b.text = document
+	}
+	return document, err
 }
 
 // Marshal returns r in RFC 8785 form, with the signature that it has.
 func (r *Record) Marshal() (json.RawMessage, error) {
-	return r.document(nil, func([]byte) error { return nil })
+	return r.document(make([]byte, 0, usualSize), nil, false)
 }
 
-// document appends r to dst. Before it writes the signature, it shows the rest to attest.
-func (r *Record) document(dst []byte, attest func(unsigned []byte) error) ([]byte, error) {
-	w := rfc8785.NewWriter()
-	defer w.Release()
-	at := r.encode(w)
-	if w.Err != nil {
-		return nil, fmt.Errorf("trace: %w", w.Err)
+// usualSize is room for the document of a call with no script or delegation.
+const usualSize = 2560
+
+// document writes r into the empty buf, with a new signature if anew is set.
+func (r *Record) document(buf []byte, signer crypto.Signer, anew bool) ([]byte, error) {
+	w := rfc8785.Writer{Buf: buf}
+	at := r.encode(&w)
+	if anew && w.Err == nil {
+		sig, err := sign.Digest(signer, canon.Sum(w.Buf))
+		if err != nil {
+			return nil, err
+		}
+		r.Signature = &sig
 	}
-	if err := attest(w.Buf); err != nil {
-		return nil, err
-	}
-	end := len(w.Buf)
 	if sig := r.Signature; sig != nil {
+		var room [256]byte
+		rest := append(room[:0], w.Buf[at:]...)
+		w.Buf = w.Buf[:at]
 		w.Object("signature")
 		w.String("alg", string(sig.Alg))
 		w.String("key_id", string(sig.KeyID))
 		w.String("sig", sig.Sig)
 		w.OptString("signed_digest", string(sig.SignedDigest))
 		w.EndObject()
+		w.Buf = append(w.Buf, rest...)
 	}
 	if w.Err != nil {
 		return nil, fmt.Errorf("trace: %w", w.Err)
 	}
-	dst = append(slices.Grow(dst, len(w.Buf)), w.Buf[:at]...)
-	return append(append(dst, w.Buf[end:]...), w.Buf[at:end]...), nil
+	return w.Buf, nil
 }
 
 // Parse reads a trace without checking its signature; use [Verify] before you

@@ -156,8 +156,8 @@ func (d *decider) text(label string, decision *toolgate.Decision) string {
 		add(string(f.Check), f.Detail)
 	}
 	if decision.Verdict == gate.RequireApproval {
-		add("intent digest", string(decision.Trace.IntentDigest))
-		add("policy digest", string(decision.Trace.PolicyDigest))
+		add("intent digest", string(decision.Trace().IntentDigest))
+		add("policy digest", string(decision.PolicyDigest))
 	}
 	for _, warning := range d.warnings {
 		add("warning", warning)

@@ -81,7 +81,7 @@ type evalFields struct {
 
 // report writes a decision's files and describes it.
 func (e *evaluation) report(d *toolgate.Decision, explain bool) (report, error) {
-	id := d.Trace.TraceID
+	id := d.TraceID
 	if err := e.writeTrace(d, "trace_"+id+".json", "gate_eval"); err != nil {
 		return report{}, err
 	}
@@ -117,7 +117,7 @@ func writeRecord[T any](record *T, path string, written *string) error {
 }
 
 func (e *evaluation) fields(d *toolgate.Decision, refs proofRefs) *evalFields {
-	t := d.Trace
+	t := d.Trace()
 	f := &evalFields{
 		proofRefs: refs, Profile: e.profile, Verdict: d.Verdict, ReasonCodes: d.Result.ReasonCodes, Violations: d.Result.Violations,
 		MatchedRule: d.Outcome.MatchedRule(), Phase: d.Intent.Context().Phase, PolicyDigest: t.PolicyDigest, IntentDigest: t.IntentDigest,

@@ -133,7 +133,7 @@ func mcpProxy(flags *flag.FlagSet) action {
 		if err != nil {
 			return report{}, err
 		}
-		t, c := decision.Trace, decision.Intent.Context()
+		t, c := decision.Trace(), decision.Intent.Context()
 		if err := d.writeTrace(decision, "trace_"+label+"_"+time.Now().UTC().Format("20060102T150405.000000000")+".json", "mcp_proxy"); err != nil {
 			return report{}, err
 		}

@@ -72,7 +72,7 @@ func do(g *toolgate.Guard) func() {
 
 // transform uses a trace in the order of its struct, so that its keys need sorting.
 func transform() timing {
-	text := must(json.Marshal(must(guardOf(policyOf(10), toolgate.Options{}).Decide(ctx, requestOf(10), toolgate.WithSession("session-1"))).Trace))
+	text := must(json.Marshal(must(guardOf(policyOf(10), toolgate.Options{}).Decide(ctx, requestOf(10), toolgate.WithSession("session-1"))).Trace()))
 	expect(bytes.Equal(must(canon.Transform(text)), must(jcs.Transform(text))), "Transform")
 	t := compare(func() { must(canon.Transform(text)) }, func() { must(jcs.Transform(text)) })
 	t.note = fmt.Sprintf("%d bytes", len(text))
