@@ -25,8 +25,7 @@ type callOptions struct {
 	advisory bool
 	declared []string
 	hints    *gate.Hints
-	refusals []gate.Finding
-	checks   []func(*intent.Normalized) *Objection
+	checks   []func(*intent.Normalized) *Refusal
 	counted  func() bool
 
 	approvals, delegations [][]byte
@@ -101,45 +100,6 @@ func WithCapabilities(capabilities ...string) CallOption {
 // WithHints gives the annotations of the tool's definition, for a rule's
 // match.tool_annotations.
 func WithHints(h gate.Hints) CallOption { return func(o *callOptions) { o.hints = &h } }
-
-// An Objection is a host's own reason not to run a call as it is.
-type Objection struct {
-	// Reason is its code, which goes into the trace.
-	Reason gate.Reason
-	// Detail goes into [Denied]'s message, and not into the trace.
-	Detail string
-	// Approvable asks for approval. Otherwise the call is blocked.
-	Approvable bool
-}
-
-// WithCheck adds a rule of the host's own, which returns nil if it has no
-// objection. It can only make the policy's verdict stricter, and it runs again
-// after each answer of an approver, on the arguments as they then are.
-func WithCheck(check func(in *intent.Normalized) *Objection) CallOption {
-	return func(o *callOptions) { o.checks = append(o.checks, check) }
-}
-
-func (o *Objection) raise(out *gate.Outcome) {
-	f := gate.Finding{Check: gate.CheckHost, Reason: o.Reason, Detail: o.Detail}
-	if !o.Approvable {
-		f.Violation = gate.Violation(o.Reason)
-		out.Add(gate.Block, f)
-		return
-	}
-	// Approval must earn no more than the policy alone would have given.
-	out.Needs.DryRun = out.Needs.DryRun || out.Verdict == gate.DryRun
-	out.Needs.Approvals = max(out.Needs.Approvals, 1)
-	out.Add(gate.RequireApproval, f)
-}
-
-// WithRefusal blocks the call for a reason of the host's own, so that the refusal
-// is signed and recorded like any other. detail goes into [Denied]'s message, and
-// not into the trace.
-func WithRefusal(reason gate.Reason, detail string) CallOption {
-	return func(o *callOptions) {
-		o.refusals = append(o.refusals, gate.Finding{Check: gate.CheckHost, Reason: reason, Violation: gate.Violation(reason), Detail: detail})
-	}
-}
 
 // WithCounted is for a protocol in which one call arrives several times. If the
 // call falls under a limit, counted is asked whether an earlier arrival was

@@ -14,8 +14,8 @@ import (
 func TestCheckOnlyTightens(t *testing.T) {
 	approve := toolgate.Answer{State: toolgate.ApprovalGranted, By: "operator"}
 	worsen := toolgate.Answer{State: toolgate.ApprovalModified, By: "operator", Args: json.RawMessage(`{"to":"outside"}`)}
-	check := toolgate.WithCheck(func(in *intent.Normalized) *toolgate.Objection {
-		return &toolgate.Objection{Reason: "host_rule", Approvable: !bytes.Contains(in.Call().ExactArgs(), []byte("outside"))}
+	check := toolgate.WithCheck(func(in *intent.Normalized) *toolgate.Refusal {
+		return &toolgate.Refusal{Reason: "host_rule", Approvable: !bytes.Contains(in.Call().ExactArgs(), []byte("outside"))}
 	})
 	for _, c := range []struct {
 		policy, want gate.Verdict
@@ -46,5 +46,21 @@ func TestCheckOnlyTightens(t *testing.T) {
 		if got != c.want || ran != (c.want == gate.Allow) {
 			t.Errorf("policy %s, answer %s: got %s, ran %t; want %s", c.policy, c.answer.State, got, ran, c.want)
 		}
+	}
+}
+
+func TestAReplayKeepsTheHostsRefusals(t *testing.T) {
+	r := startRecording(t, toolgate.Options{RawCapture: true})
+	for _, approvable := range []bool{false, true} {
+		_, err := r.Do(t.Context(), readCall(1), returning("{}", nil), toolgate.WithCheck(func(*intent.Normalized) *toolgate.Refusal {
+			return &toolgate.Refusal{Reason: "host_rule", Approvable: approvable}
+		}))
+		if err == nil {
+			t.Fatal("the call ran")
+		}
+	}
+	comparison, err := toolgate.Replay(t.Context(), r.Policy(), toolgate.RecordedCalls(r.dir, r.trust))
+	if err != nil || comparison.Total != 2 || len(comparison.Changes) > 0 {
+		t.Errorf("under the same policy: %+v, %v", comparison, err)
 	}
 }

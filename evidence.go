@@ -76,9 +76,6 @@ func (r *run) capture(req *intent.Request, mapped *gate.Mapping) {
 		Args: string(req.Args), Bare: mapped != nil, Intent: *req,
 		Server: o.server, ServerAdvisory: o.advisory, Capabilities: o.declared, Hints: o.hints, Envelope: o.envelope,
 	}
-	for _, f := range o.refusals {
-		r.raw.Refusals = append(r.raw.Refusals, f.Reason)
-	}
 	kept := &r.raw.Intent
 	if kept.Args, kept.Targets = nil, slices.Clone(req.Targets); mapped == nil {
 		return
@@ -109,7 +106,10 @@ func (g *Guard) DecideRecorded(ctx context.Context, c *session.Call, opts ...Cal
 		o.at, o.server, o.advisory, o.declared, o.envelope = raw.At, raw.Server, raw.ServerAdvisory, slices.Clip(raw.Capabilities), raw.Envelope
 		o.hints = raw.Hints
 		for _, reason := range raw.Refusals {
-			WithRefusal(reason, "")(o)
+			always(Refusal{Reason: reason})(o)
+		}
+		for _, reason := range raw.ApprovableRefusals {
+			always(Refusal{Reason: reason, Approvable: true})(o)
 		}
 	}
 	if !raw.Bare {

@@ -164,14 +164,7 @@ func (r *run) evaluate(req *intent.Request) (err error) {
 		r.storeFailed(gate.CheckRule, historyErr)
 	}
 	r.checkJob()
-	for _, f := range r.opts.refusals {
-		d.Outcome.Add(gate.Block, f)
-	}
-	for _, check := range r.opts.checks {
-		if objection := check(r.claimed); objection != nil {
-			objection.raise(&d.Outcome)
-		}
-	}
+	r.checkHost()
 	d.byPolicy = stage{d.Outcome.Verdict, d.Outcome.Findings}
 	return nil
 }

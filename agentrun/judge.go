@@ -19,7 +19,7 @@ import (
 // An action is what a call would do, as the run's own rules see it.
 type action struct {
 	targets []intent.Target
-	ask     *toolgate.Objection // why a person must agree first
+	ask     *toolgate.Refusal // why a person must agree first
 	path    string              // the file or folder, from the run's folder
 
 	change func() string                         // changes the graph, under the run's lock
@@ -38,8 +38,8 @@ func refuse(reason gate.Reason, format string, args ...any) error {
 	return &refusal{reason, fmt.Sprintf(format, args...)}
 }
 
-func askFor(reason gate.Reason, detail string) *toolgate.Objection {
-	return &toolgate.Objection{Reason: reason, Detail: detail, Approvable: true}
+func askFor(reason gate.Reason, detail string) *toolgate.Refusal {
+	return &toolgate.Refusal{Reason: reason, Detail: detail, Approvable: true}
 }
 
 // A judgement is how one pass of a call through the Guard ended.
@@ -96,7 +96,7 @@ func (t *turn) judge(ctx context.Context, call OpenCall) (j judgement) {
 	if err != nil {
 		return judgement{err: err}
 	}
-	var objection *toolgate.Objection
+	var objection *toolgate.Refusal
 	describe := func(req *intent.Request) {
 		t.r.mu.Lock()
 		defer t.r.mu.Unlock()
@@ -114,7 +114,7 @@ func (t *turn) judge(ctx context.Context, call OpenCall) (j judgement) {
 	_, j.err = guard.Do(ctx, toolgate.Call{Tool: call.Tool.Name, Args: call.Tool.Args}, tool,
 		toolgate.WithIdentity(string(t.node)), toolgate.WithSession(string(t.r.id)), toolgate.WithCorrelationID(string(call.Tool.ID)),
 		toolgate.WithIntent(describe),
-		toolgate.WithCheck(func(*intent.Normalized) *toolgate.Objection { return objection }),
+		toolgate.WithCheck(func(*intent.Normalized) *toolgate.Refusal { return objection }),
 		toolgate.WithApprover(replay(call.Answers)),
 		toolgate.WithCounted(func() bool { return call.Asked }),
 		toolgate.OnDecision(j.note),
@@ -178,13 +178,13 @@ type caller struct {
 func (t *turn) caller() caller { return caller{t.r, t.r.state.Nodes[t.node], t.cwd} }
 
 // object gives the run's own answer to a call.
-func (c caller) object(call OpenCall, a action, err error) *toolgate.Objection {
+func (c caller) object(call OpenCall, a action, err error) *toolgate.Refusal {
 	if refused, ok := errors.AsType[*refusal](err); ok {
-		return &toolgate.Objection{Reason: refused.reason, Detail: refused.detail}
+		return &toolgate.Refusal{Reason: refused.reason, Detail: refused.detail}
 	}
 	switch {
 	case err != nil:
-		return &toolgate.Objection{Reason: "invalid_arguments", Detail: err.Error()}
+		return &toolgate.Refusal{Reason: "invalid_arguments", Detail: err.Error()}
 	case a.ask != nil:
 		return a.ask
 	case c.node.Permissions.CLIPermissionsMode == Gated:

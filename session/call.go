@@ -62,6 +62,8 @@ type Raw struct {
 	Hints *gate.Hints `json:"hints,omitzero"`
 	// Refusals are the reasons for which the host itself refused the call.
 	Refusals []gate.Reason `json:"refusals,omitempty"`
+	// ApprovableRefusals are those for which it wanted a person's approval.
+	ApprovableRefusals []gate.Reason `json:"approvable_refusals,omitempty"`
 	// Envelope is the context evidence that the host bound to the call.
 	Envelope *contextspec.Envelope `json:"envelope,omitzero"`
 }
