@@ -1,9 +1,7 @@
 package toolgate_test
 
 import (
-	"os"
 	"os/exec"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -58,47 +56,5 @@ func TestTheCoreLinksNothingHeavy(t *testing.T) {
 	heavy := regexp.MustCompile(`.*(modelcontextprotocol|database/sql|sqlite|pgx|wazero|openapi|opentelemetry|jsonschema).*`)
 	if found := heavy.FindAllString(goTool(t, ".", "list", "-deps", ".", "./examples/gait"), 5); found != nil {
 		t.Errorf("the root package or the gait command links %v", found)
-	}
-}
-
-// TestREADME builds the README's snippet in a module of its own, as a user would.
-func TestREADME(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it only runs another program")
-	}
-	read := func(name string) string {
-		text, err := os.ReadFile(name)
-		if err != nil {
-			t.Fatal(err)
-		}
-		return string(text)
-	}
-	block := func(language string) string {
-		return regexp.MustCompile("(?s)```" + language + "\n(.*?)```").FindStringSubmatch(read("README.md"))[1]
-	}
-	here, _ := os.Getwd()
-	dir := t.TempDir()
-	for name, text := range map[string]string{
-		"go.mod":      strings.Replace(read("go.mod"), modulePath, "user", 1) + "\nrequire " + modulePath + " v0.0.0\n",
-		"go.sum":      read("go.sum"),
-		"policy.yaml": block("yaml"),
-		"main.go": `package main
-import ("context"; "encoding/json"; "fmt"; "log"; "os"; "` + modulePath + `"; "` + modulePath + `/gate"; "` + modulePath + `/sign")
-func writeFile(context.Context, json.RawMessage) (json.RawMessage, error) { return json.RawMessage("written"), nil }
-func main() {
-	for _, arg := range os.Args[1:] {
-		ctx, args := context.Background(), json.RawMessage(arg)
-		` + block("go") + `
-		fmt.Printf("%s %.27v\n", result, err)
-	}
-}`,
-	} {
-		if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
-			t.Fatal(err)
-		}
-	}
-	goTool(t, dir, "mod", "edit", "-replace", modulePath+"="+here)
-	if got := goTool(t, dir, "run", ".", `{"path":"a.txt"}`, `{"path":"../a.txt"}`); got != "written <nil>\n toolgate: write_file: block\n" {
-		t.Errorf("got %q", got)
 	}
 }

@@ -33,6 +33,17 @@ type timing struct {
 	note        string
 }
 
+// trial runs every row at a small size and judges none, to show that the table still works.
+var trial = os.Getenv("TOOLGATE_BENCH_TRIAL") != ""
+
+// sized returns a count or a time, cut down in a trial.
+func sized[N int | time.Duration](n N) N {
+	if trial {
+		return max(n/200, 1)
+	}
+	return n
+}
+
 func rows() []row {
 	return slices.Concat(
 		gateRows(),
@@ -62,7 +73,7 @@ func main() {
 		}
 	}
 	pprof.StopCPUProfile()
-	if missed > 0 {
+	if missed > 0 && !trial {
 		log.Fatalf("%d targets missed", missed)
 	}
 }
@@ -98,7 +109,7 @@ func brief(d time.Duration) time.Duration {
 // compare times two operations in alternating batches, and returns the median
 // batch of each. A batch is long enough to pay for its own garbage.
 func compare(ours, other func()) timing {
-	const batch, budget, leastRounds = 20 * time.Millisecond, 2 * time.Second, 5
+	batch, budget, leastRounds := sized(20*time.Millisecond), sized(2*time.Second), sized(5)
 	timeOf := func(op func(), n int) time.Duration {
 		start := time.Now()
 		for range n {

@@ -38,7 +38,7 @@ func proxyAdds() timing {
 // eachOf times operations one by one, in alternating runs. A round trip crosses
 // three processes, so a whole batch of them rarely escapes the scheduler.
 func eachOf(ops ...func()) [][]time.Duration {
-	const rounds, run = 200, 100
+	rounds, run := sized(200), 100
 	times := make([][]time.Duration, len(ops))
 	for range rounds {
 		for i, op := range ops {

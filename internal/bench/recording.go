@@ -25,7 +25,7 @@ func recordingRows() []row {
 // durableDo runs through several segments and includes Close, so that it pays
 // for their checkpoints too.
 func durableDo() timing {
-	const rounds, callers, callsEach, syncs = 5, 64, 400, 2000
+	rounds, callers, callsEach, syncs := sized(5), 64, sized(400), sized(2000)
 	var ours, other []time.Duration
 	for range rounds {
 		dir := must(os.MkdirTemp("", "toolgate-bench-"))
@@ -41,7 +41,7 @@ func durableDo() timing {
 		}
 		wg.Wait()
 		check(g.Close())
-		ours = append(ours, time.Since(start)/(callers*callsEach))
+		ours = append(ours, time.Since(start)/time.Duration(callers*callsEach))
 
 		file, record := must(os.Create(filepath.Join(dir, "plain"))), make([]byte, 2048)
 		start = time.Now()
@@ -49,7 +49,7 @@ func durableDo() timing {
 			must(file.Write(record))
 			check(file.Sync())
 		}
-		other = append(other, time.Since(start)/syncs)
+		other = append(other, time.Since(start)/time.Duration(syncs))
 		check(file.Close())
 		check(os.RemoveAll(dir))
 	}

@@ -23,15 +23,15 @@ func scenarioRows() []row {
 }
 
 func lateDecision(open func(path string) store.Store) timing {
-	const batch, rounds = 10, 51
+	const batch = 10
 	dir := must(os.MkdirTemp("", "toolgate-bench-"))
 	defer os.RemoveAll(dir)
 	oldStore := open(filepath.Join(dir, "old"))
 	defer oldStore.Close()
 	old := holdingRun(oldStore)
-	old(10_000)
+	old(sized(10_000))
 	var late, early []time.Duration
-	for i := range rounds {
+	for i := range sized(51) {
 		youngStore := open(filepath.Join(dir, strconv.Itoa(i)))
 		young := holdingRun(youngStore)
 		young(10)

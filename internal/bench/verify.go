@@ -23,14 +23,15 @@ func verifyRows() []row {
 }
 
 func verifyRunpack() timing {
-	const calls, memoryLimit = 352_000, 64e6
+	const memoryLimit = 64e6
+	calls := sized(352_000)
 	dir := must(os.MkdirTemp("", "toolgate-bench-"))
 	defer os.RemoveAll(dir)
 	path := filepath.Join(dir, "run.zip")
 	check(must(runpack.Build(longRun(calls), runpack.BuildOptions{})).Save(path))
 	verify := func(opts runpack.Options) {
 		run := must(runpack.OpenFile(path, opts))
-		expect(run.Summary.Intents == calls && run.Summary.Results == calls && run.Summary.Bytes >= 200e6, "runpack.OpenFile")
+		expect(run.Summary.Intents == calls && run.Summary.Results == calls && (trial || run.Summary.Bytes >= 200e6), "runpack.OpenFile")
 		check(run.Close())
 	}
 

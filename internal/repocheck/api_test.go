@@ -25,11 +25,11 @@ const modulePath = "github.com/toolgate/toolgate"
 
 var record = flag.Bool("record", false, "add what is new to docs/api.txt")
 
-func run(t *testing.T, dir string, env []string, name string, args ...string) string {
+func run(t *testing.T, dir, name string, args ...string) string {
 	t.Helper()
 	cmd := exec.Command(name, args...)
 	var stderr strings.Builder
-	cmd.Dir, cmd.Env, cmd.Stderr = dir, append(cmd.Environ(), env...), &stderr
+	cmd.Dir, cmd.Stderr = dir, &stderr
 	output, err := cmd.Output()
 	if err != nil {
 		t.Fatalf("%s %s: %v\n%s", name, strings.Join(args, " "), err, &stderr)
@@ -41,7 +41,7 @@ func run(t *testing.T, dir string, env []string, name string, args ...string) st
 func exported(t *testing.T) (lines []string) {
 	files := map[string]string{}
 	var public []string
-	for line := range strings.Lines(run(t, testkit.Root(t), nil, "go", "list", "-export", "-deps", "-f", "{{.ImportPath}} {{.Name}} {{.Export}}", "./...")) {
+	for line := range strings.Lines(run(t, testkit.Root(t), "go", "list", "-export", "-deps", "-f", "{{.ImportPath}} {{.Name}} {{.Export}}", "./...")) {
 		fields := strings.SplitN(strings.TrimSuffix(line, "\n"), " ", 3)
 		path := fields[0]
 		if files[path] = fields[2]; strings.HasPrefix(path, modulePath) && fields[1] != "main" && !strings.Contains(path, "/internal/") {
@@ -64,7 +64,7 @@ func exported(t *testing.T) (lines []string) {
 // flags lists each command and subcommand, and the flags that its help names.
 func flags(t *testing.T) (lines []string) {
 	bin := t.TempDir()
-	run(t, testkit.Root(t), nil, "go", "build", "-o", bin, "./examples/...")
+	run(t, testkit.Root(t), "go", "build", "-o", bin, "./examples/...")
 	for name, subcommand := range map[string]string{
 		"gait": `(?m)^  ([a-z-]+(?: [a-z-]+)*)  `, "mcp-proxy": `(?m)^mcp-proxy ([a-z]+)`, "decision-gate": `decision-gate ([a-z]+)`, "agent-runs": `^$`,
 	} {
