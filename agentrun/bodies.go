@@ -1,15 +1,57 @@
 package agentrun
 
-// RunPatched changes the run. A log's first event has the whole run.
+// A Body is the part of an event that depends on its type. Tell them apart with a
+// type switch; later versions may add more.
+type Body interface{ eventType() EventType }
+
+// Bodies returns a zero body of each type of event.
+func Bodies() map[EventType]Body {
+	bodies := map[EventType]Body{}
+	for _, body := range []Body{
+		RunPatched{}, ModeChanged{}, RunStalled{},
+		NodePatched{}, NodeProgress{}, NodeHeartbeat{}, NodeLog{}, NodeDeleted{}, TurnProgress{},
+		EdgeCreated{}, EdgeDeleted{}, HandoffSent{},
+		UserMessage{}, TextDelta{}, TextFinal{}, ThinkingDelta{}, ThinkingFinal{},
+		ToolProposed{}, ToolStarted{}, ToolCompleted{}, ApprovalRequested{}, ApprovalResolved{},
+		ArtifactCreated{}, UsageReported{},
+	} {
+		bodies[body.eventType()] = body
+	}
+	return bodies
+}
+
+func (RunPatched) eventType() EventType        { return "run.patch" }
+func (ModeChanged) eventType() EventType       { return "run.mode" }
+func (RunStalled) eventType() EventType        { return "run.stalled" }
+func (NodePatched) eventType() EventType       { return "node.patch" }
+func (NodeProgress) eventType() EventType      { return "node.progress" }
+func (NodeHeartbeat) eventType() EventType     { return "node.heartbeat" }
+func (NodeLog) eventType() EventType           { return "node.log" }
+func (NodeDeleted) eventType() EventType       { return "node.deleted" }
+func (TurnProgress) eventType() EventType      { return "turn.status" }
+func (EdgeCreated) eventType() EventType       { return "edge.created" }
+func (EdgeDeleted) eventType() EventType       { return "edge.deleted" }
+func (HandoffSent) eventType() EventType       { return "handoff.sent" }
+func (UserMessage) eventType() EventType       { return "message.user" }
+func (TextDelta) eventType() EventType         { return "message.assistant.delta" }
+func (TextFinal) eventType() EventType         { return "message.assistant.final" }
+func (ThinkingDelta) eventType() EventType     { return "message.assistant.thinking.delta" }
+func (ThinkingFinal) eventType() EventType     { return "message.assistant.thinking.final" }
+func (ToolProposed) eventType() EventType      { return "tool.proposed" }
+func (ToolStarted) eventType() EventType       { return "tool.started" }
+func (ToolCompleted) eventType() EventType     { return "tool.completed" }
+func (ApprovalRequested) eventType() EventType { return "approval.requested" }
+func (ApprovalResolved) eventType() EventType  { return "approval.resolved" }
+func (ArtifactCreated) eventType() EventType   { return "artifact.created" }
+func (UsageReported) eventType() EventType     { return "telemetry.usage" }
+
+// RunPatched (run.patch) changes the run. A log's first event has the whole run.
 type RunPatched struct {
 	// Patch holds the fields that change.
 	Patch RunPatch `json:"patch"`
 }
 
-// Type is "run.patch".
-func (RunPatched) Type() EventType { return "run.patch" }
-
-// ModeChanged sets the run's modes.
+// ModeChanged (run.mode) sets the run's modes.
 type ModeChanged struct {
 	// Mode is the new mode.
 	Mode Mode `json:"mode,omitempty"`
@@ -17,19 +59,13 @@ type ModeChanged struct {
 	GlobalMode GlobalMode `json:"globalMode,omitempty"`
 }
 
-// Type is "run.mode".
-func (ModeChanged) Type() EventType { return "run.mode" }
-
-// RunStalled says that a node repeats itself, and pauses the run.
+// RunStalled (run.stalled) says that a node repeats itself, and pauses the run.
 type RunStalled struct {
 	// Evidence shows the repetition.
 	Evidence StallEvidence `json:"evidence"`
 }
 
-// Type is "run.stalled".
-func (RunStalled) Type() EventType { return "run.stalled" }
-
-// NodePatched changes a node. A patch with the whole node creates it.
+// NodePatched (node.patch) changes a node. A patch with the whole node creates it.
 type NodePatched struct {
 	// Patch holds the fields that change.
 	Patch NodePatch `json:"patch"`
@@ -37,10 +73,7 @@ type NodePatched struct {
 	Reset bool `json:"reset,omitzero"`
 }
 
-// Type is "node.patch".
-func (NodePatched) Type() EventType { return "node.patch" }
-
-// NodeProgress says what a node is doing.
+// NodeProgress (node.progress) says what a node is doing.
 type NodeProgress struct {
 	// Status is its new status.
 	Status NodeStatus `json:"status"`
@@ -48,16 +81,10 @@ type NodeProgress struct {
 	Summary string `json:"summary,omitempty"`
 }
 
-// Type is "node.progress".
-func (NodeProgress) Type() EventType { return "node.progress" }
-
-// NodeHeartbeat says that a turn is alive.
+// NodeHeartbeat (node.heartbeat) says that a turn is alive.
 type NodeHeartbeat struct{}
 
-// Type is "node.heartbeat".
-func (NodeHeartbeat) Type() EventType { return "node.heartbeat" }
-
-// NodeLog is a line from a provider that is no part of its reply.
+// NodeLog (node.log) is a line from a provider that is no part of its reply.
 type NodeLog struct {
 	// Source is the stream that it came on.
 	Source LogSource `json:"source"`
@@ -65,16 +92,10 @@ type NodeLog struct {
 	Line string `json:"line"`
 }
 
-// Type is "node.log".
-func (NodeLog) Type() EventType { return "node.log" }
-
-// NodeDeleted removes a node with its queues and approvals.
+// NodeDeleted (node.deleted) removes a node with its queues and approvals.
 type NodeDeleted struct{}
 
-// Type is "node.deleted".
-func (NodeDeleted) Type() EventType { return "node.deleted" }
-
-// TurnProgress says where a node's turn stands.
+// TurnProgress (turn.status) says where a node's turn stands.
 type TurnProgress struct {
 	// Status is the stage.
 	Status TurnStatus `json:"status"`
@@ -84,55 +105,37 @@ type TurnProgress struct {
 	Reply string `json:"reply,omitempty"`
 }
 
-// Type is "turn.status".
-func (TurnProgress) Type() EventType { return "turn.status" }
-
-// EdgeCreated adds an edge.
+// EdgeCreated (edge.created) adds an edge.
 type EdgeCreated struct {
 	// Edge is the new edge.
 	Edge Edge `json:"edge"`
 }
 
-// Type is "edge.created".
-func (EdgeCreated) Type() EventType { return "edge.created" }
-
-// EdgeDeleted removes an edge.
+// EdgeDeleted (edge.deleted) removes an edge.
 type EdgeDeleted struct {
 	// EdgeID names it.
 	EdgeID ID `json:"edgeId"`
 }
 
-// Type is "edge.deleted".
-func (EdgeDeleted) Type() EventType { return "edge.deleted" }
-
-// HandoffSent puts an envelope in its receiver's inbox.
+// HandoffSent (handoff.sent) puts an envelope in its receiver's inbox.
 type HandoffSent struct {
 	// Envelope is the handoff.
 	Envelope Envelope `json:"envelope"`
 }
 
-// Type is "handoff.sent".
-func (HandoffSent) Type() EventType { return "handoff.sent" }
-
-// UserMessage queues a message for a node.
+// UserMessage (message.user) queues a message for a node.
 type UserMessage struct {
 	// Message is the message.
 	Message Message `json:"message"`
 }
 
-// Type is "message.user".
-func (UserMessage) Type() EventType { return "message.user" }
-
-// TextDelta is a piece of a reply as it is written.
+// TextDelta (message.assistant.delta) is a piece of a reply as it is written.
 type TextDelta struct {
 	// Delta is the new text.
 	Delta string `json:"delta"`
 }
 
-// Type is "message.assistant.delta".
-func (TextDelta) Type() EventType { return "message.assistant.delta" }
-
-// TextFinal is a turn's whole reply. It replaces the deltas.
+// TextFinal (message.assistant.final) is a turn's whole reply. It replaces the deltas.
 type TextFinal struct {
 	// Content is the text, without its tool calls.
 	Content string `json:"content"`
@@ -140,28 +143,19 @@ type TextFinal struct {
 	Status ReplyStatus `json:"status,omitempty"`
 }
 
-// Type is "message.assistant.final".
-func (TextFinal) Type() EventType { return "message.assistant.final" }
-
-// ThinkingDelta is a piece of a model's reasoning.
+// ThinkingDelta (message.assistant.thinking.delta) is a piece of a model's reasoning.
 type ThinkingDelta struct {
 	// Delta is the new text.
 	Delta string `json:"delta"`
 }
 
-// Type is "message.assistant.thinking.delta".
-func (ThinkingDelta) Type() EventType { return "message.assistant.thinking.delta" }
-
-// ThinkingFinal is a whole stretch of reasoning. It replaces the deltas.
+// ThinkingFinal (message.assistant.thinking.final) is a whole stretch of reasoning. It replaces the deltas.
 type ThinkingFinal struct {
 	// Content is the text.
 	Content string `json:"content"`
 }
 
-// Type is "message.assistant.thinking.final".
-func (ThinkingFinal) Type() EventType { return "message.assistant.thinking.final" }
-
-// ToolProposed is a call that an agent wants to make.
+// ToolProposed (tool.proposed) is a call that an agent wants to make.
 type ToolProposed struct {
 	// Tool is the call.
 	Tool ToolCall `json:"tool"`
@@ -169,34 +163,25 @@ type ToolProposed struct {
 	Host bool `json:"host,omitzero"`
 }
 
-// Type is "tool.proposed".
-func (ToolProposed) Type() EventType { return "tool.proposed" }
-
-// ToolStarted is a call that begins to run.
+// ToolStarted (tool.started) is a call that begins to run.
 type ToolStarted struct {
 	// Tool has the arguments that are really used.
 	Tool ToolCall `json:"tool"`
 }
 
-// Type is "tool.started".
-func (ToolStarted) Type() EventType { return "tool.started" }
-
-// ToolCompleted ends a call, whether or not it ran.
+// ToolCompleted (tool.completed) ends a call, whether or not it ran.
 type ToolCompleted struct {
 	// ToolID names the call.
 	ToolID ID `json:"toolId"`
 	// Result is what came of it.
 	Result ToolResult `json:"result"`
 	// Error says why it failed.
-	Error *ToolError `json:"error,omitzero"`
+	Error *ToolFailure `json:"error,omitzero"`
 	// Decision is the Guard's. A call that a provider only reported has none.
 	Decision *ToolDecision `json:"decision,omitzero"`
 }
 
-// Type is "tool.completed".
-func (ToolCompleted) Type() EventType { return "tool.completed" }
-
-// ApprovalRequested asks a person about a call.
+// ApprovalRequested (approval.requested) asks a person about a call.
 type ApprovalRequested struct {
 	// ApprovalID is what the answer is addressed to.
 	ApprovalID ID `json:"approvalId"`
@@ -206,10 +191,7 @@ type ApprovalRequested struct {
 	Context string `json:"context,omitempty"`
 }
 
-// Type is "approval.requested".
-func (ApprovalRequested) Type() EventType { return "approval.requested" }
-
-// ApprovalResolved answers a request.
+// ApprovalResolved (approval.resolved) answers a request.
 type ApprovalResolved struct {
 	// ApprovalID names the request.
 	ApprovalID ID `json:"approvalId"`
@@ -217,19 +199,13 @@ type ApprovalResolved struct {
 	Resolution Resolution `json:"resolution"`
 }
 
-// Type is "approval.resolved".
-func (ApprovalResolved) Type() EventType { return "approval.resolved" }
-
-// ArtifactCreated records a file that a turn left.
+// ArtifactCreated (artifact.created) records a file that a turn left.
 type ArtifactCreated struct {
 	// Artifact describes the file.
 	Artifact Artifact `json:"artifact"`
 }
 
-// Type is "artifact.created".
-func (ArtifactCreated) Type() EventType { return "artifact.created" }
-
-// UsageReported counts tokens. Patches with the new totals follow it.
+// UsageReported (telemetry.usage) counts tokens. Patches with the new totals follow it.
 type UsageReported struct {
 	// Provider reported them.
 	Provider ProviderName `json:"provider"`
@@ -238,9 +214,6 @@ type UsageReported struct {
 	// Usage is the increment.
 	Usage Usage `json:"usage"`
 }
-
-// Type is "telemetry.usage".
-func (UsageReported) Type() EventType { return "telemetry.usage" }
 
 // A LogSource is one of a provider's two streams.
 type LogSource string

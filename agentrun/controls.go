@@ -91,7 +91,7 @@ func (r *liveRun) relocate(c RunChange) error {
 	}
 	for _, n := range r.nodes() {
 		w := r.worker(n.ID)
-		if !r.state.Work[n.ID].Turn.suspended() {
+		if !r.state.work[n.ID].Turn.suspended() {
 			r.interrupt(n.ID, "the run was moved")
 		}
 		r.later, w.baseline = append(r.later, w.baseline.Discard), nil
@@ -138,9 +138,9 @@ func (r *liveRun) pauseNode(n Node) {
 	switch t := r.worker(n.ID).turn; {
 	case t != nil && t.wake != nil:
 		return
-	case r.state.Work[n.ID].Turn.suspended():
+	case r.state.work[n.ID].Turn.suspended():
 		r.detach(n.ID, errPaused)
-	case r.state.Work[n.ID].Turn != nil:
+	case r.state.work[n.ID].Turn != nil:
 		r.interrupt(n.ID, errPaused.Error())
 		return
 	default:
@@ -159,13 +159,13 @@ func (r *liveRun) resumeNode(n Node, was RunStatus) {
 	if r.stalled(n) || n.Status == NodeIdle && (n.Summary == "paused" || n.Summary == "stopped") {
 		r.progress(n.ID, NodeIdle, "idle", nil)
 	}
-	if r.state.Work[n.ID].Interrupted {
+	if r.state.work[n.ID].Interrupted {
 		r.queue(n.ID, "Your last turn was interrupted. Go on from where you were.", true)
 	}
 }
 
 func (r *liveRun) stalled(n Node) bool {
-	return n.Status == NodeBlocked && r.state.Work[n.ID].Turn == nil
+	return n.Status == NodeBlocked && r.state.work[n.ID].Turn == nil
 }
 
 func (r *liveRun) reconnect(n Node) {
@@ -232,7 +232,7 @@ func (r *liveRun) deliver(from, to ID, payload Payload, contextRef string) ID {
 }
 
 func (r *liveRun) inboxCount(node ID) int {
-	return len(r.state.Work[node].Messages) + len(r.state.Work[node].Envelopes)
+	return len(r.state.work[node].Messages) + len(r.state.work[node].Envelopes)
 }
 
 func (r *liveRun) countInbox(node ID) {

@@ -59,31 +59,7 @@ type Event struct {
 	line []byte
 }
 
-// A Body is the part of an event that depends on its type.
-type Body interface {
-	// Type is the type of the events that have such a body.
-	Type() EventType
-}
-
-// Bodies returns a zero body of each type of event.
-func Bodies() []Body {
-	return []Body{
-		RunPatched{}, ModeChanged{}, RunStalled{},
-		NodePatched{}, NodeProgress{}, NodeHeartbeat{}, NodeLog{}, NodeDeleted{}, TurnProgress{},
-		EdgeCreated{}, EdgeDeleted{}, HandoffSent{},
-		UserMessage{}, TextDelta{}, TextFinal{}, ThinkingDelta{}, ThinkingFinal{},
-		ToolProposed{}, ToolStarted{}, ToolCompleted{}, ApprovalRequested{}, ApprovalResolved{},
-		ArtifactCreated{}, UsageReported{},
-	}
-}
-
-var bodyTypes = sync.OnceValue(func() map[EventType]reflect.Type {
-	types := map[EventType]reflect.Type{}
-	for _, body := range Bodies() {
-		types[body.Type()] = reflect.TypeOf(body)
-	}
-	return types
-})
+var knownBodies = sync.OnceValue(Bodies)
 
 // Next is the cursor just past an event that was read from a log.
 func (e Event) Next() Cursor { return e.Cursor + Cursor(len(e.line)) + 1 }
@@ -114,8 +90,8 @@ func (e *Event) UnmarshalJSON(line []byte) error {
 	if e.ID == "" || e.Type == "" {
 		return errors.New("an event needs an id and a type")
 	}
-	if t, known := bodyTypes()[e.Type]; known {
-		body := reflect.New(t)
+	if zero, known := knownBodies()[e.Type]; known {
+		body := reflect.New(reflect.TypeOf(zero))
 		if err := json.Unmarshal(line, body.Interface()); err != nil {
 			return fmt.Errorf("%s: %w", e.Type, err)
 		}

@@ -100,7 +100,7 @@ func (r *liveRun) checkChange(n Node, change NodeChange) error {
 	case cmp.Or(change.ID, n.ID) != n.ID:
 		return invalid("id", "cannot be changed")
 	case status == n.Status:
-	case r.state.Work[n.ID].Turn != nil:
+	case r.state.work[n.ID].Turn != nil:
 		return invalid("status", "cannot be set during a turn; interrupt or stop the node")
 	default:
 		if err := oneOf("status", status, NodeIdle, NodeBlocked, NodeFailed); err != nil {

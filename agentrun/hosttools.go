@@ -34,7 +34,7 @@ var hostTools = map[string]planner{
 	toolDeleteFile:  withArgs(caller.deleteFile),
 }
 
-func (c caller) plan(call OpenCall, args json.RawMessage) (action, error) {
+func (c caller) plan(call openCall, args json.RawMessage) (action, error) {
 	if !call.Host {
 		return c.planProviderCall(call.Tool.Name, args)
 	}

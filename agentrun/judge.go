@@ -57,9 +57,9 @@ type judgement struct {
 func (t *turn) runCalls() (suspended bool, err error) {
 	r := t.r
 	for !suspended && err == nil {
-		var call OpenCall
+		var call openCall
 		if err := t.update(func() error {
-			if calls := r.state.Work[t.node].Turn.Calls; len(calls) > 0 {
+			if calls := r.state.work[t.node].Turn.Calls; len(calls) > 0 {
 				call = calls[0]
 			}
 			return nil
@@ -72,7 +72,7 @@ func (t *turn) runCalls() (suspended bool, err error) {
 	return suspended, err
 }
 
-func (t *turn) conclude(call OpenCall, j judgement) {
+func (t *turn) conclude(call openCall, j judgement) {
 	r := t.r
 	if j.pending {
 		r.requestApproval(t.node, call.Tool, j)
@@ -81,7 +81,7 @@ func (t *turn) conclude(call OpenCall, j judgement) {
 	}
 	done := ToolCompleted{ToolID: call.Tool.ID, Result: ToolResult{j.err == nil, r.e.redact(j.output)}, Decision: j.decision}
 	if j.err != nil {
-		done.Error = &ToolError{clip(r.e.redact(j.err.Error()), maxLogLine)}
+		done.Error = &ToolFailure{clip(r.e.redact(j.err.Error()), maxLogLine)}
 	}
 	t.emit(done)
 	if slices.ContainsFunc(call.Answers, func(a Resolution) bool { return a.Status == Denied }) {
@@ -91,7 +91,7 @@ func (t *turn) conclude(call OpenCall, j judgement) {
 
 // judge is the one way by which a call gets to run. The run's rules reach the
 // Guard as a check beside the policy, so the stricter of the two stands.
-func (t *turn) judge(ctx context.Context, call OpenCall) (j judgement) {
+func (t *turn) judge(ctx context.Context, call openCall) (j judgement) {
 	guard, err := t.r.openGuard()
 	if err != nil {
 		return judgement{err: err}
@@ -142,7 +142,7 @@ func (j *judgement) note(d *toolgate.Decision) {
 }
 
 // execute runs a call that the Guard has allowed, if the run's rules still do.
-func (t *turn) execute(ctx context.Context, call OpenCall, args json.RawMessage) (output string, err error) {
+func (t *turn) execute(ctx context.Context, call openCall, args json.RawMessage) (output string, err error) {
 	var a action
 	err = t.update(func() (err error) {
 		if a, err = t.caller().plan(call, args); err != nil {
@@ -178,7 +178,7 @@ type caller struct {
 func (t *turn) caller() caller { return caller{t.r, t.r.state.Nodes[t.node], t.cwd} }
 
 // object gives the run's own answer to a call.
-func (c caller) object(call OpenCall, a action, err error) *toolgate.Refusal {
+func (c caller) object(call openCall, a action, err error) *toolgate.Refusal {
 	if refused, ok := errors.AsType[*refusal](err); ok {
 		return &toolgate.Refusal{Reason: refused.reason, Detail: refused.detail}
 	}

@@ -89,7 +89,7 @@ func (r *liveRun) transact(change func() error) (later []func(), err error) {
 func (r *liveRun) emit(node ID, bodies ...Body) {
 	for _, body := range bodies {
 		at := Cursor(r.log.Size() + int64(len(r.batch)))
-		line, err := Event{Header: Header{newID(), r.id, now(), body.Type(), node, at}, Body: body}.MarshalJSON()
+		line, err := Event{Header: Header{newID(), r.id, now(), body.eventType(), node, at}, Body: body}.MarshalJSON()
 		// Folding what was written, and not what was meant, keeps replay exact.
 		var event Event
 		if err = cmp.Or(err, event.UnmarshalJSON(line)); err != nil {

@@ -81,9 +81,9 @@ func TestEveryEventTypeIsEmitted(t *testing.T) {
 			t.Errorf("%s: %v", line, err)
 		}
 	}
-	for _, body := range agentrun.Bodies() {
-		if !seen[body.Type()] {
-			t.Errorf("no %s was emitted", body.Type())
+	for kind := range agentrun.Bodies() {
+		if !seen[kind] {
+			t.Errorf("no %s was emitted", kind)
 		}
 	}
 	r.Check(r.Close())
@@ -152,8 +152,10 @@ func TestEveryPrefixRecovers(t *testing.T) {
 		rt.Equal(t, "status", after.Status, agentrun.RunPaused)
 		rt.Equal(t, "approvals", len(after.Approvals), len(before.Approvals))
 		for id, n := range after.Nodes {
-			rt.Equal(t, "messages", len(after.Work[id].Messages), len(before.Work[id].Messages))
-			rt.Equal(t, "inbox", n.InboxCount, len(before.Work[id].Messages)+len(before.Work[id].Envelopes))
+			messages, envelopes, _ := before.Backlog(id)
+			kept, _, _ := after.Backlog(id)
+			rt.Equal(t, "messages", kept, messages)
+			rt.Equal(t, "inbox", n.InboxCount, messages+envelopes)
 			if n.Status == agentrun.NodeRunning || n.Connection.Status != agentrun.ConnectionDisconnected {
 				t.Errorf("%s is %s and %s", n.Label, n.Status, n.Connection.Status)
 			}
@@ -249,8 +251,8 @@ func TestFollowEndsWithItsCause(t *testing.T) {
 }
 
 func FuzzEvent(f *testing.F) {
-	for _, body := range agentrun.Bodies() {
-		line, _ := agentrun.Event{Header: agentrun.Header{ID: "e", NodeID: "n", Type: body.Type()}, Body: body}.MarshalJSON()
+	for kind, body := range agentrun.Bodies() {
+		line, _ := agentrun.Event{Header: agentrun.Header{ID: "e", NodeID: "n", Type: kind}, Body: body}.MarshalJSON()
 		f.Add(line)
 	}
 	f.Fuzz(func(t *testing.T, line []byte) {

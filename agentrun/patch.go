@@ -13,7 +13,7 @@ type RunPatch struct {
 	ContractVersion string `json:"contractVersion,omitempty"`
 	// CreatedAt is set in a log's first event.
 	CreatedAt Time `json:"createdAt,omitzero"`
-	// Cwd is set in a log's first event.
+	// Cwd is set in a log's first event, and when the run is moved.
 	Cwd string `json:"cwd,omitempty"`
 	// Status is the new status.
 	Status RunStatus `json:"status,omitempty"`

@@ -41,7 +41,7 @@ Host tools, with their arguments (? marks an optional one). Name a node by its i
 - TodoWrite: todos [{content, status: pending|in_progress|completed, activeForm}]
 Paths start at the run's folder and must stay inside it.`
 
-func (r *liveRun) prompt(n Node, role string, work Work) promptBlocks {
+func (r *liveRun) prompt(n Node, role string, work backlog) promptBlocks {
 	mode := "The run is in IMPLEMENTATION: change files and run commands as far as your capabilities allow."
 	if r.state.GlobalMode == Planning {
 		mode = "The run is in PLANNING: read and plan. Only files below docs may change, and every command waits for a person."
@@ -49,7 +49,7 @@ func (r *liveRun) prompt(n Node, role string, work Work) promptBlocks {
 	return promptBlocks{systemBlock, role, mode, joinBlocks(r.situation(n, work), r.team(), r.input(work))}
 }
 
-func (r *liveRun) situation(n Node, work Work) string {
+func (r *liveRun) situation(n Node, work backlog) string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "Run: %s\nYou: %s (id %s, role %s, provider %s)\n", r.id, n.Label, n.ID, n.RoleTemplate, n.Provider)
 	fmt.Fprintf(&b, "Modes: %s, %s\n", r.state.Mode, r.state.GlobalMode)
@@ -78,7 +78,7 @@ func (r *liveRun) team() string {
 
 func (r *liveRun) nameOf(node ID) string { return cmp.Or(r.state.Nodes[node].Alias, string(node)) }
 
-func (r *liveRun) input(work Work) string {
+func (r *liveRun) input(work backlog) string {
 	return joinBlocks(
 		section("Earlier conversation", work.History, func(m Message) string { return fmt.Sprintf("[%s] %s", m.Role, m.Content) }),
 		section("Results of your last calls", work.Reports, func(t ToolReport) string {

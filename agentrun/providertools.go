@@ -41,9 +41,9 @@ func (t *Turn) propose(r *liveRun, c ProviderCall) ToolCall {
 }
 
 // open finds a call of the provider's that has not completed.
-func (t *Turn) open(r *liveRun, id string) *OpenCall {
+func (t *Turn) open(r *liveRun, id string) *openCall {
 	if known := t.calls[id]; known != nil {
-		return r.state.Work[t.t.node].Turn.call(known.id)
+		return r.state.work[t.t.node].Turn.call(known.id)
 	}
 	return nil
 }
@@ -63,7 +63,7 @@ func (t *Turn) ReportStart(id string) {
 	t.report(func(r *liveRun) { t.start(t.open(r, id)) })
 }
 
-func (t *Turn) start(c *OpenCall) {
+func (t *Turn) start(c *openCall) {
 	if c != nil && !c.Started {
 		t.t.emit(ToolStarted{c.Tool})
 	}
@@ -79,7 +79,7 @@ func (t *Turn) ReportResult(id string, result ToolResult) {
 		result.Output = clip(r.e.redact(result.Output), maxOutput)
 		done := ToolCompleted{ToolID: c.Tool.ID, Result: result, Decision: t.calls[id].decision}
 		if !result.OK {
-			done.Error = &ToolError{cmp.Or(summarize(result.Output), "the tool failed")}
+			done.Error = &ToolFailure{cmp.Or(summarize(result.Output), "the tool failed")}
 		}
 		t.start(c)
 		t.t.emit(done)
@@ -122,7 +122,7 @@ func (t *Turn) Ask(ctx context.Context, c ProviderCall) (json.RawMessage, error)
 
 // question finds or proposes the call that is asked about. An answer belongs to
 // one question, so a call that was asked about before is proposed anew.
-func (t *Turn) question(c ProviderCall) (call OpenCall, known *providerCall) {
+func (t *Turn) question(c ProviderCall) (call openCall, known *providerCall) {
 	t.report(func(r *liveRun) {
 		if open := t.open(r, c.ID); open == nil || open.Asked || open.Started {
 			t.propose(r, c)
@@ -152,7 +152,7 @@ func (t *Turn) wait(ctx context.Context, call ToolCall, j judgement) (answers []
 	err = errTurnOver
 	t.report(func(r *liveRun) {
 		r.denyApprovals(t.t.node, "the provider withdrew the question")
-		if c := r.state.Work[t.t.node].Turn.call(call.ID); t.t.withdraw() && c != nil {
+		if c := r.state.work[t.t.node].Turn.call(call.ID); t.t.withdraw() && c != nil {
 			answers, err = c.Answers, ctx.Err()
 		}
 	})
@@ -180,14 +180,14 @@ func (t *turn) withdraw() bool {
 
 // settle logs the end of a question. One that no person saw gets both approval
 // events all the same, so that a client sees every question answered.
-func (t *Turn) settle(call OpenCall, known *providerCall, j judgement) (json.RawMessage, error) {
+func (t *Turn) settle(call openCall, known *providerCall, j judgement) (json.RawMessage, error) {
 	t.report(func(r *liveRun) {
 		known.decision = j.decision
-		if j.err != nil && r.state.Work[t.t.node].Turn.call(call.Tool.ID) != nil {
+		if j.err != nil && r.state.work[t.t.node].Turn.call(call.Tool.ID) != nil {
 			if !call.Asked && j.decision != nil && j.decision.Verdict != gate.RequireApproval {
 				t.t.answeredByRule(call.Tool, Resolution{Status: Denied, Reason: j.err.Error()})
 			}
-			t.t.emit(ToolCompleted{ToolID: call.Tool.ID, Error: &ToolError{j.err.Error()}, Decision: j.decision})
+			t.t.emit(ToolCompleted{ToolID: call.Tool.ID, Error: &ToolFailure{j.err.Error()}, Decision: j.decision})
 		}
 	})
 	if j.err != nil {

@@ -98,7 +98,7 @@ func (r *liveRun) suspend(why string) {
 		r.pause("the engine was restarted")
 	}
 	for _, n := range r.nodes() {
-		if !r.state.Work[n.ID].Turn.suspended() {
+		if !r.state.work[n.ID].Turn.suspended() {
 			r.interrupt(n.ID, why)
 		}
 		patch := NodePatch{Connection: r.connection(n.ID, ConnectionDisconnected)}

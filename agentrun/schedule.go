@@ -51,7 +51,7 @@ func (r *liveRun) schedule() {
 	}
 	overBudget := false
 	for _, node := range r.runnable() {
-		w, begun := r.worker(node), r.state.Work[node].Turn != nil
+		w, begun := r.worker(node), r.state.work[node].Turn != nil
 		if active >= r.e.opts.MaxParallel {
 			break
 		}
@@ -90,7 +90,7 @@ func (r *liveRun) runnable() (nodes []ID) {
 }
 
 func (r *liveRun) hasWork(node ID, w *worker) bool {
-	work := r.state.Work[node]
+	work := r.state.work[node]
 	switch {
 	case work.Turn != nil:
 		return !r.state.waitsForApproval(node)

@@ -109,7 +109,8 @@ func TestNodeControls(t *testing.T) {
 		r.Check(control(r.Run, node))
 		r.End(node, agentrun.TurnInterrupted)
 		rt.Equal(t, "summary", r.Now().Nodes[node].Summary, summary)
-		rt.Equal(t, "history is empty", len(r.Now().Work[node].History) == 0, summary == "context reset")
+		_, _, history := r.Now().Backlog(node)
+		rt.Equal(t, "history is empty", history == 0, summary == "context reset")
 	}
 	r.Say(node, "wait")
 	rt.Next[agentrun.TextDelta](r)

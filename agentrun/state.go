@@ -2,6 +2,7 @@ package agentrun
 
 import (
 	"cmp"
+	"encoding/json"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -15,18 +16,39 @@ const (
 // A State is the fold of a run's events, and the content of its state.json.
 type State struct {
 	Run
-	// Work is what each node has yet to do.
-	Work map[ID]Work `json:"work"`
 	// Approvals wait for an answer, the oldest first.
 	Approvals []Approval `json:"approvals,omitempty"`
 	// Cursor is the place in the log up to which this is the fold.
 	Cursor Cursor `json:"cursor"`
 	// LastEventID names the event before that place.
 	LastEventID ID `json:"lastEventId"`
+
+	work map[ID]backlog
 }
 
-// Work is what a node has yet to do.
-type Work struct {
+// storedState is a State as JSON. The scheduler's part of it is stored, but is no
+// part of the API.
+type storedState struct {
+	*stateFields
+	Work map[ID]backlog `json:"work"`
+}
+
+type stateFields State // without the methods
+
+// MarshalJSON also writes the nodes' queues and open turns, so that [State.Apply]
+// can go on from a state that was read back.
+func (s State) MarshalJSON() ([]byte, error) { return encode(storedState{(*stateFields)(&s), s.work}) }
+
+// UnmarshalJSON reads what MarshalJSON wrote.
+func (s *State) UnmarshalJSON(text []byte) error {
+	stored := storedState{stateFields: (*stateFields)(s)}
+	err := json.Unmarshal(text, &stored)
+	s.work = stored.Work
+	return err
+}
+
+// A backlog is what a node has yet to do.
+type backlog struct {
 	// Messages wait for its next turn.
 	Messages []Message `json:"messages,omitempty"`
 	// Envelopes wait for its next turn.
@@ -36,7 +58,7 @@ type Work struct {
 	// History is the end of its conversation.
 	History []Message `json:"history,omitempty"`
 	// Turn is its turn, if one has begun and not ended.
-	Turn *OpenTurn `json:"turn,omitzero"`
+	Turn *openTurn `json:"turn,omitzero"`
 	// Completed says that its last turn completed.
 	Completed bool `json:"completed,omitzero"`
 	// Interrupted says that a pause or a restart cut its last turn short.
@@ -53,18 +75,18 @@ type ToolReport struct {
 	Error string `json:"error,omitempty"`
 }
 
-// An OpenTurn is as much of a turn as it takes to go on after an approval.
-type OpenTurn struct {
+// An openTurn is as much of a turn as it takes to go on after an approval.
+type openTurn struct {
 	// Reply is the turn's text, without its tool calls.
 	Reply string `json:"reply,omitempty"`
 	// Calls have not completed, and are in order.
-	Calls []OpenCall `json:"calls,omitempty"`
+	Calls []openCall `json:"calls,omitempty"`
 	// Failure is the reason of the last handoff that reported a failure.
 	Failure string `json:"failure,omitempty"`
 }
 
-// An OpenCall is a call that has been proposed and has not completed.
-type OpenCall struct {
+// An openCall is a call that has been proposed and has not completed.
+type openCall struct {
 	// Tool is the call as it was proposed.
 	Tool ToolCall `json:"tool"`
 	// Host is set if the host runs it, and not the provider.
@@ -77,11 +99,11 @@ type OpenCall struct {
 	Started bool `json:"started,omitzero"`
 }
 
-func (t *OpenTurn) call(id ID) *OpenCall {
+func (t *openTurn) call(id ID) *openCall {
 	if t == nil {
 		return nil
 	}
-	if i := slices.IndexFunc(t.Calls, func(c OpenCall) bool { return c.Tool.ID == id }); i >= 0 {
+	if i := slices.IndexFunc(t.Calls, func(c openCall) bool { return c.Tool.ID == id }); i >= 0 {
 		return &t.Calls[i]
 	}
 	return nil
@@ -89,7 +111,7 @@ func (t *OpenTurn) call(id ID) *OpenCall {
 
 // suspended reports whether the turn is at a host call that it asked about. Such
 // a turn needs no process, and outlives a restart.
-func (t *OpenTurn) suspended() bool {
+func (t *openTurn) suspended() bool {
 	return t != nil && len(t.Calls) > 0 && t.Calls[0].Host && t.Calls[0].Asked && !t.Calls[0].Started
 }
 
@@ -109,7 +131,7 @@ func (s *State) allocate() {
 	allocate(&s.NodeConfigs)
 	allocate(&s.Edges)
 	allocate(&s.Artifacts)
-	allocate(&s.Work)
+	allocate(&s.work)
 }
 
 func allocate[V any](m *map[ID]V) {
@@ -135,7 +157,7 @@ func (s *State) applyToRun(e Event) (changed bool) {
 	case NodeDeleted:
 		delete(s.Nodes, e.NodeID)
 		delete(s.NodeConfigs, e.NodeID)
-		delete(s.Work, e.NodeID)
+		delete(s.work, e.NodeID)
 		s.Approvals = slices.DeleteFunc(s.Approvals, func(a Approval) bool { return a.NodeID == e.NodeID })
 	default:
 		return false
@@ -163,38 +185,38 @@ func (s *State) applyToNode(e Event) (changed bool) {
 }
 
 // edit changes the work of a node that exists.
-func (s *State) edit(node ID, change func(*Work)) {
+func (s *State) edit(node ID, change func(*backlog)) {
 	if _, exists := s.Nodes[node]; exists {
-		w := s.Work[node]
+		w := s.work[node]
 		change(&w)
-		s.Work[node] = w
+		s.work[node] = w
 	}
 }
 
 func (s *State) applyToWork(e Event) {
 	switch b := e.Body.(type) {
 	case UserMessage:
-		s.edit(b.Message.NodeID, func(w *Work) { w.queue(b.Message) })
+		s.edit(b.Message.NodeID, func(w *backlog) { w.queue(b.Message) })
 	case HandoffSent:
-		s.edit(b.Envelope.ToNodeID, func(w *Work) { w.Envelopes = append(w.Envelopes, b.Envelope) })
-		turn, status := s.Work[b.Envelope.FromNodeID].Turn, b.Envelope.Payload.Status
+		s.edit(b.Envelope.ToNodeID, func(w *backlog) { w.Envelopes = append(w.Envelopes, b.Envelope) })
+		turn, status := s.work[b.Envelope.FromNodeID].Turn, b.Envelope.Payload.Status
 		if turn != nil && status != nil && !status.OK {
 			turn.Failure = status.Reason
 		}
 	case ApprovalRequested:
 		s.Approvals = append(s.Approvals, Approval{b.ApprovalID, e.NodeID, b.Tool, b.Context})
-		if c := s.Work[e.NodeID].Turn.call(b.Tool.ID); c != nil {
+		if c := s.work[e.NodeID].Turn.call(b.Tool.ID); c != nil {
 			c.Asked = true
 		}
 	case ApprovalResolved:
 		if i := s.approvalIndex(b.ApprovalID); i >= 0 {
-			if c := s.Work[s.Approvals[i].NodeID].Turn.call(s.Approvals[i].Tool.ID); c != nil {
+			if c := s.work[s.Approvals[i].NodeID].Turn.call(s.Approvals[i].Tool.ID); c != nil {
 				c.Answers = append(c.Answers, b.Resolution)
 			}
 			s.Approvals = slices.Delete(s.Approvals, i, i+1)
 		}
 	case NodePatched, TurnProgress, TextFinal, ToolProposed, ToolStarted, ToolCompleted:
-		s.edit(e.NodeID, func(w *Work) { w.apply(e, s.Status) })
+		s.edit(e.NodeID, func(w *backlog) { w.apply(e, s.Status) })
 	}
 }
 
@@ -206,7 +228,7 @@ func (s *State) waitsForApproval(node ID) bool {
 	return slices.ContainsFunc(s.Approvals, func(a Approval) bool { return a.NodeID == node })
 }
 
-func (w *Work) queue(m Message) {
+func (w *backlog) queue(m Message) {
 	at := len(w.Messages)
 	if m.Interrupt {
 		at = 0
@@ -214,11 +236,11 @@ func (w *Work) queue(m Message) {
 	w.Messages, w.Interrupted = slices.Insert(w.Messages, at, m), false
 }
 
-func (w *Work) apply(e Event, run RunStatus) {
+func (w *backlog) apply(e Event, run RunStatus) {
 	switch b := e.Body.(type) {
 	case NodePatched:
 		if b.Reset {
-			*w = Work{}
+			*w = backlog{}
 		} else if count := b.Patch.InboxCount; count != nil && *count == 0 {
 			w.takeInput(e.RunID)
 		}
@@ -228,7 +250,7 @@ func (w *Work) apply(e Event, run RunStatus) {
 		w.remember(Message{ID: e.ID, RunID: e.RunID, Role: RoleAssistant, Content: b.Content, CreatedAt: e.TS})
 	case ToolProposed:
 		if w.Turn != nil {
-			w.Turn.Calls = append(w.Turn.Calls, OpenCall{Tool: b.Tool, Host: b.Host})
+			w.Turn.Calls = append(w.Turn.Calls, openCall{Tool: b.Tool, Host: b.Host})
 		}
 	case ToolStarted:
 		if c := w.Turn.call(b.Tool.ID); c != nil {
@@ -239,10 +261,10 @@ func (w *Work) apply(e Event, run RunStatus) {
 	}
 }
 
-func (w *Work) advance(p TurnProgress, run RunStatus) {
+func (w *backlog) advance(p TurnProgress, run RunStatus) {
 	switch p.Status {
 	case TurnStarted:
-		w.Turn, w.Reports, w.Completed, w.Interrupted = &OpenTurn{}, nil, false, false
+		w.Turn, w.Reports, w.Completed, w.Interrupted = &openTurn{}, nil, false, false
 	case TurnToolPending:
 		if w.Turn != nil {
 			w.Turn.Reply = cmp.Or(p.Reply, w.Turn.Reply)
@@ -253,7 +275,7 @@ func (w *Work) advance(p TurnProgress, run RunStatus) {
 	}
 }
 
-func (w *Work) complete(done ToolCompleted) {
+func (w *backlog) complete(done ToolCompleted) {
 	c := w.Turn.call(done.ToolID)
 	if c == nil {
 		return
@@ -265,11 +287,11 @@ func (w *Work) complete(done ToolCompleted) {
 		}
 		w.Reports = append(w.Reports, report)
 	}
-	w.Turn.Calls = slices.DeleteFunc(w.Turn.Calls, func(c OpenCall) bool { return c.Tool.ID == done.ToolID })
+	w.Turn.Calls = slices.DeleteFunc(w.Turn.Calls, func(c openCall) bool { return c.Tool.ID == done.ToolID })
 }
 
 // takeInput moves the queues into the history.
-func (w *Work) takeInput(run ID) {
+func (w *backlog) takeInput(run ID) {
 	for _, m := range w.Messages {
 		w.remember(m)
 	}
@@ -280,7 +302,7 @@ func (w *Work) takeInput(run ID) {
 	w.Messages, w.Envelopes = nil, nil
 }
 
-func (w *Work) remember(m Message) {
+func (w *backlog) remember(m Message) {
 	m.Content = clip(m.Content, maxQuoted)
 	w.History = append(w.History[max(len(w.History)+1-historyLength, 0):], m)
 }

@@ -29,8 +29,8 @@ type ToolResult struct {
 	Output string `json:"output,omitempty"`
 }
 
-// A ToolError says why a call failed.
-type ToolError struct {
+// A ToolFailure says why a call failed.
+type ToolFailure struct {
 	// Message is the cause.
 	Message string `json:"message"`
 }

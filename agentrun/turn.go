@@ -55,7 +55,7 @@ func (r *liveRun) newTurn(node ID, w *worker) *turn {
 }
 
 func (r *liveRun) launch(node ID, w *worker) {
-	t, resumed := r.newTurn(node, w), r.state.Work[node].Turn != nil
+	t, resumed := r.newTurn(node, w), r.state.work[node].Turn != nil
 	t.baseline, w.baseline = w.baseline, nil
 	t.startClock()
 	go func() {
@@ -111,7 +111,7 @@ func (t *turn) exit() {
 	baseline := t.baseline
 	_ = t.r.update(func() error {
 		t.r.detach(t.node, errTurnOver)
-		if t.w.turn = nil; baseline != nil && t.r.state.Work[t.node].Turn != nil && t.cwd == t.r.state.Cwd {
+		if t.w.turn = nil; baseline != nil && t.r.state.work[t.node].Turn != nil && t.cwd == t.r.state.Cwd {
 			t.w.baseline, baseline = baseline, nil
 		}
 		return nil
@@ -211,7 +211,7 @@ func (t *turn) session() (session Session, remembers bool, err error) {
 // begin takes the node's input, and writes the prompt's artifacts.
 func (t *turn) begin(remembers bool) (*Turn, error) {
 	r := t.r
-	n, work, config := r.state.Nodes[t.node], r.state.Work[t.node], r.state.NodeConfigs[t.node]
+	n, work, config := r.state.Nodes[t.node], r.state.work[t.node], r.state.NodeConfigs[t.node]
 	if remembers || !config.Session.Resume {
 		work.History = nil
 	}
@@ -290,7 +290,7 @@ func (t *turn) complete() error {
 		}
 	}
 	return t.update(func() error {
-		work := r.state.Work[t.node]
+		work := r.state.work[t.node]
 		text := withErrors(cmp.Or(work.Turn.Reply, t.text.String()), work.Reports)
 		summary := cmp.Or(summarize(text), "completed")
 		signals.OutputHash = canon.Sum([]byte(text))

@@ -21,7 +21,7 @@ func (r *liveRun) detach(node ID, cause error) {
 
 // interrupt ends a node's turn, if it has one, whether it runs or is suspended.
 func (r *liveRun) interrupt(node ID, why string) {
-	w, open := r.worker(node), r.state.Work[node].Turn
+	w, open := r.worker(node), r.state.work[node].Turn
 	var streamed string
 	if w.turn != nil && !w.turn.over {
 		streamed, _ = splitReply(r.e.redact(w.turn.text.String()))
@@ -55,7 +55,7 @@ func (t *turn) fail(cause error) {
 // dropCalls denies a node's approval, and fails the calls that have not completed.
 func (r *liveRun) dropCalls(node ID, why string) {
 	r.denyApprovals(node, why)
-	open := r.state.Work[node].Turn
+	open := r.state.work[node].Turn
 	if open == nil {
 		return
 	}
@@ -64,7 +64,7 @@ func (r *liveRun) dropCalls(node ID, why string) {
 		if c.Started {
 			message = "cut short, and may have taken effect: " + why
 		}
-		r.emit(node, ToolCompleted{ToolID: c.Tool.ID, Error: &ToolError{message}})
+		r.emit(node, ToolCompleted{ToolID: c.Tool.ID, Error: &ToolFailure{message}})
 	}
 }
 

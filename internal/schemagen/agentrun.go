@@ -3,6 +3,7 @@ package main
 import (
 	"maps"
 	"reflect"
+	"slices"
 
 	"github.com/invopop/jsonschema"
 
@@ -11,12 +12,13 @@ import (
 
 func agentRunDocuments() []document {
 	var events []variant
-	for _, body := range agentrun.Bodies() {
-		events = append(events, variant{string(body.Type()), reflect.TypeOf(body)})
+	bodies := agentrun.Bodies()
+	for _, kind := range slices.Sorted(maps.Keys(bodies)) {
+		events = append(events, variant{string(kind), reflect.TypeOf(bodies[kind])})
 	}
 	return []document{
 		{name: "agentrun/event", of: reflect.TypeFor[agentrun.Header](), variants: events, optional: []string{"cursor"}},
-		{name: "agentrun/state", of: reflect.TypeFor[agentrun.State](), optional: []string{"cursor", "lastEventId", "work"}},
+		{name: "agentrun/state", of: reflect.TypeFor[agentrun.State](), optional: []string{"cursor", "lastEventId"}},
 	}
 }
 
