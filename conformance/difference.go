@@ -2,13 +2,16 @@ package conformance
 
 import (
 	"fmt"
-	"reflect"
+	"strings"
+
+	"github.com/google/go-cmp/cmp"
 )
 
 // difference shows how two plain values differ, or returns "".
 func difference(want, got any) string {
-	if reflect.DeepEqual(want, got) {
+	diff := cmp.Diff(want, got)
+	if diff == "" {
 		return ""
 	}
-	return fmt.Sprintf("(-want +got)\n- %.2000s\n+ %.2000s", asJSON(want), asJSON(got))
+	return fmt.Sprintf("(-want +got)\n%.4000s", strings.TrimRight(diff, "\n"))
 }
