@@ -14,11 +14,17 @@
 // while damage anywhere else is [ErrDamaged].
 package session
 
-import "errors"
+import (
+	"errors"
+	"fmt"
+
+	"github.com/toolgate/toolgate/sign"
+)
 
 var (
-	// ErrDamaged means that a log or a journal holds what no crash could have left.
-	ErrDamaged = errors.New("the record is damaged or was altered")
+	// ErrDamaged means that a log or a journal holds what no crash could have
+	// left. It matches [sign.ErrVerification].
+	ErrDamaged = fmt.Errorf("%w: the record is damaged or was altered", sign.ErrVerification)
 	// ErrLocked means that another process held the lock for too long.
 	ErrLocked = errors.New("another process holds the lock")
 )
