@@ -128,7 +128,7 @@ func WithoutApproval() CallOption { return func(o *callOptions) { o.leaveApprova
 func WithApprovalRef(label string) CallOption { return func(o *callOptions) { o.approvalRef = label } }
 
 // WithCredential asks the broker for this reference, unless it is empty, in place
-// of the rules', and for these scopes beside theirs.
+// of the rules', and for these scopes beside theirs. Give scopes in lower case.
 func WithCredential(reference string, scopes ...string) CallOption {
 	return func(o *callOptions) { o.credentialRef, o.credentialScopes = reference, scopes }
 }

@@ -54,7 +54,8 @@ func (l Limits) Transform(data []byte) ([]byte, error) {
 }
 
 // Marshal encodes a Go value, by its json tags, in RFC 8785 form. A nil slice
-// is written [] and a nil map {}. The value is the caller's own, so its size is
+// is written [] and a nil map {}. As the RFC demands, an integer beyond 2^53 is
+// rounded to a double. The value is the caller's own, so its size is
 // not limited.
 func Marshal(v any) ([]byte, error) {
 	const encoderDepth = 10000 // the encoder's own limit

@@ -18,7 +18,8 @@ import (
 // Unmarshal decodes strict JSON into the zero value that v points to, by its
 // json tags and within the default limits. Unknown members are ignored, as the
 // formats demand of readers, but one that differs from a field only in letter
-// case is refused: a laxer reader would take it for that field.
+// case is refused: a laxer reader would take it for that field. The range of
+// a number is checked only where a field takes it as one.
 func Unmarshal(data []byte, v any) error { return Limits{}.Unmarshal(data, v) }
 
 // Unmarshal is the package's [Unmarshal] within these limits.
@@ -118,7 +119,7 @@ func checkCase(dec *jsontext.Decoder, t reflect.Type) error {
 	}
 	kind := dec.PeekKind()
 	object := kind == '{' && (t.Kind() == reflect.Struct || t.Kind() == reflect.Map)
-	if !object && (kind != '[' || t.Kind() != reflect.Slice) {
+	if !object && (kind != '[' || t.Kind() != reflect.Slice && t.Kind() != reflect.Array) {
 		return dec.SkipValue()
 	}
 	if _, err := dec.ReadToken(); err != nil {
@@ -140,7 +141,7 @@ func checkCase(dec *jsontext.Decoder, t reflect.Type) error {
 // nextItem reads a key, if t has keys, and returns the type of the value that
 // follows, or nil for an unknown member.
 func nextItem(dec *jsontext.Decoder, t reflect.Type) (reflect.Type, error) {
-	if t.Kind() == reflect.Slice {
+	if t.Kind() == reflect.Slice || t.Kind() == reflect.Array {
 		return t.Elem(), nil
 	}
 	token, err := dec.ReadToken()

@@ -3,8 +3,9 @@
 // policy.
 //
 // A trace holds digests, never arguments. [Verify] needs only the document and
-// public keys, and checks the document as it was received, so nothing can be
-// added to it, not even a member that this version does not know.
+// public keys, and checks the document as it was received, so nothing outside
+// its signature can be added or changed, not even a member that this version does
+// not know. Keep those bytes: a [Record] drops such members.
 package trace
 
 import (

@@ -119,7 +119,7 @@ func gateEval(flags *flag.FlagSet) action {
 		}
 		decision, err := e.decide(request, e.intent)
 		if err != nil {
-			return report{}, errors.Join(err, e.approval.unreadable, e.delegation.unreadable)
+			return report{}, cmp.Or(e.approval.unreadable, e.delegation.unreadable, err)
 		}
 		return e.report(decision, inv.explain)
 	}

@@ -60,6 +60,8 @@ func withJournal(setup func(*flag.FlagSet) journalAction) func(*flag.FlagSet) ac
 			}
 			if errors.Is(err, session.ErrLocked) {
 				err = &failure{exit: exitInternal, err: err, hint: "try again, or raise GAIT_SESSION_LOCK_TIMEOUT"}
+			} else if errors.Is(err, session.ErrDamaged) {
+				err = &failure{exit: exitInvalid, err: err} // these commands take a journal as input, and verify nothing
 			}
 			if err != nil {
 				return report{}, err

@@ -158,7 +158,7 @@ func delegateVerify(flags *flag.FlagSet) action {
 		d, err := textfile.Load(*path, canon.DefaultMaxBytes, func(token []byte) (*grant.Delegation, error) {
 			return grant.VerifyDelegation(token, keys, hop, time.Now())
 		})
-		if refusal, ok := errors.AsType[*grant.Refusal](err); ok {
+		if refusal, ok := errors.AsType[*grant.RefusalError](err); ok {
 			return report{fields: tokenFields{TokenID: d.TokenID, TokenPath: *path}}, &failure{exit: exitVerification, err: err, code: string(refusal.Code)}
 		}
 		if err != nil {

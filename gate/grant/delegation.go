@@ -74,7 +74,7 @@ type Hop struct {
 	Scopes [][]string
 }
 
-// VerifyDelegation tests a token for one hop. With a *[Refusal] it still returns
+// VerifyDelegation tests a token for one hop. With a *[RefusalError] it still returns
 // the token's content, which is then fit only for a report.
 func VerifyDelegation(token []byte, keys sign.KeySet, hop Hop, now time.Time) (*Delegation, error) {
 	d := new(Delegation)
@@ -88,7 +88,7 @@ func VerifyDelegation(token []byte, keys sign.KeySet, hop Hop, now time.Time) (*
 	return d, nil
 }
 
-func (d *Delegation) attests(hop Hop, now time.Time) *Refusal {
+func (d *Delegation) attests(hop Hop, now time.Time) *RefusalError {
 	differs := func(want, got string) bool { return tidy.Trim(want) != "" && tidy.Trim(want) != got }
 	boundElsewhere := func(want, got canon.Digest) bool { return got != "" && differs(string(tidy.Lower(want)), string(got)) }
 	holds := func(scope string) bool { return scope == d.ScopeClass || tidy.Has(d.Scope, scope) }
@@ -112,7 +112,7 @@ func (d *Delegation) attests(hop Hop, now time.Time) *Refusal {
 func CheckChain(tokens [][]byte, keys sign.KeySet, in *intent.Normalized, policy canon.Digest, scopes [][]string, now time.Time) (entries []DelegationEntry, granted bool, err error) {
 	type opened struct {
 		*Delegation
-		refusal *Refusal
+		refusal *RefusalError
 	}
 	unused := make([]opened, len(tokens))
 	for i, token := range tokens {
@@ -143,7 +143,7 @@ func CheckChain(tokens [][]byte, keys sign.KeySet, in *intent.Normalized, policy
 		entries = append(entries, DelegationEntry{DelegatorIdentity: hop.Delegator, DelegateIdentity: hop.Delegate, ErrorCode: "delegation_token_missing"})
 	}
 	for _, t := range unused {
-		refusal := &Refusal{Code: "delegation_token_chain_mismatch"}
+		refusal := &RefusalError{Code: "delegation_token_chain_mismatch"}
 		if unserved != nil {
 			refusal = cmp.Or(t.refusal, t.attests(*unserved, now), refusal)
 		}

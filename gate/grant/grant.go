@@ -22,8 +22,8 @@ import (
 	"github.com/toolgate/toolgate/sign"
 )
 
-// A Refusal says why a token grants nothing. It wraps [sign.ErrVerification].
-type Refusal struct {
+// A RefusalError says why a token grants nothing. It wraps [sign.ErrVerification].
+type RefusalError struct {
 	// Code is the stable reason, such as "approval_token_expired".
 	Code gate.Reason
 	// Cause is the detail, if there is any.
@@ -31,7 +31,7 @@ type Refusal struct {
 }
 
 // Error gives the code and the detail.
-func (r *Refusal) Error() string {
+func (r *RefusalError) Error() string {
 	if r.Cause == nil {
 		return string(r.Code)
 	}
@@ -39,7 +39,7 @@ func (r *Refusal) Error() string {
 }
 
 // Unwrap returns sign.ErrVerification.
-func (r *Refusal) Unwrap() error { return sign.ErrVerification }
+func (r *RefusalError) Unwrap() error { return sign.ErrVerification }
 
 // A Header starts every document of this package. Sign fills it in.
 type Header struct {
@@ -78,21 +78,21 @@ func signed(signer crypto.Signer, doc any, signature **sign.Signature) ([]byte, 
 
 // open reads a token and makes the checks that need nothing but the keys. Only
 // text that is no such document is an error; kind starts the code of a refusal.
-func open(kind gate.Reason, data []byte, keys sign.KeySet, token any, normalize func() error) (*Refusal, error) {
+func open(kind gate.Reason, data []byte, keys sign.KeySet, token any, normalize func() error) (*RefusalError, error) {
 	switch err := canon.Unmarshal(data, token); {
 	case errors.Is(err, canon.ErrAmbiguous):
-		return &Refusal{kind + "_signature_invalid", err}, nil
+		return &RefusalError{kind + "_signature_invalid", err}, nil
 	case err != nil:
 		return nil, err
 	}
 	if err := normalize(); err != nil {
-		return &Refusal{kind + "_invalid", err}, nil
+		return &RefusalError{kind + "_invalid", err}, nil
 	}
 	switch _, err := keys.VerifyDocument(data); {
 	case errors.Is(err, sign.ErrUnsigned):
-		return &Refusal{Code: kind + "_signature_missing"}, nil
+		return &RefusalError{Code: kind + "_signature_missing"}, nil
 	case err != nil:
-		return &Refusal{kind + "_signature_invalid", err}, nil
+		return &RefusalError{kind + "_signature_invalid", err}, nil
 	}
 	return nil, nil
 }
@@ -103,9 +103,9 @@ type test struct {
 	code   gate.Reason
 }
 
-func firstFailure(tests ...test) *Refusal {
+func firstFailure(tests ...test) *RefusalError {
 	if i := slices.IndexFunc(tests, func(t test) bool { return t.failed }); i >= 0 {
-		return &Refusal{Code: tests[i].code}
+		return &RefusalError{Code: tests[i].code}
 	}
 	return nil
 }

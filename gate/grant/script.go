@@ -221,7 +221,7 @@ func (r *Registry) Verify(keys sign.KeySet, now time.Time) (*Scripts, error) {
 	for _, e := range r.entries {
 		_, err := keys.VerifyDocument(e.raw)
 		if err == nil && expired(e.script.ExpiresAt, now) {
-			err = &Refusal{Code: "approved_script_expired"}
+			err = &RefusalError{Code: "approved_script_expired"}
 		}
 		if err != nil {
 			return nil, fmt.Errorf("approved script %q: %w", e.script.PatternID, err)
