@@ -61,7 +61,8 @@ type Binding struct {
 // context evidence are dropped, and what the host vouches for takes their place.
 // It returns n itself when that changes nothing.
 func (n *Normalized) Bind(b Binding) (*Normalized, error) {
-	c := &n.context
+	var c Context
+	n.context.unpack(&c)
 	claims := c.ContextSetDigest != "" || c.ContextEvidenceMode != "" || c.ContextRefs != nil || bytes.Contains(c.AuthContext, []byte(ageKey))
 	if !claims && b.Envelope == nil && b.Wrkr == nil {
 		return n, nil
@@ -70,7 +71,6 @@ func (n *Normalized) Bind(b Binding) (*Normalized, error) {
 		return nil, ErrClaim
 	}
 	bound := *n
-	c = &bound.context
 	c.ContextSetDigest, c.ContextEvidenceMode, c.ContextRefs = "", "", nil
 	if e := b.Envelope; e != nil {
 		c.ContextSetDigest, c.ContextEvidenceMode, c.ContextRefs = e.ContextSetDigest, e.EvidenceMode, e.RefIDs()
@@ -87,7 +87,7 @@ func (n *Normalized) Bind(b Binding) (*Normalized, error) {
 		}
 	})
 	if err == nil {
-		err = bound.seal()
+		err = bound.seal(&c, n.call.appendArgs(nil))
 	}
 	if err != nil {
 		return nil, err

@@ -25,33 +25,35 @@ func (o Options) Normalize(r Request) (*Normalized, error) {
 	}
 	n := &Normalized{
 		createdAt: r.CreatedAt.UTC(), producer: cmp.Or(r.ProducerVersion, wire.Producer),
-		context: r.Context, skill: r.SkillProvenance, delegation: r.Delegation, relationship: relationship.Normalize(r.Relationship),
+		skill: r.SkillProvenance, delegation: r.Delegation, relationship: relationship.Normalize(r.Relationship),
 	}
 	if r.CreatedAt.IsZero() {
 		n.createdAt = wire.Epoch()
 	}
+	args := rfc8785.NewWriter()
+	defer args.Release()
 	if err := cmp.Or(
 		r.checkSchema(),
-		n.normalizeActions(&r, &o),
-		in("context", n.context.normalize(&o)),
+		n.normalizeActions(&r, &o, &args.Buf),
+		in("context", r.Context.normalize(&o)),
 		optional("skill_provenance", &n.skill, (*Skill).normalize),
 		optional("delegation", &n.delegation, (*Delegation).normalize),
 	); err != nil {
 		return nil, err
 	}
 	if o.ExactArgs && n.call.inexact {
-		if err := n.bindExactArgs(o.Limits); err != nil {
+		if err := r.Context.bindExactArgs(n.call.exact, o.Limits); err != nil {
 			return nil, err
 		}
 	}
-	n.argsDigest = canon.Sum(n.call.step.Args)
+	n.argsDigest = canon.Sum(args.Buf)
 	if n.steps != nil {
 		w := rfc8785.NewWriter()
 		encodeScript(w, "", n.steps)
 		n.scriptHash = canon.Sum(w.Buf) // a fault in it shows again in the intent's digest
 		w.Release()
 	}
-	if err := n.seal(); err != nil {
+	if err := n.seal(&r.Context, args.Buf); err != nil {
 		return nil, err
 	}
 	return n, nil
@@ -74,61 +76,63 @@ func (r *Request) size() int64 {
 	return n
 }
 
-func (n *Normalized) normalizeActions(r *Request, o *Options) error {
+// normalizeActions leaves the canonical arguments of the top level in args.
+func (n *Normalized) normalizeActions(r *Request, o *Options, args *[]byte) error {
 	top := Step{r.ToolName, r.Args, r.Targets, r.ArgProvenance}
 	if r.Script == nil {
-		return n.call.normalize(top, o)
+		return n.call.normalize(top, o, args)
 	}
 	if count := len(r.Script.Steps); count == 0 || count > MaxSteps {
 		return in("script/steps", fmt.Errorf("a script has 1 to %d steps, not %d", MaxSteps, count))
 	}
 	n.steps = make([]Action, len(r.Script.Steps))
 	for i, step := range r.Script.Steps {
-		if err := n.steps[i].normalize(step, o); err != nil {
+		if err := n.steps[i].normalize(step, o, (*[]byte)(&n.steps[i].step.Args)); err != nil {
 			return in("script/steps/"+strconv.Itoa(i), err)
 		}
 	}
 	if name := tidy.Lower(top.ToolName); name != "" && name != scriptTool {
 		n.carrier = new(Action)
-		if err := n.carrier.normalize(top, o); err != nil {
+		if err := n.carrier.normalize(top, o, new([]byte)); err != nil {
 			return err
 		}
 		n.carrier.inherit(n.steps)
 	}
 	top.ToolName = scriptTool
-	if err := n.call.normalize(top, o); err != nil {
+	if err := n.call.normalize(top, o, args); err != nil {
 		return err
 	}
 	n.call.inherit(n.steps)
 	return nil
 }
 
-func (n *Normalized) bindExactArgs(limits canon.Limits) error {
-	exact, _, err := rfc8785.Append(nil, n.call.exact, rfc8785.Options{MaxDepth: limits.MaxDepth, ExactIntegers: true})
+func (c *Context) bindExactArgs(args []byte, limits canon.Limits) error {
+	exact, _, err := rfc8785.Append(nil, args, rfc8785.Options{MaxDepth: limits.MaxDepth, ExactIntegers: true})
 	if err != nil {
 		return in("args", err)
 	}
 	digest := `"` + canon.Sum(exact) + `"`
-	if n.context.AuthContext == nil { // the usual case: text that ends in a newline
-		n.context.AuthContext = json.RawMessage(`{"exact_args_digest":` + digest + `}`)
+	if c.AuthContext == nil { // the usual case: text that ends in a newline
+		c.AuthContext = json.RawMessage(`{"exact_args_digest":` + digest + `}`)
 		return nil
 	}
-	if auth := n.context.AuthContext; auth[len(`{"`)] > 'e' { // its keys are sorted, so ours goes first
-		n.context.AuthContext = append([]byte(`{"exact_args_digest":`+digest+`,`), auth[1:]...)
+	if auth := c.AuthContext; auth[len(`{"`)] > 'e' { // its keys are sorted, so ours goes first
+		c.AuthContext = append([]byte(`{"exact_args_digest":`+digest+`,`), auth[1:]...)
 		return nil
 	}
-	return n.context.editAuth(func(auth members) { auth["exact_args_digest"] = json.RawMessage(digest) })
+	return c.editAuth(func(auth members) { auth["exact_args_digest"] = json.RawMessage(digest) })
 }
 
-// seal computes the intent's digest, and notes what the gate reads from auth_context.
-func (n *Normalized) seal() error {
+// seal gives the intent its context and its digest, and notes what the gate reads
+// from auth_context. args are the canonical arguments.
+func (n *Normalized) seal(c *Context, args []byte) error {
 	w := rfc8785.NewWriter()
 	defer w.Release()
 	call := &n.call.step
 	w.Object("")
 	encodeProvenance(w, call.ArgProvenance)
-	w.Raw("args", call.Args)
-	n.context.encode(w)
+	w.Raw("args", args)
+	c.encode(w)
 	rfc8785.OptValue(w, "delegation", n.delegation)
 	if n.steps != nil {
 		encodeScript(w, "script", n.steps)
@@ -141,8 +145,8 @@ func (n *Normalized) seal() error {
 	if w.Err != nil {
 		return &canon.Error{Err: w.Err}
 	}
-	n.digest = canon.Sum(w.Buf)
+	n.digest, n.context = canon.Sum(w.Buf), c.pack()
 	var err error
-	n.wrkr, err = n.context.claimedWrkr()
+	n.wrkr, err = c.claimedWrkr()
 	return err
 }

@@ -19,7 +19,7 @@ type Normalized struct {
 
 	createdAt    time.Time
 	producer     string
-	context      Context
+	context      packedContext
 	skill        *Skill
 	delegation   *Delegation
 	relationship *relationship.Envelope
@@ -71,8 +71,8 @@ func (n *Normalized) Steps() []*Action {
 func (n *Normalized) Carrier() *Action { return n.carrier }
 
 // Context returns the context.
-func (n *Normalized) Context() Context {
-	c := n.context
+func (n *Normalized) Context() (c Context) {
+	n.context.unpack(&c)
 	c.detach()
 	return c
 }
@@ -98,6 +98,7 @@ func (n *Normalized) Ambiguous() bool {
 // Request returns the intent as a complete document of the format.
 func (n *Normalized) Request() Request {
 	call := n.call.step.clone()
+	call.Args = n.call.appendArgs(nil)
 	r := Request{
 		SchemaID: SchemaID, SchemaVersion: wire.SchemaVersion, CreatedAt: n.createdAt, ProducerVersion: n.producer,
 		ToolName: call.ToolName, Args: call.Args, Targets: call.Targets, ArgProvenance: call.ArgProvenance,

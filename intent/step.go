@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"math"
 	"slices"
 
 	"github.com/toolgate/toolgate/canon"
@@ -38,7 +39,7 @@ type Step struct {
 // An Action is one normalised call, as a policy judges it: a whole intent, or a
 // step of its script. It is immutable.
 type Action struct {
-	step     Step
+	step     Step     // with no Args, unless it is a step of a script
 	exact    []byte   // the arguments as given
 	inexact  bool     // normalising changed their value
 	resolved []Target // nil when they are the same as step.Targets
@@ -85,23 +86,31 @@ func (a *Action) Sources() []Source {
 	return sources
 }
 
-func (a *Action) normalize(s Step, o *Options) (err error) {
+// normalize appends the canonical arguments to args. Only a script's steps keep theirs.
+func (a *Action) normalize(s Step, o *Options, args *[]byte) (err error) {
 	if err := required("tool_name", &s.ToolName, tidy.Lower); err != nil {
 		return err
 	}
-	// One allocation holds both forms of the arguments.
-	given := len(s.Args)
-	both, changes, err := o.canonicalObject(append(make([]byte, 0, 2*given+len("{}")), s.Args...), s.Args)
+	a.exact = append(make([]byte, 0, len(s.Args)), s.Args...)
+	canonical, changes, err := o.canonicalObject(slices.Grow(*args, len(a.exact)), a.exact)
 	if err != nil {
 		return in("args", err)
 	}
-	a.exact, s.Args, a.inexact = both[:given:given], both[given:], changes != rfc8785.Changes{}
+	s.Args, a.inexact = nil, changes != rfc8785.Changes{}
 	if s.Targets, err = normalizeTargets(s.Targets, s.ToolName); err != nil {
 		return err
 	}
 	s.ArgProvenance, err = normalizeProvenance(s.ArgProvenance)
 	a.step, a.resolved = s, resolveTargets(s.Targets, s.ToolName)
+	*args = canonical
 	return err
+}
+
+// appendArgs makes the canonical arguments again; they passed every check before.
+func (a *Action) appendArgs(dst []byte) []byte {
+	o := Options{Limits: canon.Limits{MaxDepth: math.MaxInt}, AllowCredentials: true}
+	dst, _, _ = o.canonicalObject(dst, a.exact)
+	return dst
 }
 
 // inherit gives an action with no targets, or no provenance, those of the steps.

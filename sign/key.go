@@ -6,6 +6,7 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"math/big"
 	"slices"
 
@@ -17,6 +18,24 @@ type KeyID string
 
 // IDOf returns the id of a public key.
 func IDOf(public ed25519.PublicKey) KeyID { return KeyID(canon.Sum(public)) }
+
+type knownKey struct {
+	public [ed25519.PublicKeySize]byte
+	id     KeyID
+}
+
+// lastSigner spares a hash and an allocation for each signature: a process mostly has one key.
+var lastSigner atomic.Pointer[knownKey]
+
+// signerID is IDOf for a key of the right size.
+func signerID(public ed25519.PublicKey) KeyID {
+	known, key := lastSigner.Load(), [ed25519.PublicKeySize]byte(public)
+	if known == nil || known.public != key {
+		known = &knownKey{key, IDOf(public)}
+		lastSigner.Store(known)
+	}
+	return known.id
+}
 
 // GenerateKey returns a new private key.
 func GenerateKey() ed25519.PrivateKey {

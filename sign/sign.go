@@ -66,7 +66,7 @@ func Digest(signer crypto.Signer, digest canon.Digest) (Signature, error) {
 	}
 	var text [88]byte
 	base64.StdEncoding.Encode(text[:], sig)
-	return Signature{Alg: Ed25519, KeyID: IDOf(public), Sig: string(text[:]), SignedDigest: digest}, nil
+	return Signature{Alg: Ed25519, KeyID: signerID(public), Sig: string(text[:]), SignedDigest: digest}, nil
 }
 
 // signElsewhere checks the answer of a signer that we do not control, since a
