@@ -82,9 +82,8 @@ func readRange(r io.ReaderAt, from, to int64) ([]byte, error) {
 	return data, err
 }
 
-// lockFile takes the operating system's lock, which dies with its process.
-func lockFile(path string, timeout time.Duration) (*flock.Flock, error) {
-	lock := flock.New(path)
+// waitFor takes the operating system's lock, which dies with its process.
+func waitFor(lock *flock.Flock, timeout time.Duration) (*flock.Flock, error) {
 	if free, err := lock.TryLock(); free || err != nil {
 		return lock, err
 	}
@@ -102,6 +101,6 @@ func lockFile(path string, timeout time.Duration) (*flock.Flock, error) {
 		return lock, err
 	case <-time.After(timeout):
 		close(abandoned)
-		return nil, fmt.Errorf("%s: %w, and did not release it in %s", path, ErrLocked, timeout)
+		return nil, fmt.Errorf("%s: %w, and did not release it in %s", lock.Path(), ErrLocked, timeout)
 	}
 }

@@ -27,7 +27,6 @@ const (
 type folder string
 
 func (f folder) calls() string            { return filepath.Join(string(f), "calls") }
-func (f folder) lock() string             { return filepath.Join(f.calls(), "lock") }
 func (f folder) hint() string             { return filepath.Join(f.calls(), "newest.json") }
 func (f folder) segment(index int) string { return filepath.Join(f.calls(), segmentName(index)) }
 
@@ -94,8 +93,8 @@ func Segments(dir string, from int) ([]Segment, error) {
 	if _, err := os.Stat(f.calls()); err != nil {
 		return nil, fmt.Errorf("%s holds no call log: %w", dir, err)
 	}
-	// Where the lock cannot even be opened, as in a read-only copy, nobody writes.
-	if lock, err := lockFile(f.lock(), logLockTimeout); err == nil {
+	// Where the lock cannot even be made, as in a read-only copy, nobody writes.
+	if lock, err := waitFor(f.lock(), logLockTimeout); err == nil {
 		defer lock.Close()
 	} else if errors.Is(err, ErrLocked) {
 		return nil, err

@@ -7,6 +7,8 @@ import (
 	"os"
 	"time"
 
+	"github.com/gofrs/flock"
+
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/durable"
 	"github.com/toolgate/toolgate/internal/textfile"
@@ -27,7 +29,7 @@ type lockNote struct {
 // JOURNAL.flock, and then Gait's by the file JOURNAL.lock.
 func lockJournal(journal string, o *Options) (release func(), err error) {
 	deadline, path := time.Now().Add(o.LockTimeout), journal+".lock"
-	system, err := lockFile(journal+".flock", o.LockTimeout)
+	system, err := waitFor(flock.New(journal+".flock"), o.LockTimeout)
 	if err != nil {
 		return nil, lockFailure(path, err)
 	}

@@ -36,13 +36,12 @@ type LogOptions struct {
 
 // A Log is a hash-chained record of calls, in a folder. It is safe for concurrent
 // use, and any number of processes on one machine may have the folder open: each
-// write takes a file lock, and continues from whatever the others wrote.
+// write takes a lock, and continues from whatever the others wrote.
 type Log struct {
-	dir      folder
-	lockPath string
-	opts     LogOptions
-	wrap     wrapDisk
-	derived  deriver
+	dir     folder
+	opts    LogOptions
+	wrap    wrapDisk
+	derived deriver
 	// Calls and results gather apart, so that a result never waits for a sync.
 	calls, results group[*logAppend]
 
@@ -83,7 +82,7 @@ func OpenLog(dir string, opts LogOptions) (*Log, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := &Log{dir: folder(dir), lockPath: folder(dir).lock(), opts: opts, left: map[int]canon.Digest{}, due: map[int64]struct{}{}}
+	l := &Log{dir: folder(dir), opts: opts, left: map[int]canon.Digest{}, due: map[int64]struct{}{}}
 	l.results.quick, l.calls.quick = true, opts.NoSync
 	if err := durable.MkdirAll(l.dir.calls()); err != nil {
 		return nil, err

@@ -253,16 +253,18 @@ func FuzzReader(f *testing.F) {
 	})
 }
 
-func TestLogFollowsALockFileThatWasRemoved(t *testing.T) {
+func TestBothWaysOfLockingExcludeEachOther(t *testing.T) {
 	l := openLog(t, t.TempDir(), LogOptions{})
-	must(l.Append(newCall("")))
-	check(t, os.Remove(l.lockPath))
-	other := must(lockFile(l.lockPath, time.Second))
-	defer other.Close()
-	for _, file := range []string{"removed", "new"} {
-		if l.quick.try(l.lockPath) {
-			t.Errorf("two writers hold the lock, one of them on the %s file", file)
+	check(t, l.locked(func() error {
+		if _, err := waitFor(l.dir.lock(), time.Millisecond); !errors.Is(err, ErrLocked) {
+			t.Errorf("a second writer got the lock: %v", err)
 		}
+		return nil
+	}))
+	other := must(waitFor(l.dir.lock(), time.Minute))
+	defer other.Close()
+	if l.quick.try(l.dir) {
+		t.Error("two writers hold the lock")
 	}
 }
 

@@ -103,10 +103,10 @@ func (l *Log) lockedFor(kind lineKind, fn func() error) error {
 	if l.broken != nil {
 		return l.broken
 	}
-	if l.quick.try(l.lockPath) {
+	if l.quick.try(l.dir) {
 		defer l.quick.unlock()
 	} else {
-		lock, err := lockFile(l.lockPath, logLockTimeout)
+		lock, err := waitFor(l.dir.lock(), logLockTimeout)
 		if err != nil {
 			return err
 		}

@@ -2,32 +2,32 @@
 
 package session
 
-import "syscall"
+import (
+	"os"
+	"syscall"
 
-// A quickLock takes the lock of lockFile when it is free, through a descriptor
-// that stays open. Opening the file for each write would cost more than the write.
+	"github.com/gofrs/flock"
+)
+
+// lock is on the folder of segments itself. A file could be removed while it is
+// locked, and each write would have to check for that.
+func (f folder) lock() *flock.Flock { return flock.New(f.calls(), flock.SetFlag(os.O_RDONLY)) }
+
+// A quickLock takes a folder's lock when it is free, through a descriptor that
+// stays open. Opening one for each write would cost more than the write.
 type quickLock struct {
 	fd   int
 	open bool
 }
 
-func (q *quickLock) try(path string) bool {
+func (q *quickLock) try(f folder) bool {
 	if !q.open {
-		fd, err := syscall.Open(path, syscall.O_RDONLY|syscall.O_CLOEXEC, 0)
+		fd, err := syscall.Open(f.calls(), syscall.O_RDONLY|syscall.O_CLOEXEC, 0)
 		if q.fd, q.open = fd, err == nil; err != nil {
 			return false
 		}
 	}
-	if syscall.Flock(q.fd, syscall.LOCK_EX|syscall.LOCK_NB) != nil {
-		return false
-	}
-	// If somebody has removed the file, other processes lock a new one.
-	var info syscall.Stat_t
-	if syscall.Fstat(q.fd, &info) != nil || info.Nlink == 0 {
-		q.close()
-		return false
-	}
-	return true
+	return syscall.Flock(q.fd, syscall.LOCK_EX|syscall.LOCK_NB) == nil
 }
 
 func (q *quickLock) unlock() {
