@@ -155,10 +155,12 @@ func riskOf(m *gate.Mapping) intent.RiskClass { return cmp.Or(m.RiskClass, inten
 
 // edited lets the host add to an intent, but not change what will run.
 func (r *run) edited(req intent.Request) intent.Request {
-	req.Args = bytes.Clone(req.Args)
+	r.draft = req
+	r.draft.Args = bytes.Clone(req.Args)
 	for _, edit := range r.opts.edits {
-		edit(&req)
+		edit(&r.draft)
 	}
+	req = r.draft
 	req.ToolName, req.Args, req.Script = r.call.Tool, r.call.Args, nil
 	req.Targets = append([]intent.Target(nil), req.Targets...)
 	return req

@@ -66,8 +66,8 @@ func WithTargets(targets ...intent.Target) CallOption {
 
 // WithIntent lets the host fill in any part of the intent that the Guard builds
 // for a bare [Call], except its tool and arguments: provenance, a delegation, a
-// sandbox, targets read from r.Args. edit runs again if an approver changes the
-// arguments. [Guard.Decide] ignores it.
+// sandbox, targets read from r.Args. edit must not keep r, and runs again if an
+// approver changes the arguments. [Guard.Decide] ignores it.
 func WithIntent(edit func(r *intent.Request)) CallOption {
 	return func(o *callOptions) { o.edits = append(o.edits, edit) }
 }

@@ -28,6 +28,7 @@ type run struct {
 	started time.Time
 	counted map[string]Usage // so that judging a call again does not count it again
 	talk    conversation
+	draft   intent.Request // what WithIntent edits
 
 	round
 	number  int64        // its place in the call log

@@ -67,17 +67,7 @@ func serve(flags *flag.FlagSet) action {
 	}
 }
 
-// tuneRuntime suits Go's defaults to a relay, unless the user has set them.
-func tuneRuntime() {
-	// The readers of the two peers each hold a processor while they wait. With none
-	// to spare, the runtime would take one back and wake a thread for it on every message.
-	if os.Getenv("GOMAXPROCS") == "" && runtime.GOMAXPROCS(0) < 4 {
-		runtime.GOMAXPROCS(4)
-	}
-}
-
 func (s *serving) run(ctx context.Context, server []string) (err error) {
-	tuneRuntime()
 	policy, err := gate.LoadPolicy(s.proxy.PolicyFile)
 	if err != nil {
 		return err

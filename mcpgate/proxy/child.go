@@ -24,7 +24,6 @@ const drainGraces = 4
 //
 // server must not have been started, and Run sets its Stdin, Stdout and
 // SysProcAttr. If it fails of its own accord, the error wraps an *[exec.ExitError].
-// Run is fastest with a GOMAXPROCS of 3 or more.
 func (p *Proxy) Run(ctx context.Context, client Conn, server *exec.Cmd) error {
 	c, err := startChild(server, p.opts.Grace)
 	if err != nil {
@@ -79,12 +78,11 @@ func startChild(cmd *exec.Cmd, grace time.Duration) (*child, error) {
 		return nil, err
 	}
 	defer stdin.Close()
-	output, stdout, err := os.Pipe()
+	output, stdout, err := blockingPipe()
 	if err != nil {
 		return nil, errors.Join(err, input.Close())
 	}
 	defer stdout.Close()
-	output.Fd() // makes reads block, which wakes the reader sooner than the runtime's poller does
 	cmd.Stdin, cmd.Stdout, cmd.WaitDelay = stdin, stdout, cmp.Or(cmd.WaitDelay, grace)
 	c := &child{Conn: Conn{output, input}, output: output, grace: grace, exited: make(chan struct{})}
 	if c.tree, err = startTree(cmd); err != nil {
