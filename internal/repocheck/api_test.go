@@ -76,7 +76,9 @@ func flags(t *testing.T) (lines []string) {
 		for _, sub := range append(regexp.MustCompile(subcommand).FindAllStringSubmatch(top, -1), []string{"", ""}) {
 			command := strings.TrimSpace("command: " + name + " " + sub[1])
 			lines = append(lines, command)
-			for _, found := range regexp.MustCompile(`(?m)^  -([a-z][a-z0-9-]*)`).FindAllStringSubmatch(help(sub[1]), -1) {
+			// Flags stand in a list, or on the command's own line of a synopsis.
+			own := regexp.MustCompile(`(?m)^  -[a-z][a-z0-9-]*|^  `+name+" "+sub[1]+` .*`).FindAllString(help(sub[1]), -1)
+			for _, found := range regexp.MustCompile(`[ \[]--?([a-z][a-z0-9-]*)`).FindAllStringSubmatch(strings.Join(own, " "), -1) {
 				lines = append(lines, command+" --"+found[1])
 			}
 		}

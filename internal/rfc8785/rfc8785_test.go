@@ -40,12 +40,14 @@ func TestOptions(t *testing.T) {
 func TestWriterEscapesAtEveryPosition(t *testing.T) {
 	for at := range 20 {
 		for char, want := range map[string]string{"\"": `\"`, "\\": `\\`, "\x1f": `\u001f`, "é": "é", "\x7f": "\x7f"} {
-			w, pad := rfc8785.NewWriter(), strings.Repeat("a", at)
-			w.String("", pad+char+"12345678")
-			if got := string(w.Buf); got != `"`+pad+want+`12345678"` || w.Err != nil {
-				t.Errorf("%q at %d: %s, %v", char, at, got, w.Err)
+			for _, rest := range []string{"", "1", "12345678"} {
+				w, pad := rfc8785.NewWriter(), strings.Repeat("a", at)
+				w.String("", pad+char+rest)
+				if got := string(w.Buf); got != `"`+pad+want+rest+`"` || w.Err != nil {
+					t.Errorf("%q at %d: %s, %v", char, at, got, w.Err)
+				}
+				w.Release()
 			}
-			w.Release()
 		}
 	}
 }
