@@ -298,3 +298,24 @@ func (g *group[T]) awaitItems(want int) {
 		g.mu.Unlock()
 	}
 }
+
+// The line that takes the place of one taken back is as long, so the size tells nothing.
+func TestLogDoesNotContinueFromALineThatWasTakenBack(t *testing.T) {
+	dir, call := t.TempDir(), newCall("same")
+	failing := openLog(t, dir, LogOptions{})
+	var follower *Log
+	d := &faultyDisk{onSync: sync.OnceFunc(func() { follower = openLog(t, dir, LogOptions{}) })}
+	d.noSync.Store(true)
+	failing.wrap = d.wrap
+	if _, err := failing.Append(call); !errors.Is(err, syscall.EIO) {
+		t.Fatal(err)
+	}
+	call.TraceJSON = bytes.Replace(call.TraceJSON, []byte(`"same"`), []byte(`"else"`), 1)
+	must(openLog(t, dir, LogOptions{}).Append(call))
+	if _, err := follower.Append(call); err == nil {
+		t.Error("the log went on from a line that is gone")
+	}
+	if calls, err := readLog(dir); err != nil || len(calls) != 1 {
+		t.Errorf("%d calls, %v", len(calls), err)
+	}
+}

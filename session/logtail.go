@@ -26,6 +26,18 @@ type tail struct {
 	logID       string
 	index       int
 	callsBefore int64
+	// borrowed is where the last line starts if another Log wrote it, and else 0.
+	// Its writer takes it back if its sync fails, and the next may be just as long.
+	borrowed int64
+}
+
+// stands reports whether the last line is still the one that t followed.
+func (t *tail) stands() bool {
+	if t.borrowed == 0 {
+		return true
+	}
+	start, err := readRange(t.file, t.borrowed, t.borrowed+int64(chainEnd))
+	return err == nil && string(start[len(chainOpen):]) == string(t.chain)
 }
 
 func (t *tail) close() error {
@@ -53,7 +65,7 @@ func (l *Log) catchUp() error {
 		return missing(path, fs.ErrNotExist)
 	case err != nil:
 		return err
-	case !os.SameFile(info, t.identity) || info.Size() < t.size:
+	case !os.SameFile(info, t.identity) || info.Size() < t.size || !t.stands():
 		return damaged(path, errors.New("the segment was replaced or cut short while it was open"))
 	}
 	if err := l.advance(t, info.Size()); err != nil || t.kind != kindClosed {
@@ -88,7 +100,7 @@ func (l *Log) advance(t *tail, end int64) error {
 				return err
 			}
 		}
-		t.link, t.size = next, t.size+int64(len(text))+1
+		t.link, t.borrowed, t.size = next, t.size, t.size+int64(len(text))+1
 	}
 	return nil
 }

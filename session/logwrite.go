@@ -114,7 +114,7 @@ func (l *Log) lockedFor(kind lineKind, fn func() error) error {
 	}
 	var err error
 	// A call is refused once the folder has been moved. A result belongs with its call, wherever that is.
-	if t := &l.tail; t.file == nil || t.kind == kindClosed || !t.untouched(kind == kindCall) {
+	if t := &l.tail; t.file == nil || t.kind == kindClosed || t.borrowed != 0 || !t.untouched(kind == kindCall) {
 		err = l.catchUp()
 	}
 	if err == nil {
@@ -160,7 +160,9 @@ func (l *Log) extend(lines []byte, end link, sync bool) error {
 	if err := l.wrap.extend(t.file, t.size, lines, sync); err != nil {
 		return err
 	}
-	l.previous = *t
+	if l.previous = *t; len(lines) > 0 {
+		t.borrowed = 0
+	}
 	t.link, t.size, t.unsynced = end, t.size+int64(len(lines)), !sync
 	return nil
 }
