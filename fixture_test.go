@@ -11,6 +11,8 @@ import (
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/sign"
+	"github.com/toolgate/toolgate/trace"
 )
 
 // A rig is a Guard with a tool that counts how often it runs.
@@ -61,6 +63,9 @@ func (r *rig) try(tool, args string, opts ...toolgate.CallOption) (d *toolgate.D
 	if d == nil || ran != (d.Verdict == gate.Allow) || ran == refused || refused && denied.Decision != d {
 		r.t.Errorf("%s %s: ran=%t, decision %v, error %v", tool, args, ran, d, err)
 		return &toolgate.Decision{}
+	}
+	if _, err := trace.Verify(d.TraceJSON(), sign.KeySet{r.PublicKey()}); err != nil {
+		r.t.Errorf("%s %s: the trace is not the one that was signed: %v", tool, args, err)
 	}
 	return d
 }

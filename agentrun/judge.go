@@ -20,7 +20,7 @@ import (
 type action struct {
 	targets []intent.Target
 	ask     *toolgate.Refusal // why a person must agree first
-	path    string              // the file or folder, from the run's folder
+	path    string            // the file or folder, from the run's folder
 
 	change func() string                         // changes the graph, under the run's lock
 	work   func(context.Context) (string, error) // does anything else, outside it

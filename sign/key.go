@@ -6,9 +6,9 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
-	"sync/atomic"
 	"math/big"
 	"slices"
+	"sync/atomic"
 
 	"github.com/toolgate/toolgate/canon"
 )
