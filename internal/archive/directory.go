@@ -82,7 +82,7 @@ func (d directory) widen(records []byte, offset uint64) (directory, error) {
 	wide := directory{u64(records[32:]), u64(records[40:]), u64(records[48:])}
 	agrees := func(short, long, marker uint64) bool { return short == long || short == marker }
 	if !bytes.HasPrefix(records, []byte(end64Magic)) || u64(records[4:]) != end64Len-12 || u64(records[16:]) != 0 ||
-		u64(records[24:]) != wide.entries || u32(locator[4:]) != 0 || u64(locator[8:]) != offset || u32(locator[16:]) > 1 ||
+		u64(records[24:]) != wide.entries || u32(locator[4:]) != 0 || u64(locator[8:]) != offset || u32(locator[16:]) != 1 ||
 		!agrees(d.entries, wide.entries, math.MaxUint16) || !agrees(d.size, wide.size, math.MaxUint32) || !agrees(d.offset, wide.offset, math.MaxUint32) {
 		return d, errors.New("the zip64 end record is damaged or disagrees with the plain one")
 	}
