@@ -3,14 +3,10 @@ package canon
 import (
 	"bytes"
 	"errors"
-	"fmt"
 	"reflect"
-	"strings"
-	"sync"
 	"time"
 
 	"github.com/go-json-experiment/json"
-	"github.com/go-json-experiment/json/jsontext"
 
 	"github.com/toolgate/toolgate/internal/rfc8785"
 )
@@ -19,7 +15,8 @@ import (
 // json tags and within the default limits. Unknown members are ignored, as the
 // formats demand of readers, but one that differs from a field only in letter
 // case is refused: a laxer reader would take it for that field. The range of
-// a number is checked only where a field takes it as one.
+// a number is checked only where a field takes it as one. Lists of so many near-empty
+// items that they would decode to over 12 times the size limit are refused.
 func Unmarshal(data []byte, v any) error { return Limits{}.Unmarshal(data, v) }
 
 // Unmarshal is the package's [Unmarshal] within these limits.
@@ -32,12 +29,16 @@ func (l Limits) Unmarshal(data []byte, v any) error {
 	if offset, deep := tooDeep(text, l.MaxDepth); deep {
 		return locate(text, &rfc8785.Fault{Offset: offset, Err: rfc8785.TooDeep(l.MaxDepth)})
 	}
+	if len(text) > fewItems && bytes.Count(text, []byte(",")) > fewItems {
+		if err := newWalk(text, l).value(reflect.TypeOf(v)); err != nil {
+			return locate(text, err)
+		}
+	}
 	// Most documents have no unknown member, and then one pass is enough.
 	err = json.Unmarshal(text, v, json.RejectUnknownMembers(true))
 	if errors.Is(err, json.ErrUnknownName) {
-		target := reflect.ValueOf(v).Elem()
-		target.SetZero()
-		if err = checkCase(jsontext.NewDecoder(bytes.NewBuffer(text)), target.Type()); err == nil {
+		reflect.ValueOf(v).Elem().SetZero()
+		if err = newWalk(text, l).value(reflect.TypeOf(v)); err == nil {
 			err = json.Unmarshal(text, v)
 		}
 	}
@@ -106,82 +107,4 @@ func mismatch(e *json.SemanticError) error {
 func decodesItself(t reflect.Type) bool {
 	p := reflect.PointerTo(t)
 	return p.Implements(reflect.TypeFor[json.Unmarshaler]()) || p.Implements(reflect.TypeFor[json.UnmarshalerFrom]())
-}
-
-// checkCase reads one value as type t and refuses a key that matches a field
-// only when letter case is ignored.
-func checkCase(dec *jsontext.Decoder, t reflect.Type) error {
-	for t != nil && t.Kind() == reflect.Pointer {
-		t = t.Elem()
-	}
-	if t == nil || decodesItself(t) {
-		return dec.SkipValue()
-	}
-	kind := dec.PeekKind()
-	object := kind == '{' && (t.Kind() == reflect.Struct || t.Kind() == reflect.Map)
-	if !object && (kind != '[' || t.Kind() != reflect.Slice && t.Kind() != reflect.Array) {
-		return dec.SkipValue()
-	}
-	if _, err := dec.ReadToken(); err != nil {
-		return err
-	}
-	for dec.PeekKind() != '}' && dec.PeekKind() != ']' {
-		item, err := nextItem(dec, t)
-		if err == nil {
-			err = checkCase(dec, item)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	_, err := dec.ReadToken()
-	return err
-}
-
-// nextItem reads a key, if t has keys, and returns the type of the value that
-// follows, or nil for an unknown member.
-func nextItem(dec *jsontext.Decoder, t reflect.Type) (reflect.Type, error) {
-	if t.Kind() == reflect.Slice || t.Kind() == reflect.Array {
-		return t.Elem(), nil
-	}
-	token, err := dec.ReadToken()
-	if err != nil {
-		return nil, err
-	}
-	if t.Kind() == reflect.Map {
-		return t.Elem(), nil
-	}
-	key, fields := token.String(), fieldsOf(t)
-	item, known := fields[key]
-	if !known {
-		for name := range fields {
-			if strings.EqualFold(name, key) {
-				return nil, &rfc8785.Fault{
-					Offset: dec.InputOffset(), Pointer: string(dec.StackPointer()),
-					Err: fmt.Errorf("%w: key %q differs from the field %q only in letter case", ErrAmbiguous, key, name),
-				}
-			}
-		}
-	}
-	return item, nil
-}
-
-var fieldCache sync.Map // reflect.Type → map[string]reflect.Type
-
-func fieldsOf(t reflect.Type) map[string]reflect.Type {
-	if cached, ok := fieldCache.Load(t); ok {
-		return cached.(map[string]reflect.Type)
-	}
-	fields := map[string]reflect.Type{}
-	for _, f := range reflect.VisibleFields(t) {
-		name, _, _ := strings.Cut(f.Tag.Get("json"), ",")
-		if name == "" && !f.Anonymous {
-			name = f.Name
-		}
-		if f.IsExported() && name != "" && name != "-" {
-			fields[name] = f.Type
-		}
-	}
-	fieldCache.Store(t, fields)
-	return fields
 }
