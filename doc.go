@@ -39,8 +39,8 @@
 // # Compatibility
 //
 // toolgate is an independent implementation of the Gait v1 formats. For input
-// that both accept, its digests are the gait tool's, and each verifies the
-// other's evidence. Where they differ, toolgate is the stricter.
+// that both accept, its digests are the gait tool's, and it verifies that tool's
+// evidence. docs/compatibility.md says where they differ.
 //
 // A program written against this API keeps working in every later release, and
 // what a release has stored opens whole in every later one.

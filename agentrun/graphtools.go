@@ -58,7 +58,7 @@ func (c caller) spawnNode(args spawnArgs) (action, error) {
 		return action{}, err
 	}
 	if allowed := config.within(c.node); allowed.Capabilities != config.Capabilities || allowed.Permissions != config.Permissions {
-		return action{}, refuse("child_outranks_parent", "a child may have no more capabilities, and no weaker permissions, than its parent")
+		return action{}, refuse("child_outranks_parent", "the new node would be allowed more, or asked about less, than the node that spawns it")
 	}
 	a := c.managing(nodeTargets("spawn", c.node.ID))
 	a.change = func() string {

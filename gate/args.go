@@ -42,8 +42,8 @@ type argTest struct {
 	Matches *string `yaml:"matches,omitempty" json:",omitzero"`
 	// Exists wants the argument to be there, or not to be.
 	Exists *bool `yaml:"exists,omitempty" json:",omitzero"`
-	// OnlyCommands wants a shell line whose every command begins with one of these,
-	// with no assignment and no redirection to or from a file.
+	// OnlyCommands holds if each command of a shell line starts with one of these.
+	// Setting a variable, or redirecting a file, breaks it.
 	OnlyCommands []string `yaml:"only_commands,omitempty" json:",omitempty"`
 	// AnyCommand wants a shell line with some command that begins with one of these.
 	AnyCommand []string `yaml:"any_command,omitempty" json:",omitempty"`

@@ -38,7 +38,7 @@ func (v Verdict) rank() int {
 }
 
 // A Reason is a stable code that explains a verdict, such as "endpoint_path_denied".
-// The built-in ones are listed in docs/policy.md, and a rule may add its own.
+// The built-in ones are given in the manual, and a rule may add its own.
 type Reason string
 
 // A Violation is a stable code for a constraint that a call broke.

@@ -19,8 +19,8 @@ import (
 type VerifyOptions struct {
 	// Options is what each runpack must pass.
 	runpack.Options
-	// Head, if given, must be the last checkpoint's digest. With neither this nor
-	// the journal beside it, a shortened chain cannot be told from an earlier one.
+	// Head, if given, must be the last checkpoint's digest. Only this, or the
+	// journal beside the chain, shows that no checkpoints were cut off its end.
 	Head canon.Digest
 }
 

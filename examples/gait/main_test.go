@@ -19,12 +19,13 @@ func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"gait": main}
 func TestScripts(t *testing.T) {
 	docs := filepath.Join(testkit.Root(t), "docs")
 	testscript.Run(t, testscript.Params{Dir: "testdata/script", RequireExplicitExec: true, Cmds: map[string]func(*testscript.TestScript, bool, []string){
-		// "fromdocs PAGE FILE" saves the page's first JSON block.
+		// "fromdocs PAGE FILE" saves the page's first block in the language of the file's extension.
 		"fromdocs": func(ts *testscript.TestScript, _ bool, args []string) {
 			blocks := repocheck.Blocks(ts.ReadFile(filepath.Join(docs, args[0])))
-			i := slices.IndexFunc(blocks, func(b repocheck.Block) bool { return b.Language == "json" })
-			if i < 0 || !json.Valid([]byte(blocks[i].Text)) {
-				ts.Fatalf("%s has no block of valid JSON", args[0])
+			language := filepath.Ext(args[1])[1:]
+			i := slices.IndexFunc(blocks, func(b repocheck.Block) bool { return b.Language == language })
+			if i < 0 || language == "json" && !json.Valid([]byte(blocks[i].Text)) {
+				ts.Fatalf("%s has no valid block of %s", args[0], language)
 			}
 			ts.Check(os.WriteFile(ts.MkAbs(args[1]), []byte(blocks[i].Text), 0o600))
 		},

@@ -85,7 +85,7 @@ type migration struct {
 	FieldReplacements []gate.DraftKey `json:"field_replacements,omitempty"`
 }
 
-// classify chooses the exit code from the kind of error, never from its text.
+// classify goes by an error's type, since a message may be reworded.
 func classify(err error) failure {
 	if f, ok := errors.AsType[*failure](err); ok {
 		return *f
