@@ -132,7 +132,8 @@ func (w *Writer) Ref(name, id, kind string) {
 	w.name(name)
 	b := append(append(w.Buf, `{"id":"`...), id...)
 	b = append(append(b, `","kind":"`...), kind...)
-	w.Buf = append(b, `"}`...)
+	b = append(b, `"}`...)
+	w.Buf = b
 }
 
 // OptString writes a string unless it is empty.
