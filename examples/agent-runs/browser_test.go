@@ -1,3 +1,7 @@
+//go:build linux && !race
+
+// The browser's protocol takes a minute to compile, so it is built for one target only.
+
 package main
 
 import (
