@@ -51,17 +51,17 @@ func (k *agentConstraint) judge(c *call, u *ruling) {
 	id, now := c.context.AgentID, c.facts.Now
 	agent := cmp.Or(c.context.AgentIdentity, &intent.AgentIdentity{})
 	if k.RequireDeclaredAgent && (id == "" || c.context.AgentIdentity == nil) {
-		u.add(Block, Finding{Check: CheckAgent, Reason: "agent_unknown", Violation: "agent_identity_missing"})
+		u.add(Block, Finding{Check: CheckAgent, Reason: ReasonAgentUnknown, Violation: "agent_identity_missing"})
 	}
 	if lacks(k.AllowedAgentIDs, id) {
-		u.add(Block, Finding{Check: CheckAgent, Reason: "agent_unknown", Violation: "agent_not_declared"})
+		u.add(Block, Finding{Check: CheckAgent, Reason: ReasonAgentUnknown, Violation: "agent_not_declared"})
 	}
-	u.blockIf(agent.Revoked || tidy.Has(k.DeniedAgentIDs, id), CheckAgent, "agent_revoked")
-	u.blockIf(k.RequireAgentOwner && agent.Owner == "", CheckAgent, "agent_owner_missing")
+	u.blockIf(agent.Revoked || tidy.Has(k.DeniedAgentIDs, id), CheckAgent, ReasonAgentRevoked)
+	u.blockIf(k.RequireAgentOwner && agent.Owner == "", CheckAgent, ReasonAgentOwnerMissing)
 	u.blockIf(slices.ContainsFunc(k.RequiredAgentLifecycleStates, func(s string) bool { return !tidy.Has(agent.LifecycleStates, s) }),
-		CheckAgent, "agent_lifecycle_state_invalid")
-	u.blockIf(k.RequireUnexpiredAgent && (now.IsZero() || !agent.ExpiresAt.After(now)), CheckAgent, "agent_expired")
+		CheckAgent, ReasonAgentLifecycleStateInvalid)
+	u.blockIf(k.RequireUnexpiredAgent && (now.IsZero() || !agent.ExpiresAt.After(now)), CheckAgent, ReasonAgentExpired)
 	u.blockIf(k.RequiredAgentManifestDigest != "" && agent.ManifestDigest != k.RequiredAgentManifestDigest ||
 		lacks(k.AllowedAgentManifestPublishers, tidy.Lower(agent.Publisher)) || lacks(k.AllowedAgentManifestSources, agent.Source),
-		CheckAgent, "agent_manifest_mismatch")
+		CheckAgent, ReasonAgentManifestMismatch)
 }

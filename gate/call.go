@@ -92,7 +92,7 @@ func (o *Outcome) takeDoubt(d doubt, u ruling, certain Verdict) {
 	stands := u.verdict.Stricter(certain)
 	if stands {
 		u.add(Allow, Finding{
-			Check: CheckRule, Reason: "argument_not_comparable",
+			Check: CheckRule, Reason: ReasonArgumentNotComparable,
 			Detail: "the argument " + d.argument + " has an unexpected type, a twin in another letter case, or a meaning that its text does not fix",
 		})
 	} else {

@@ -42,17 +42,17 @@ func (k *contextConstraint) judge(c *call, u *ruling) {
 	}
 	e, fresh := c.facts.Envelope, false
 	if e == nil {
-		u.add(Block, Finding{Check: CheckContext, Reason: "context_evidence_missing", Violation: "missing_context_evidence"})
-		u.add(Block, Finding{Check: CheckContext, Reason: "context_set_digest_missing"})
+		u.add(Block, Finding{Check: CheckContext, Reason: ReasonContextEvidenceMissing, Violation: "missing_context_evidence"})
+		u.add(Block, Finding{Check: CheckContext, Reason: ReasonContextSetDigestMissing})
 	} else {
 		age, known := envelopeAge(e, c.facts.Now)
 		fresh = known && int64(age/time.Second) <= k.MaxContextAgeSeconds
 	}
 	if k.RequiredContextEvidenceMode != "" && (e == nil || e.EvidenceMode != contextspec.Required) {
-		u.add(Block, Finding{Check: CheckContext, Reason: "context_evidence_mode_mismatch", Violation: "context_evidence_mode_violation"})
+		u.add(Block, Finding{Check: CheckContext, Reason: ReasonContextEvidenceModeMismatch, Violation: "context_evidence_mode_violation"})
 	}
 	if k.MaxContextAgeSeconds > 0 && !fresh {
-		u.add(Block, Finding{Check: CheckContext, Reason: "context_freshness_exceeded", Violation: "context_freshness_violation"})
+		u.add(Block, Finding{Check: CheckContext, Reason: ReasonContextFreshnessExceeded, Violation: "context_freshness_violation"})
 	}
 }
 

@@ -43,25 +43,25 @@ func (k *credentialConstraint) judge(c *call, u *ruling) {
 	x := &c.context
 	access, ttl := x.CredentialAccessType, x.CredentialTTLSeconds
 	u.blockIf(x.CredentialRef == "" || k.RequireJITCredential && access == "" || k.MaxCredentialTTLSeconds > 0 && ttl == 0,
-		check, "credential_evidence_missing")
-	u.blockIf(x.CredentialSource == "", check, "credential_source_unknown")
-	u.blockIf(access == "", check, "credential_access_type_unknown")
-	u.blockIf(k.RequireJITCredential && access != "" && access != intent.AccessJIT, check, "credential_not_jit")
-	u.blockIf(k.BlockStandingCredentials && access != intent.AccessJIT, check, "standing_credential_disallowed")
-	u.blockIf(k.MaxCredentialTTLSeconds > 0 && ttl > k.MaxCredentialTTLSeconds, check, "credential_ttl_exceeded")
+		check, ReasonCredentialEvidenceMissing)
+	u.blockIf(x.CredentialSource == "", check, ReasonCredentialSourceUnknown)
+	u.blockIf(access == "", check, ReasonCredentialAccessTypeUnknown)
+	u.blockIf(k.RequireJITCredential && access != "" && access != intent.AccessJIT, check, ReasonCredentialNotJIT)
+	u.blockIf(k.BlockStandingCredentials && access != intent.AccessJIT, check, ReasonStandingCredentialDisallowed)
+	u.blockIf(k.MaxCredentialTTLSeconds > 0 && ttl > k.MaxCredentialTTLSeconds, check, ReasonCredentialTTLExceeded)
 	k.judgeLists(u, check, x.CredentialSource, x.CredentialIssuer, access)
 
 	differ := func(a, b string) bool { return a != "" && b != "" && a != b }
 	u.blockIf(x.CredentialTargetBinding != "" && x.CredentialTargetBinding != string(c.action.TargetBinding()),
-		check, "credential_target_binding_mismatch")
-	u.blockIf(differ(x.CredentialRunBinding, x.RunID), check, "credential_run_binding_mismatch")
-	u.blockIf(differ(x.CredentialJobBinding, x.JobID), check, "credential_job_binding_mismatch")
+		check, ReasonCredentialTargetBindingMismatch)
+	u.blockIf(differ(x.CredentialRunBinding, x.RunID), check, ReasonCredentialRunBindingMismatch)
+	u.blockIf(differ(x.CredentialJobBinding, x.JobID), check, ReasonCredentialJobBindingMismatch)
 }
 
 func (k *credentialConstraint) judgeLists(u *ruling, check Check, source intent.CredentialSource, issuer string, access intent.AccessType) {
-	u.blockIf(lacks(k.AllowedCredentialSources, source), check, "credential_source_disallowed")
-	u.blockIf(lacks(k.AllowedCredentialIssuers, issuer), check, "credential_issuer_disallowed")
-	u.blockIf(lacks(k.AllowedCredentialAccessTypes, access), check, "credential_access_type_disallowed")
+	u.blockIf(lacks(k.AllowedCredentialSources, source), check, ReasonCredentialSourceDisallowed)
+	u.blockIf(lacks(k.AllowedCredentialIssuers, issuer), check, ReasonCredentialIssuerDisallowed)
+	u.blockIf(lacks(k.AllowedCredentialAccessTypes, access), check, ReasonCredentialAccessTypeDisallowed)
 }
 
 // CheckCredential tests a credential that a broker has issued against the
@@ -76,9 +76,9 @@ func (n *Needs) CheckCredential(source intent.CredentialSource, issuer string, a
 			continue
 		}
 		u.rule = r.Name
-		u.blockIf(k.MaxCredentialTTLSeconds > 0 && (ttlSeconds <= 0 || ttlSeconds > k.MaxCredentialTTLSeconds), CheckBroker, "broker_ttl_exceeded")
-		u.blockIf(k.RequireJITCredential && access != intent.AccessJIT, CheckBroker, "credential_not_jit")
-		u.blockIf(k.BlockStandingCredentials && standing, CheckBroker, "standing_credential_disallowed")
+		u.blockIf(k.MaxCredentialTTLSeconds > 0 && (ttlSeconds <= 0 || ttlSeconds > k.MaxCredentialTTLSeconds), CheckBroker, ReasonBrokerTTLExceeded)
+		u.blockIf(k.RequireJITCredential && access != intent.AccessJIT, CheckBroker, ReasonCredentialNotJIT)
+		u.blockIf(k.BlockStandingCredentials && standing, CheckBroker, ReasonStandingCredentialDisallowed)
 		k.judgeLists(&u, CheckBroker, source, issuer, access)
 	}
 	return u.findings

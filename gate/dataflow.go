@@ -46,7 +46,7 @@ func (d *dataflowConstraint) compile() (on bool, err error) {
 	if d.TaintedSources == nil {
 		d.TaintedSources = []intent.Source{intent.SourceExternal, intent.SourceToolOutput}
 	}
-	d.ReasonCode = cmp.Or(tidy.Trim(d.ReasonCode), "dataflow_tainted_destination")
+	d.ReasonCode = cmp.Or(tidy.Trim(d.ReasonCode), ReasonDataflowTaintedDestination)
 	d.Violation = cmp.Or(tidy.Trim(d.Violation), "tainted_dataflow")
 	return true, refusal("action", &d.Action, RequireApproval)
 }

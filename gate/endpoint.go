@@ -50,8 +50,8 @@ func (e *endpointConstraint) compile() (on bool, err error) {
 	if e.Enabled = e.Enabled || e.hasLists() || e.EgressClasses != nil || e.DestructiveAction != ""; !e.Enabled {
 		return false, err
 	}
-	const usual = "endpoint_constraint_violation"
-	e.ReasonCode, e.Violation = cmp.Or(tidy.Trim(e.ReasonCode), usual), cmp.Or(tidy.Trim(e.Violation), usual)
+	e.ReasonCode = cmp.Or(tidy.Trim(e.ReasonCode), ReasonEndpointConstraintViolation)
+	e.Violation = cmp.Or(tidy.Trim(e.Violation), Violation(ReasonEndpointConstraintViolation))
 	withoutDots := func(domain string) string { return cmp.Or(strings.TrimRight(domain, "."), domain) }
 	e.allowPaths, e.denyPaths = newPatternList(e.PathAllowlist, tidy.Path), newPatternList(e.PathDenylist, tidy.Path)
 	e.allowDomains, e.denyDomains = newPatternList(e.DomainAllowlist, withoutDots), newPatternList(e.DomainDenylist, withoutDots)
@@ -79,7 +79,7 @@ func (e *endpointConstraint) judge(c *call, u *ruling) {
 		return
 	}
 	if c.facts.Mapping != nil && c.action.NumTargets() == 0 && e.hasLists() {
-		u.add(Block, Finding{Check: CheckTools, Reason: "tool_targets_unmapped", Violation: "tool_targets_unmapped", Detail: e.mappingHint(c)})
+		u.add(Block, Finding{Check: CheckTools, Reason: ReasonToolTargetsUnmapped, Violation: "tool_targets_unmapped", Detail: e.mappingHint(c)})
 		return
 	}
 	var denied, unlisted, domainDenied, domainUnlisted, egress, destructive bool
@@ -113,13 +113,13 @@ func (e *endpointConstraint) judge(c *call, u *ruling) {
 			u.add(e.Action, Finding{Check: CheckEndpoint, Reason: code, Violation: Violation(code), Detail: detail + strings.Join(list[:min(len(list), most)], ", ")})
 		}
 	}
-	report(denied, "endpoint_path_denied", "a path is on the denylist", nil)
-	report(unlisted, "endpoint_path_not_allowlisted", "a path lies outside ", e.PathAllowlist)
-	report(domainDenied, "endpoint_domain_denied", "a domain is on the denylist, or cannot be told", nil)
-	report(domainUnlisted, "endpoint_domain_not_allowlisted", "a domain is not among ", e.DomainAllowlist)
-	report(egress, "endpoint_egress_class_not_allowed", "network access is limited to ", tidy.Convert[string](e.EgressClasses))
+	report(denied, ReasonEndpointPathDenied, "a path is on the denylist", nil)
+	report(unlisted, ReasonEndpointPathNotAllowlisted, "a path lies outside ", e.PathAllowlist)
+	report(domainDenied, ReasonEndpointDomainDenied, "a domain is on the denylist, or cannot be told", nil)
+	report(domainUnlisted, ReasonEndpointDomainNotAllowlisted, "a domain is not among ", e.DomainAllowlist)
+	report(egress, ReasonEndpointEgressClassNotAllowed, "network access is limited to ", tidy.Convert[string](e.EgressClasses))
 	if destructive {
-		u.add(e.DestructiveAction, Finding{Check: CheckEndpoint, Reason: "endpoint_destructive_operation", Violation: "destructive_operation"})
+		u.add(e.DestructiveAction, Finding{Check: CheckEndpoint, Reason: ReasonEndpointDestructiveOperation, Violation: "destructive_operation"})
 	}
 	u.add(e.Action, Finding{Check: CheckEndpoint, Reason: e.ReasonCode, Violation: e.Violation})
 }

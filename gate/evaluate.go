@@ -107,7 +107,7 @@ func (r *reading) release() {
 // judge is the order of the checks. It fills in a zero Outcome.
 func (r *reading) judge(out *Outcome) (reachedRules bool) {
 	if m := r.facts.Mapping; m != nil && m.Unreadable != "" {
-		*out = blocked(Finding{Check: CheckTools, Reason: "tool_target_unreadable", Violation: "tool_target_unreadable", Detail: m.Unreadable})
+		*out = blocked(Finding{Check: CheckTools, Reason: ReasonToolTargetUnreadable, Violation: "tool_target_unreadable", Detail: m.Unreadable})
 		return false
 	}
 	if findings := r.policy.doc.FailClosed.judge(r); findings != nil {
@@ -153,7 +153,7 @@ func (r *reading) contextSource() string {
 func blocked(findings ...Finding) Outcome { return Outcome{Verdict: Block, Findings: findings} }
 
 func notEvaluable() Outcome {
-	return blocked(Finding{Check: CheckFailClosed, Reason: "fail_closed_intent_invalid", Violation: "intent_not_evaluable"})
+	return blocked(Finding{Check: CheckFailClosed, Reason: ReasonFailClosedIntentInvalid, Violation: "intent_not_evaluable"})
 }
 
 // Bind returns the intent that a decision on these facts records: see

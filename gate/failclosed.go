@@ -90,7 +90,7 @@ func (f *failClosed) judge(r *reading) (findings []Finding) {
 			field == fieldDelegation && r.in.Delegation() == nil, field == fieldEndpointClass && unknownClass:
 			missing(string(field))
 		case field == fieldContextEvidence && r.facts.Envelope == nil:
-			add("context_evidence_missing", "missing_context_evidence")
+			add(ReasonContextEvidenceMissing, "missing_context_evidence")
 		}
 	}
 	for _, field := range f.RequiredHighRiskFields {
@@ -99,7 +99,7 @@ func (f *failClosed) judge(r *reading) (findings []Finding) {
 		}
 	}
 	if unknownClass {
-		add("fail_closed_endpoint_class_unknown", "endpoint_class_unknown")
+		add(ReasonFailClosedEndpointClassUnknown, "endpoint_class_unknown")
 	}
 	return findings
 }

@@ -161,15 +161,15 @@ func (f *freezeConstraint) decide(d *FreezeDecision) {
 	now := d.EvaluatedAt
 	switch {
 	case f.badZone:
-		d.Status, d.ReasonCode, d.Reason = FreezeInvalid, "freeze_window_invalid_timezone", fmt.Sprintf("the time zone %q is not known on this system", f.Timezone)
+		d.Status, d.ReasonCode, d.Reason = FreezeInvalid, ReasonFreezeWindowInvalidTimezone, fmt.Sprintf("the time zone %q is not known on this system", f.Timezone)
 		return
 	case now.IsZero():
-		d.Status, d.ReasonCode, d.Reason = FreezeInvalid, "freeze_window_time_unknown", "the evaluation was given no time"
+		d.Status, d.ReasonCode, d.Reason = FreezeInvalid, ReasonFreezeWindowTimeUnknown, "the evaluation was given no time"
 		return
 	}
 	for _, w := range f.Windows {
 		if !w.valid {
-			d.Status, d.ReasonCode, d.WindowName = FreezeInvalid, "freeze_window_invalid_window", w.Name
+			d.Status, d.ReasonCode, d.WindowName = FreezeInvalid, ReasonFreezeWindowInvalidWindow, w.Name
 			d.Reason = "start and end must read YYYY-MM-DDThh:mm:ss, with no offset, and be in order"
 			return
 		}

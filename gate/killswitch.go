@@ -139,7 +139,7 @@ func (s *Stop) normalize() error {
 func (k *KillSwitch) Check(in *intent.Normalized, now time.Time) *KillSwitchDecision {
 	d := &KillSwitchDecision{Status: KillSwitchInactive, EvaluatedAt: now.UTC()}
 	if k.unavailable {
-		d.Status, d.ReasonCode = KillSwitchUnavailable, "kill_switch_state_unavailable"
+		d.Status, d.ReasonCode = KillSwitchUnavailable, ReasonKillSwitchStateUnavailable
 		d.ReasonCodes = []Reason{d.ReasonCode}
 		return d
 	}
@@ -154,7 +154,7 @@ func (k *KillSwitch) Check(in *intent.Normalized, now time.Time) *KillSwitchDeci
 		}
 	}
 	if d.Status == KillSwitchActive {
-		d.ReasonCodes, d.MatchedEntryIDs = tidy.Set(append(d.ReasonCodes, "kill_switch_active")), tidy.Set(d.MatchedEntryIDs)
+		d.ReasonCodes, d.MatchedEntryIDs = tidy.Set(append(d.ReasonCodes, ReasonKillSwitchActive)), tidy.Set(d.MatchedEntryIDs)
 		d.ReasonCode = d.ReasonCodes[min(1, len(d.ReasonCodes)-1)] // kill_switch_active sorts first
 	}
 	return d
@@ -182,23 +182,23 @@ func (s *Stop) hits(in *intent.Normalized) (selectors []Reason, hit bool) {
 	hit = true
 	selects := func(set bool, code Reason, fits func() bool) {
 		if set && hit {
-			selectors, hit = append(selectors, "kill_switch_"+code+"_active"), fits()
+			selectors, hit = append(selectors, code), fits()
 		}
 	}
-	selects(s.AgentID != "", "agent_id", func() bool { return s.AgentID == context.AgentID })
-	selects(s.Identity != "", "identity", func() bool { return s.Identity == context.Identity })
-	selects(s.Environment != "", "environment", func() bool { return s.Environment == tidy.Lower(context.Environment) })
-	selects(s.WorkspacePrefixes != nil, "workspace", func() bool { return under(tidy.Path(context.Workspace), s.WorkspacePrefixes) })
-	selects(s.ToolName != "", "tool_name", func() bool {
+	selects(s.AgentID != "", ReasonKillSwitchAgentIDActive, func() bool { return s.AgentID == context.AgentID })
+	selects(s.Identity != "", ReasonKillSwitchIdentityActive, func() bool { return s.Identity == context.Identity })
+	selects(s.Environment != "", ReasonKillSwitchEnvironmentActive, func() bool { return s.Environment == tidy.Lower(context.Environment) })
+	selects(s.WorkspacePrefixes != nil, ReasonKillSwitchWorkspaceActive, func() bool { return under(tidy.Path(context.Workspace), s.WorkspacePrefixes) })
+	selects(s.ToolName != "", ReasonKillSwitchToolNameActive, func() bool {
 		return slices.ContainsFunc(actions, func(a *intent.Action) bool { return a.ToolName() == s.ToolName })
 	})
-	selects(s.TargetKind != "" || s.TargetValue != "", "target", func() bool {
+	selects(s.TargetKind != "" || s.TargetValue != "", ReasonKillSwitchTargetActive, func() bool {
 		return someTarget(func(t, resolved intent.Target) bool {
 			return (s.TargetKind == "" || s.TargetKind == t.Kind) &&
 				(s.TargetValue == "" || s.TargetValue == t.Value || t.Kind == intent.KindPath && tidy.Path(s.TargetValue) == resolved.Value)
 		})
 	})
-	selects(s.PathPrefixes != nil, "path", func() bool {
+	selects(s.PathPrefixes != nil, ReasonKillSwitchPathActive, func() bool {
 		return someTarget(func(t, resolved intent.Target) bool {
 			return t.Kind == intent.KindPath && (under(resolved.Value, s.PathPrefixes) || under(path.Clean(t.Value), s.PathPrefixes))
 		})

@@ -165,8 +165,8 @@ func judgeDestruction(c *call, u *ruling) {
 	}
 	if c.context.Phase == intent.PhasePlan {
 		u.dryRun = true
-		u.add(DryRun, Finding{Check: CheckDestructive, Reason: "plan_phase_non_destructive"})
+		u.add(DryRun, Finding{Check: CheckDestructive, Reason: ReasonPlanPhaseNonDestructive})
 		return
 	}
-	u.add(RequireApproval, Finding{Check: CheckDestructive, Reason: "destructive_apply_requires_approval"})
+	u.add(RequireApproval, Finding{Check: CheckDestructive, Reason: ReasonDestructiveApplyRequiresApproval})
 }

@@ -107,7 +107,7 @@ func (k *sandboxConstraint) judge(c *call, u *ruling) {
 	if k == nil {
 		return
 	}
-	d := &SandboxDecision{Status: SandboxValid, ReasonCodes: []Reason{"sandbox_metadata_missing"}}
+	d := &SandboxDecision{Status: SandboxValid, ReasonCodes: []Reason{ReasonSandboxMetadataMissing}}
 	if s := c.context.Sandbox; s != nil {
 		d = &SandboxDecision{
 			SandboxValid, s.NetworkMode, s.EnvExposureMode, s.TimeoutSeconds, s.FilesystemIsolation, s.UserMode,
@@ -136,25 +136,25 @@ func (k *sandboxConstraint) faults(s *intent.Sandbox) []Reason {
 		return !slices.ContainsFunc(k.AllowedWritablePathPrefixes, func(root string) bool { return root == "/" || tidy.Under(p, root) })
 	})
 	return tidy.Set([]Reason{
-		when(s.EvidenceRef == "" || s.EvidenceDigest == "", "sandbox_evidence_missing"),
-		modeFault("network_mode", s.NetworkMode, k.AllowedNetworkModes),
-		modeFault("env_exposure_mode", s.EnvExposureMode, k.AllowedEnvExposureModes),
-		modeFault("filesystem_isolation", s.FilesystemIsolation, k.AllowedFilesystemIsolations),
-		modeFault("user_mode", s.UserMode, k.AllowedUserModes),
-		when(s.TimeoutSeconds == 0, "sandbox_timeout_missing"),
-		when(k.MaxTimeoutSeconds > 0 && s.TimeoutSeconds > k.MaxTimeoutSeconds, "sandbox_timeout_exceeded"),
-		when(k.AllowedWritablePathPrefixes != nil && strayWrite, "sandbox_writable_path_disallowed"),
+		when(s.EvidenceRef == "" || s.EvidenceDigest == "", ReasonSandboxEvidenceMissing),
+		modeFault(s.NetworkMode, k.AllowedNetworkModes, ReasonSandboxNetworkModeMissing, ReasonSandboxNetworkModeDisallowed),
+		modeFault(s.EnvExposureMode, k.AllowedEnvExposureModes, ReasonSandboxEnvExposureModeMissing, ReasonSandboxEnvExposureModeDisallowed),
+		modeFault(s.FilesystemIsolation, k.AllowedFilesystemIsolations, ReasonSandboxFilesystemIsolationMissing, ReasonSandboxFilesystemIsolationDisallowed),
+		modeFault(s.UserMode, k.AllowedUserModes, ReasonSandboxUserModeMissing, ReasonSandboxUserModeDisallowed),
+		when(s.TimeoutSeconds == 0, ReasonSandboxTimeoutMissing),
+		when(k.MaxTimeoutSeconds > 0 && s.TimeoutSeconds > k.MaxTimeoutSeconds, ReasonSandboxTimeoutExceeded),
+		when(k.AllowedWritablePathPrefixes != nil && strayWrite, ReasonSandboxWritablePathDisallowed),
 		when(slices.ContainsFunc(k.RequiredReadOnlyRoots, func(root string) bool { return !tidy.Has(s.ReadOnlyRoots, root) }),
-			"sandbox_read_only_root_missing"),
+			ReasonSandboxReadOnlyRootMissing),
 	})
 }
 
-func modeFault[S ~string](name Reason, mode S, allowed []S) Reason {
+func modeFault[S ~string](mode S, allowed []S, missing, disallowed Reason) Reason {
 	switch {
 	case mode == "":
-		return "sandbox_" + name + "_missing"
+		return missing
 	case lacks(allowed, mode):
-		return "sandbox_" + name + "_disallowed"
+		return disallowed
 	}
 	return ""
 }

@@ -43,7 +43,7 @@ func (s *ScenarioRef) judge(c *call, u *ruling) {
 		c.incomplete = append(c.incomplete, *s)
 	}
 	u.add(Block, Finding{
-		Check: CheckScenario, Reason: "scenario_not_complete", Violation: "scenario_not_complete",
+		Check: CheckScenario, Reason: ReasonScenarioNotComplete, Violation: "scenario_not_complete",
 		Detail: fmt.Sprintf("the run that the call's run_id names has not completed the scenario %q", s.ScenarioID),
 	})
 }

@@ -67,14 +67,14 @@ func (r *reading) judgeScript(steps []*intent.Action) Outcome {
 
 	limits := r.policy.doc.Scripts
 	if limits.MaxSteps > 0 && len(steps) > limits.MaxSteps {
-		out.Add(Block, Finding{Check: CheckScript, Reason: "script_max_steps_exceeded", Violation: "script_max_steps_exceeded"})
+		out.Add(Block, Finding{Check: CheckScript, Reason: ReasonScriptMaxStepsExceeded, Violation: "script_max_steps_exceeded"})
 	}
 	if limits.RequireApprovalAbove > 0 && len(steps) > limits.RequireApprovalAbove {
 		out.Needs.Approvals = max(out.Needs.Approvals, 1)
-		out.Add(RequireApproval, Finding{Check: CheckScript, Reason: "script_step_threshold_approval"})
+		out.Add(RequireApproval, Finding{Check: CheckScript, Reason: ReasonScriptStepThresholdApproval})
 	}
 	if limits.BlockMixedRisk && slices.Min(risks) != slices.Max(risks) {
-		out.Add(Block, Finding{Check: CheckScript, Reason: "script_mixed_risk_blocked", Violation: "script_mixed_risk"})
+		out.Add(Block, Finding{Check: CheckScript, Reason: ReasonScriptMixedRiskBlocked, Violation: "script_mixed_risk"})
 	}
 	return out
 }
@@ -107,7 +107,7 @@ func (c *call) risk() int {
 // PreApproved returns the outcome of a script that an approver has signed for
 // in advance: an allow for every step, whatever the rules say.
 func PreApproved(in *intent.Normalized) Outcome {
-	const reason = "approved_script_match"
+	const reason = ReasonApprovedScriptMatch
 	out := Outcome{Verdict: Allow, Findings: []Finding{{Check: CheckApproval, Reason: reason}}, Script: new(ScriptOutcome)}
 	risk := 0
 	for i, action := range in.Steps() {

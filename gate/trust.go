@@ -166,16 +166,16 @@ func (t *trustPolicy) decide(facts *TrustFacts, now time.Time) *TrustDecision {
 	}
 	fails := func(failed bool, status TrustStatus, reason Reason) bool {
 		if failed {
-			d.Status, d.ReasonCodes = cmp.Or(d.Status, status), tidy.Set(append(d.ReasonCodes, "mcp_trust_"+reason))
+			d.Status, d.ReasonCodes = cmp.Or(d.Status, status), tidy.Set(append(d.ReasonCodes, reason))
 		}
 		return failed
 	}
 	describe(facts.Server)
 	key := serverKey(facts.Server)
-	if fails(key == "", TrustMissing, "identifier_missing") ||
-		fails(facts.SnapshotInvalid, TrustInvalid, "snapshot_invalid") ||
-		fails(facts.Snapshot == nil, TrustMissing, "snapshot_unavailable") ||
-		fails(facts.Snapshot.servers[key] == nil, TrustUnknown, "server_unknown") {
+	if fails(key == "", TrustMissing, ReasonMCPTrustIdentifierMissing) ||
+		fails(facts.SnapshotInvalid, TrustInvalid, ReasonMCPTrustSnapshotInvalid) ||
+		fails(facts.Snapshot == nil, TrustMissing, ReasonMCPTrustSnapshotUnavailable) ||
+		fails(facts.Snapshot.servers[key] == nil, TrustUnknown, ReasonMCPTrustServerUnknown) {
 		return d
 	}
 	e := facts.Snapshot.servers[key]
@@ -183,13 +183,13 @@ func (t *trustPolicy) decide(facts *TrustFacts, now time.Time) *TrustDecision {
 	d.Score, d.UpdatedAt, d.DecisionSource = e.Score, e.UpdatedAt.UTC(), cmp.Or(tidy.Trim(e.EvidencePath), t.SnapshotPath)
 	registry := e.Registry.SignatureVerified && e.Registry.PublisherAllowed && (!e.Registry.PinPresent || e.Registry.PinVerified)
 
-	fails(!slices.Contains([]string{"", "trusted", "allow", "pass"}, tidy.Lower(e.Status)), TrustUntrusted, "status_untrusted")
-	d.PublisherAllowed = t.PublisherAllowlist != nil && !fails(lacks(t.PublisherAllowlist, d.Publisher), TrustUntrusted, "publisher_untrusted")
-	d.RegistryVerified = t.RequireRegistry && !fails(!registry, TrustInvalid, "registry_unverified")
-	fails(t.maxAge > 0 && (now.IsZero() || e.UpdatedAt.IsZero() || now.Sub(e.UpdatedAt) > t.maxAge), TrustStale, "stale")
-	fails(e.Score < t.MinScore, TrustBelowThreshold, "below_threshold")
+	fails(!slices.Contains([]string{"", "trusted", "allow", "pass"}, tidy.Lower(e.Status)), TrustUntrusted, ReasonMCPTrustStatusUntrusted)
+	d.PublisherAllowed = t.PublisherAllowlist != nil && !fails(lacks(t.PublisherAllowlist, d.Publisher), TrustUntrusted, ReasonMCPTrustPublisherUntrusted)
+	d.RegistryVerified = t.RequireRegistry && !fails(!registry, TrustInvalid, ReasonMCPTrustRegistryUnverified)
+	fails(t.maxAge > 0 && (now.IsZero() || e.UpdatedAt.IsZero() || now.Sub(e.UpdatedAt) > t.maxAge), TrustStale, ReasonMCPTrustStale)
+	fails(e.Score < t.MinScore, TrustBelowThreshold, ReasonMCPTrustBelowThreshold)
 	if d.Status == "" {
-		d.Status, d.ReasonCodes = TrustTrusted, []Reason{"mcp_trust_verified"}
+		d.Status, d.ReasonCodes = TrustTrusted, []Reason{ReasonMCPTrustVerified}
 	}
 	return d
 }

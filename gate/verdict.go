@@ -37,10 +37,6 @@ func (v Verdict) rank() int {
 	return 3
 }
 
-// A Reason is a stable code that explains a verdict, such as "endpoint_path_denied".
-// The built-in ones are given in the manual, and a rule may add its own.
-type Reason string
-
 // A Violation is a stable code for a constraint that a call broke.
 type Violation string
 

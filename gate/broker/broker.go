@@ -165,12 +165,12 @@ func (r *Receipt) Check(req Request, in *intent.Normalized, needs *gate.Needs, n
 		}
 	}
 	claimed := in.Context().CredentialRef
-	add(r.RequestDigest != req.Digest(), "broker_request_digest_mismatch")
-	add(slices.ContainsFunc(slices.Concat(req.Scope, req.asked), func(scope string) bool { return !slices.Contains(r.Scope, scope) }), "broker_scope_mismatch")
-	add(claimed != "" && claimed != r.CredentialRef, "broker_credential_ref_mismatch")
-	add(r.TargetBinding != string(req.TargetBinding), "broker_target_binding_mismatch")
-	add(req.RunID != "" && r.RunBinding != req.RunID, "broker_run_binding_mismatch")
-	add(req.JobID != "" && r.JobBinding != req.JobID, "broker_job_binding_mismatch")
-	add(!r.ExpiresAt.IsZero() && !r.ExpiresAt.After(now), "broker_credential_expired")
+	add(r.RequestDigest != req.Digest(), gate.ReasonBrokerRequestDigestMismatch)
+	add(slices.ContainsFunc(slices.Concat(req.Scope, req.asked), func(scope string) bool { return !slices.Contains(r.Scope, scope) }), gate.ReasonBrokerScopeMismatch)
+	add(claimed != "" && claimed != r.CredentialRef, gate.ReasonBrokerCredentialRefMismatch)
+	add(r.TargetBinding != string(req.TargetBinding), gate.ReasonBrokerTargetBindingMismatch)
+	add(req.RunID != "" && r.RunBinding != req.RunID, gate.ReasonBrokerRunBindingMismatch)
+	add(req.JobID != "" && r.JobBinding != req.JobID, gate.ReasonBrokerJobBindingMismatch)
+	add(!r.ExpiresAt.IsZero() && !r.ExpiresAt.After(now), gate.ReasonBrokerCredentialExpired)
 	return findings
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
@@ -92,13 +93,13 @@ func CheckApproval(token []byte, keys sign.KeySet, in *intent.Normalized, policy
 		binding := in.DelegationDigest()
 		outOfScope := !tidy.Has(a.Scope, "*") && slices.ContainsFunc(scopeOf(in), func(s string) bool { return !tidy.Has(a.Scope, s) })
 		refusal = firstFailure(
-			test{a.IntentDigest != in.Digest(), "approval_token_intent_mismatch"},
-			test{a.PolicyDigest != policy, "approval_token_policy_mismatch"},
-			test{binding != "" && a.DelegationBindingDigest != binding, "approval_token_delegation_binding_mismatch"},
-			test{expired(a.ExpiresAt, now), "approval_token_expired"},
-			test{outOfScope, "approval_token_scope_mismatch"},
-			test{a.MaxTargets > 0 && targets > a.MaxTargets, "approval_token_max_targets_exceeded"},
-			test{a.MaxOps > 0 && ops > a.MaxOps, "approval_token_max_ops_exceeded"},
+			test{a.IntentDigest != in.Digest(), gate.ReasonApprovalTokenIntentMismatch},
+			test{a.PolicyDigest != policy, gate.ReasonApprovalTokenPolicyMismatch},
+			test{binding != "" && a.DelegationBindingDigest != binding, gate.ReasonApprovalTokenDelegationBindingMismatch},
+			test{expired(a.ExpiresAt, now), gate.ReasonApprovalTokenExpired},
+			test{outOfScope, gate.ReasonApprovalTokenScopeMismatch},
+			test{a.MaxTargets > 0 && targets > a.MaxTargets, gate.ReasonApprovalTokenMaxTargetsExceeded},
+			test{a.MaxOps > 0 && ops > a.MaxOps, gate.ReasonApprovalTokenMaxOpsExceeded},
 		)
 	}
 	entry := ApprovalEntry{a.TokenID, a.ApproverIdentity, a.ReasonCode, a.Scope, a.ExpiresAt, refusal == nil, ""}

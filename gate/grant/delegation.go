@@ -97,12 +97,12 @@ func (d *Delegation) attests(hop Hop, now time.Time) *RefusalError {
 		return set != nil && !slices.ContainsFunc(set, holds)
 	})
 	return firstFailure(
-		test{expired(d.ExpiresAt, now), "delegation_token_expired"},
-		test{differs(hop.Delegator, d.DelegatorIdentity), "delegation_token_delegator_mismatch"},
-		test{differs(hop.Delegate, d.DelegateIdentity), "delegation_token_delegate_mismatch"},
-		test{boundElsewhere(hop.IntentDigest, d.IntentDigest), "delegation_token_intent_mismatch"},
-		test{boundElsewhere(hop.PolicyDigest, d.PolicyDigest), "delegation_token_policy_mismatch"},
-		test{outOfScope, "delegation_token_scope_mismatch"},
+		test{expired(d.ExpiresAt, now), gate.ReasonDelegationTokenExpired},
+		test{differs(hop.Delegator, d.DelegatorIdentity), gate.ReasonDelegationTokenDelegatorMismatch},
+		test{differs(hop.Delegate, d.DelegateIdentity), gate.ReasonDelegationTokenDelegateMismatch},
+		test{boundElsewhere(hop.IntentDigest, d.IntentDigest), gate.ReasonDelegationTokenIntentMismatch},
+		test{boundElsewhere(hop.PolicyDigest, d.PolicyDigest), gate.ReasonDelegationTokenPolicyMismatch},
+		test{outOfScope, gate.ReasonDelegationTokenScopeMismatch},
 	)
 }
 
@@ -140,10 +140,10 @@ func CheckChain(tokens [][]byte, keys sign.KeySet, in *intent.Normalized, policy
 			continue
 		}
 		unserved = cmp.Or(unserved, &hop)
-		entries = append(entries, DelegationEntry{DelegatorIdentity: hop.Delegator, DelegateIdentity: hop.Delegate, ErrorCode: "delegation_token_missing"})
+		entries = append(entries, DelegationEntry{DelegatorIdentity: hop.Delegator, DelegateIdentity: hop.Delegate, ErrorCode: gate.ReasonDelegationTokenMissing})
 	}
 	for _, t := range unused {
-		refusal := &RefusalError{Code: "delegation_token_chain_mismatch"}
+		refusal := &RefusalError{Code: gate.ReasonDelegationTokenChainMismatch}
 		if unserved != nil {
 			refusal = cmp.Or(t.refusal, t.attests(*unserved, now), refusal)
 		}

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
@@ -221,7 +222,7 @@ func (r *Registry) Verify(keys sign.KeySet, now time.Time) (*Scripts, error) {
 	for _, e := range r.entries {
 		_, err := keys.VerifyDocument(e.raw)
 		if err == nil && expired(e.script.ExpiresAt, now) {
-			err = &RefusalError{Code: "approved_script_expired"}
+			err = &RefusalError{Code: gate.ReasonApprovedScriptExpired}
 		}
 		if err != nil {
 			return nil, fmt.Errorf("approved script %q: %w", e.script.PatternID, err)
