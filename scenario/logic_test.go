@@ -7,12 +7,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/toolgate/toolgate/internal/testkit"
 	. "github.com/toolgate/toolgate/scenario"
 )
 
 func TestComparatorCases(t *testing.T) {
-	lines := bytes.Split(bytes.TrimSpace(must(os.ReadFile(testkit.Shared(t, "cases/comparators.jsonl")))), []byte("\n"))
+	lines := bytes.Split(bytes.TrimSpace(must(os.ReadFile("testdata/comparators.jsonl"))), []byte("\n"))
 	for _, line := range lines {
 		var c struct {
 			Name, Want         string

@@ -40,7 +40,8 @@ func readShared(t *testing.T, name string) string {
 }
 
 func TestScenarioCases(t *testing.T) {
-	config, lines := readShared(t, "cases/scenarios.toml"), readShared(t, "cases/scenarios.jsonl")
+	config := string(must(os.ReadFile("testdata/scenarios.toml")))
+	lines := string(must(os.ReadFile("testdata/scenarios.jsonl")))
 	run := func(t *testing.T, store func(*testing.T) string, dial func(*testing.T, *Server) client) {
 		for line := range strings.Lines(lines) {
 			var f flow
@@ -54,8 +55,12 @@ func TestScenarioCases(t *testing.T) {
 	}
 	memory := func(*testing.T) string { return "" }
 	rpc := func(t *testing.T, s *Server) client { return overRPC(listen(t, s)) }
-	published := publishedSchemas(t)
 	t.Run("rpc", func(t *testing.T) {
+		own := ownSchemas()
+		run(t, memory, func(t *testing.T, s *Server) client { return own.checking(t, rpc(t, s)) })
+	})
+	t.Run("rpc, by the published schemas", func(t *testing.T) {
+		published := publishedSchemas(t)
 		run(t, memory, func(t *testing.T, s *Server) client { return published.checking(t, rpc(t, s)) })
 	})
 	t.Run("frames", func(t *testing.T) { run(t, memory, overFrames) })
