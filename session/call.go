@@ -2,10 +2,13 @@ package session
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
+	"unicode/utf8"
 
 	jsonv2 "github.com/go-json-experiment/json"
 
@@ -13,8 +16,9 @@ import (
 	"github.com/toolgate/toolgate/contextspec"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/relcodec"
 	"github.com/toolgate/toolgate/internal/rfc8785"
-	"github.com/toolgate/toolgate/internal/wire"
+	"github.com/toolgate/toolgate/relationship"
 	"github.com/toolgate/toolgate/trace"
 )
 
@@ -28,6 +32,29 @@ type Call struct {
 	MatchedRules []string `json:"matched_rules,omitempty"`
 	// Runs says that the recorder went on to run the tool, so a result is due.
 	Runs bool `json:"runs,omitzero"`
+	// LeftToHost says that the call was allowed, or left to the host's user, and
+	// that the host runs it with no result due.
+	LeftToHost bool `json:"left_to_host,omitzero"`
+	// CallID is the same for each arrival of one call, such as parked and then retried.
+	CallID string `json:"call_id,omitempty"`
+	// Session names the conversation that the call belongs to.
+	Session string `json:"session,omitempty"`
+	// Identity is who made the call.
+	Identity string `json:"identity,omitempty"`
+	// Server names the server that has the tool.
+	Server string `json:"server,omitempty"`
+	// Messages are what the caller was told.
+	Messages []string `json:"messages,omitempty"`
+	// ApprovedBy names the people who approved the call.
+	ApprovedBy []string `json:"approved_by,omitempty"`
+	// DeniedBy names the person who denied it.
+	DeniedBy string `json:"denied_by,omitempty"`
+	// EditedBy names the person who changed its arguments.
+	EditedBy string `json:"edited_by,omitempty"`
+	// Relationship is the intent's own envelope. The trace has another, made by the gate.
+	Relationship *relationship.Envelope `json:"relationship,omitzero"`
+	// Unjudged is set for a call that could not be judged.
+	Unjudged *Unjudged `json:"unjudged,omitzero"`
 	// Raw is set only under raw capture.
 	Raw *Raw `json:"raw,omitzero"`
 
@@ -35,9 +62,20 @@ type Call struct {
 	Number int64 `json:"-"`
 	// Trace is TraceJSON, parsed. Reading sets it.
 	Trace *trace.Record `json:"-"`
-	// Result is how the tool ended. Reading sets it. If it is nil and Runs is set,
-	// the tool was still running or the process died: it may have had its effect.
+	// Result is how the tool ended, if that was reported. Reading sets it.
 	Result *Result `json:"-"`
+
+	// maybeLeftToUser marks a version 1 call that needed approval. That version
+	// does not say whether the host went on to ask its own user.
+	maybeLeftToUser bool
+}
+
+// Unjudged describes a call that could not be judged, such as one with cut JSON.
+type Unjudged struct {
+	// Cause says why not.
+	Cause string `json:"cause"`
+	// ArgsDigest is the SHA-256 of the arguments' bytes, as they came.
+	ArgsDigest canon.Digest `json:"args_digest"`
 }
 
 // Raw is what it takes to judge a call again under another policy. It may hold
@@ -68,50 +106,6 @@ type Raw struct {
 	Envelope *contextspec.Envelope `json:"envelope,omitzero"`
 }
 
-// An Ending is how an allowed tool ended.
-type Ending string
-
-// The endings.
-const (
-	// Succeeded means that the tool returned no error.
-	Succeeded Ending = "ok"
-	// Failed means that it returned an error, or panicked.
-	Failed Ending = "error"
-	// Skipped means that it never started.
-	Skipped Ending = "skipped"
-)
-
-// Values lists every ending.
-func (Ending) Values() []Ending { return []Ending{Succeeded, Failed, Skipped} }
-
-// A Result is the end of a call whose tool was to run.
-type Result struct {
-	// Call is the number of the call.
-	Call int64 `json:"call"`
-	// Status is how it ended.
-	Status Ending `json:"status"`
-	// EndedAt is when.
-	EndedAt time.Time `json:"ended_at"`
-	// Digest is the SHA-256 of the output's RFC 8785 form, with integers kept digit for digit.
-	Digest canon.Digest `json:"digest"`
-	// NotJSON says that the output was empty or not strict JSON, and that Digest is of its bytes.
-	NotJSON bool `json:"not_json,omitzero"`
-}
-
-// NewResult digests a tool's output, which need not be JSON.
-func NewResult(call int64, status Ending, output []byte, endedAt time.Time) Result {
-	r := Result{Call: call, Status: status, EndedAt: endedAt.UTC()}
-	w := rfc8785.NewWriter()
-	defer w.Release()
-	if form, _, err := rfc8785.Append(w.Buf, output, rfc8785.Options{ExactIntegers: true}); err == nil {
-		output = form
-	} else {
-		r.NotJSON = true
-	}
-	r.Digest = canon.Sum(output)
-	return r
-}
-
 // encode refuses what no reader would accept, since one such line would spoil the log.
 func (c *Call) encode(w *rfc8785.Writer) error {
 	if len(c.TraceJSON) > canon.DefaultMaxBytes {
@@ -124,6 +118,16 @@ func (c *Call) encode(w *rfc8785.Writer) error {
 	rfc8785.OptStrings(w, "reason_codes", c.ReasonCodes)
 	rfc8785.OptStrings(w, "matched_rules", c.MatchedRules)
 	w.OptBool("runs", c.Runs)
+	c.encodeContext(w)
+	if u := c.Unjudged; u != nil {
+		if !u.ArgsDigest.Valid() {
+			return errors.New("a call that was not judged needs the digest of its arguments")
+		}
+		w.Object("unjudged")
+		w.String("cause", validText(u.Cause))
+		w.String("args_digest", string(u.ArgsDigest))
+		w.EndObject()
+	}
 	w.Raw("trace", c.TraceJSON)
 	if c.Raw != nil {
 		raw, err := jsonv2.Marshal(c.Raw, jsonv2.Deterministic(true))
@@ -139,23 +143,61 @@ func (c *Call) encode(w *rfc8785.Writer) error {
 	return w.Err
 }
 
-func (r *Result) check() error {
-	if r.Call < 1 || !r.Digest.Valid() {
-		return errors.New("a result needs its call's number and a digest")
-	}
-	return wire.OneOf(r.Status, Succeeded, Failed, Skipped)
+// encodeContext writes who made the call, who had a say in it, and what was said.
+func (c *Call) encodeContext(w *rfc8785.Writer) {
+	w.OptBool("left_to_host", c.LeftToHost)
+	w.OptString("call_id", validText(c.CallID))
+	w.OptString("session", validText(c.Session))
+	w.OptString("identity", validText(c.Identity))
+	w.OptString("server", validText(c.Server))
+	encodeTexts(w, "messages", c.Messages)
+	encodeTexts(w, "approved_by", c.ApprovedBy)
+	w.OptString("denied_by", validText(c.DeniedBy))
+	w.OptString("edited_by", validText(c.EditedBy))
+	relcodec.Write(w, c.Relationship)
 }
 
-func (r *Result) encode(w *rfc8785.Writer) error {
-	if err := r.check(); err != nil {
-		return err
+func encodeTexts(w *rfc8785.Writer, name string, texts []string) {
+	if len(texts) == 0 {
+		return
 	}
-	w.Object("result")
-	w.Int("call", r.Call)
-	w.String("status", string(r.Status))
-	w.Time("ended_at", r.EndedAt)
-	w.String("digest", string(r.Digest))
-	w.OptBool("not_json", r.NotJSON)
-	w.EndObject()
-	return w.Err
+	w.Array(name)
+	for _, text := range texts {
+		w.String("", validText(text))
+	}
+	w.EndArray()
+}
+
+// validText replaces bytes that are not UTF-8, so that a bad name cannot keep a call out of the log.
+func validText(text string) string {
+	if utf8.ValidString(text) {
+		return text
+	}
+	return strings.ToValidUTF8(text, string(utf8.RuneError))
+}
+
+// upgrade fills in what a version 1 record keeps elsewhere or leaves unsaid.
+func (c *Call) upgrade() {
+	t := c.Trace
+	c.LeftToHost = t.Verdict == gate.Allow && !c.Runs
+	c.maybeLeftToUser = t.Verdict == gate.RequireApproval
+	if c.Raw != nil && c.Raw.Server != nil {
+		c.Server = cmp.Or(c.Raw.Server.ID, c.Raw.Server.Name)
+	} else if t.MCPTrust != nil {
+		c.Server = cmp.Or(t.MCPTrust.ServerID, t.MCPTrust.ServerName)
+	}
+	if c.Raw != nil {
+		c.Relationship = c.Raw.Intent.Relationship
+	}
+	if t.Relationship == nil {
+		return
+	}
+	if parent := t.Relationship.ParentRef; parent != nil && parent.Kind == relationship.Session {
+		c.Session = parent.ID
+	}
+	for _, edge := range t.Relationship.Edges {
+		if edge.Kind == relationship.Calls {
+			c.Identity = edge.From.ID
+		}
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -20,7 +21,7 @@ import (
 )
 
 // A deriver keeps a Gait session beside a log, with one checkpoint for each
-// closed segment. It works behind the calls, and takes up wherever the journal
+// closed segment that has calls. It works behind the calls, and takes up wherever the journal
 // stands, so a crash or a failure only puts it off until the next segment closes.
 type deriver struct {
 	running sync.WaitGroup
@@ -73,10 +74,11 @@ func (d *deriver) catchUp(l *Log, logID string, through int) (err error) {
 			return err
 		}
 	}
-	for done := false; !done && err == nil; {
+	index := 0
+	for index < through && err == nil {
 		err = d.journal.alone(needAll, func(f *os.File) error {
-			index := d.journal.at.checkpointCount + 1
-			if done = index >= through; index > through {
+			index = max(index, lastDerived(d.journal.at)) + 1
+			if index > through {
 				return nil
 			}
 			return d.derive(l, f, index)
@@ -85,11 +87,22 @@ func (d *deriver) catchUp(l *Log, logID string, through int) (err error) {
 	return err
 }
 
+// lastDerived returns the index of the segment that the last checkpoint is named
+// after. It passes the count of checkpoints once a segment has had no calls.
+func lastDerived(at *position) int {
+	if len(at.checkpoints) == 0 {
+		return at.checkpointCount
+	}
+	name := path.Base(at.checkpoints[len(at.checkpoints)-1].RunpackPath)
+	index, _ := strconv.Atoi(strings.TrimSuffix(name, ".zip"))
+	return max(index, at.checkpointCount)
+}
+
 // derive checkpoints a segment's events without writing them to the journal,
 // which is thus always compact.
 func (d *deriver) derive(l *Log, f *os.File, index int) error {
 	events, err := eventsOf(l.dir.segment(index), &d.journal.at.header.Header)
-	if err != nil {
+	if err != nil || len(events) == 0 {
 		return err
 	}
 	name := "checkpoints/" + strings.TrimSuffix(segmentName(index), ".jsonl") + ".zip"
@@ -141,7 +154,7 @@ func eventsOf(segment string, session *Header) (events []*Event, err error) {
 		})
 		return err
 	})
-	if err == nil && (at.kind != kindClosed || events == nil) {
+	if err == nil && at.kind != kindClosed {
 		err = errors.New("its last lines are missing")
 	}
 	if err != nil {

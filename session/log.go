@@ -38,6 +38,7 @@ type LogOptions struct {
 // use, and any number of processes on one machine may have the folder open: each
 // write takes a lock, and continues from whatever the others wrote.
 type Log struct {
+	id      string
 	dir     folder
 	opts    LogOptions
 	wrap    wrapDisk
@@ -62,11 +63,12 @@ type Log struct {
 
 // A logAppend is one line on its way to the disk.
 type logAppend struct {
-	kind   lineKind
-	member []byte
-	number int64 // of the call, or of the call that the result ends
-	runs   bool
-	err    error
+	kind    lineKind
+	member  []byte
+	number  int64 // of the call, or of the call of this log that the result ends
+	runs    bool
+	resumed bool // the result need not be due
+	err     error
 }
 
 // OpenLog continues the log in dir, or starts one. It reads only the two ends of
@@ -90,8 +92,12 @@ func OpenLog(dir string, opts LogOptions) (*Log, error) {
 	if err := l.locked(func() error { return nil }); err != nil {
 		return nil, errors.Join(err, l.Close())
 	}
+	l.id = l.tail.logID
 	return l, nil
 }
+
+// ID returns the log's id, which is the same for every process that opens its folder.
+func (l *Log) ID() string { return l.id }
 
 // Append returns a call's number once it is on disk. A failed write leaves the log
 // as it was, so a full disk can be outlasted. After a failed sync the log must be
@@ -113,12 +119,42 @@ func (l *Log) Append(c *Call) (int64, error) {
 // is written at once, and synced with the next call. If the write fails it is tried
 // again with each later one, and by [Log.Close].
 func (l *Log) Finish(r Result) error {
+	if r.foreign(l.id) {
+		return fmt.Errorf("call %d is in another log", r.Call)
+	}
+	return l.finish(&r, &logAppend{kind: kindResult, number: r.Call})
+}
+
+// FinishResumed is [Log.Finish] for a call that another Log appended, or that
+// was released. r.LogID must name the call's log. If that is this one, readers join
+// the result to its call; the first to be written counts. Any other result is kept
+// too, and goes to [Reader.OnUnjoined].
+func (l *Log) FinishResumed(r Result) error {
+	if r.LogID == "" {
+		return errors.New("a resumed call's result needs the id of the call's log")
+	}
+	a := &logAppend{kind: kindResult, resumed: true}
+	if !r.foreign(l.id) {
+		a.number = r.Call
+	}
+	return l.finish(&r, a)
+}
+
+// Release stops waiting for the result of a call that was detached or abandoned.
+// Only [Log.FinishResumed] can end it after that.
+func (l *Log) Release(number int64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	delete(l.due, number)
+}
+
+func (l *Log) finish(r *Result, a *logAppend) error {
 	w := rfc8785.NewWriter()
 	defer w.Release()
 	if err := r.encode(w); err != nil {
 		return err
 	}
-	a := &logAppend{kind: kindResult, member: w.Buf, number: r.Call}
+	a.member = w.Buf
 	if err := l.results.do(a, l.commitResults); err != nil {
 		return err
 	}

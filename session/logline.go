@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/go-json-experiment/json/jsontext"
@@ -17,6 +18,18 @@ import (
 
 // LogSchemaID is the schema_id of a [SegmentHeader].
 const LogSchemaID = "toolgate.session.call_log"
+
+// A logVersion is the major version of a segment's format. Members that a reader
+// may ignore are added without a new one.
+type logVersion int
+
+const (
+	logV1 logVersion = 1
+	logV2 logVersion = 2
+
+	// logSchemaVersion is the schema_version of new segments.
+	logSchemaVersion = "2.0.0"
+)
 
 const (
 	maxLogLine    = 64 << 20
@@ -51,7 +64,7 @@ type LogLine struct {
 type SegmentHeader struct {
 	// SchemaID is "toolgate.session.call_log".
 	SchemaID string `json:"schema_id"`
-	// SchemaVersion is the version of the format.
+	// SchemaVersion is the version of the format of this segment's lines: 1.x or 2.x.
 	SchemaVersion string `json:"schema_version"`
 	// CreatedAt is when the segment was started.
 	CreatedAt time.Time `json:"created_at"`
@@ -63,6 +76,14 @@ type SegmentHeader struct {
 	Index int `json:"index"`
 	// Previous is the chain of the line before this one; the first segment has none.
 	Previous canon.Digest `json:"previous,omitempty"`
+}
+
+// version is that of a header that has been checked.
+func (h *SegmentHeader) version() logVersion {
+	if strings.HasPrefix(h.SchemaVersion, "2") {
+		return logV2
+	}
+	return logV1
 }
 
 // A lineKind is how a line goes on after its count.
@@ -187,7 +208,7 @@ func readHeader(line []byte) (*SegmentHeader, link, error) {
 	if h == nil {
 		return nil, link{}, errors.New("the segment has no header")
 	}
-	if err := wire.CheckSchema(h.SchemaID, h.SchemaVersion, LogSchemaID); err != nil {
+	if _, err := wire.Major(h.SchemaID, h.SchemaVersion, LogSchemaID, int(logV2)); err != nil {
 		return nil, link{}, err
 	}
 	if h.LogID == "" || h.Index < 1 || (h.Index == 1) != (h.Previous == "") || h.Index == 1 && l.Calls != 0 {

@@ -51,7 +51,7 @@ func (s *Span) extend(next Span) error {
 // NewReader returns a reader of consecutive segments. With keys, one of them must
 // have signed every trace.
 func NewReader(segments []Segment, keys sign.KeySet) *Reader {
-	return &Reader{segments: segments, keys: keys, waiting: map[int64]bool{}, late: map[int64]*Result{}}
+	return &Reader{segments: segments, keys: keys, joiner: newJoiner()}
 }
 
 // Read checks the next n segments, or all that are left, and returns their span.
@@ -86,6 +86,11 @@ func (r *Reader) Span() Span { return r.span }
 
 // A Reader checks and reads a [Log] on every processor, and holds two segments at a time.
 type Reader struct {
+	// OnUnjoined, if set, is given each result that ends none of the calls that are
+	// read: that of a call in another log or before the first segment, a second
+	// one, or a stray.
+	OnUnjoined func(*Result)
+
 	next     int
 	segments []Segment
 	keys     sign.KeySet
@@ -94,9 +99,8 @@ type Reader struct {
 	// While one segment is checked, the next is loaded.
 	current, ahead loaded
 
-	waiting  map[int64]bool    // calls whose result has not been reached
-	late     map[int64]*Result // results found ahead, in another segment than their call
-	searched int               // the last segment that was searched for those
+	version logVersion // of the segment that is being read
+	joiner
 }
 
 // A loaded is the lines of a segment, or why they could not be read.
@@ -170,23 +174,12 @@ func (r *Reader) read(i int, read *Span) (calls []*Call, err error) {
 	if err != nil {
 		return nil, err
 	}
-	for n, l := range records {
-		switch {
-		case l.Call != nil:
-			if calls = append(calls, l.Call); l.Call.Runs {
-				r.waiting[l.Calls] = true
-			}
-		case l.Result != nil && l.Result.Call > r.span.CallsBefore:
-			number := l.Result.Call
-			if !r.waiting[number] {
-				return nil, r.fault(i, n, fmt.Errorf("no result is due for call %d", number))
-			}
-			if delete(r.waiting, number); calls != nil && number >= calls[0].Number {
-				calls[number-calls[0].Number].Result = l.Result
-			}
+	if r.version == logV1 {
+		if err := r.upgrade(i, records); err != nil {
+			return nil, err
 		}
 	}
-	return calls, nil
+	return r.join(i, records), nil
 }
 
 func (r *Reader) checkChain(i int, lines [][]byte, read *Span) error {
@@ -208,6 +201,10 @@ func (r *Reader) checkChain(i int, lines [][]byte, read *Span) error {
 	case at.kind != kindClosed && i+1 < len(r.segments):
 		return damaged(name, errors.New("its last lines are missing"))
 	}
+	if h.version() < r.version {
+		return damaged(r.segments[i].Name, errors.New("its format is older than that of the segment before it"))
+	}
+	r.version = h.version()
 	span := Span{h.LogID, h.Index, h.Index, before, at.calls - before, h.Previous, at.chain}
 	if err := cmp.Or(r.span.extend(span), read.extend(span)); err != nil {
 		return damaged(r.segments[i].Name, err)
@@ -237,47 +234,4 @@ func (r *Reader) decode(line []byte) (*LogLine, error) {
 		}
 	}
 	return l, nil
-}
-
-// lookAhead finds the results of tools that outlasted segment i. No segment is
-// searched twice, and only results that came late are kept.
-func (r *Reader) lookAhead(i int, calls []*Call) error {
-	r.searched = max(r.searched, i)
-	for _, c := range calls {
-		if !r.waiting[c.Number] {
-			continue
-		}
-		for r.late[c.Number] == nil && r.searched+1 < len(r.segments) {
-			r.searched++
-			if err := r.search(r.searched); err != nil {
-				return err
-			}
-		}
-		c.Result = r.late[c.Number]
-		delete(r.late, c.Number)
-	}
-	return nil
-}
-
-// search leaves every fault to the reading that follows.
-func (r *Reader) search(i int) error {
-	from := &r.ahead
-	if i > r.next+1 {
-		from = &r.current // its calls have been decoded
-		r.load(i, from)
-	}
-	lines := from.lines
-	if from.err != nil {
-		return from.err
-	}
-	header, _ := linkOf(lines[0])
-	for _, line := range lines {
-		if at, _ := linkOf(line); at.kind != kindResult {
-			continue
-		}
-		if l, err := decodeLine(line); err == nil && l.Result != nil && l.Result.Call <= header.calls {
-			r.late[l.Result.Call] = cmp.Or(r.late[l.Result.Call], l.Result)
-		}
-	}
-	return nil
 }

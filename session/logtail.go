@@ -25,6 +25,7 @@ type tail struct {
 	unsynced    bool
 	logID       string
 	index       int
+	version     logVersion
 	callsBefore int64
 	// borrowed is where the last line starts if another Log wrote it, and else 0.
 	// Its writer takes it back if its sync fails, and the next may be just as long.
@@ -154,6 +155,7 @@ func (l *Log) readEnds(t *tail) (err error) {
 		return damaged(path, errors.New("the segment belongs to another log, or to another place in this one"))
 	}
 	t.link, t.size, t.logID, t.callsBefore = at, int64(len(first)), h.LogID, at.calls
+	t.version = h.version()
 	if !bytes.HasSuffix(first, []byte("\n")) {
 		t.size++
 		return l.wrap.extend(t.file, end, []byte("\n"), false)
@@ -205,7 +207,7 @@ func (l *Log) rotate() error {
 func (l *Log) startSegment() error {
 	at, index := l.tail.link, l.tail.index+1
 	header, err := canon.Marshal(SegmentHeader{
-		SchemaID: LogSchemaID, SchemaVersion: wire.SchemaVersion, CreatedAt: l.opts.Now().UTC(), ProducerVersion: wire.Producer,
+		SchemaID: LogSchemaID, SchemaVersion: logSchemaVersion, CreatedAt: l.opts.Now().UTC(), ProducerVersion: wire.Producer,
 		LogID: l.tail.logID, Index: index, Previous: at.chain,
 	})
 	if err != nil {

@@ -61,13 +61,17 @@ func (l *Log) writeCalls(batch []*logAppend) (before, after tail) {
 func (l *Log) commitResults(batch []*logAppend) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.commit(kindResult, slices.DeleteFunc(batch, func(a *logAppend) bool {
-		if _, due := l.due[a.number]; !due { // no reader would accept the log with it
+	accepted := batch[:0]
+	for _, a := range batch {
+		_, due := l.due[a.number]
+		if !due && !a.resumed {
 			a.err = fmt.Errorf("no result is due for call %d", a.number)
+			continue
 		}
 		delete(l.due, a.number)
-		return a.err != nil
-	}))
+		accepted = append(accepted, a)
+	}
+	l.commit(kindResult, accepted)
 }
 
 // commit writes a batch, after the results that are owed. The caller holds l.mu.
@@ -129,18 +133,15 @@ func (l *Log) lockedFor(kind lineKind, fn func() error) error {
 // write appends as much of a batch as fits the segment, and at least one line.
 func (l *Log) write(batch []*logAppend) (written int, err error) {
 	t := &l.tail
-	// A segment closes only before a call, so each has a call to make a checkpoint of.
-	full := func(a *logAppend, at link, size int64) bool {
-		return a.kind == kindCall && at.calls > t.callsBefore && size >= l.opts.SegmentBytes
-	}
-	if t.kind == kindClosed || full(batch[0], t.link, t.size) {
+	// Version 1 readers would misread today's lines, so those start a segment of their own.
+	if t.kind == kindClosed || t.version == logV1 || l.full(batch[0].kind, t.link, t.size) {
 		if err := l.rotate(); err != nil {
 			return 0, err
 		}
 	}
 	at, buf := t.link, l.buf[:0]
 	for _, a := range batch {
-		if full(a, at, t.size+int64(len(buf))) {
+		if l.full(a.kind, at, t.size+int64(len(buf))) {
 			break
 		}
 		if buf = at.add(buf, a.kind, a.member); a.kind == kindCall {
@@ -152,6 +153,15 @@ func (l *Log) write(batch []*logAppend) (written int, err error) {
 		l.buf = buf
 	}
 	return written, l.extend(buf, at, false)
+}
+
+// full reports whether a tail of that size, with its chain at that link, must be
+// closed before the next line. Results stay beside their calls while there is room.
+func (l *Log) full(next lineKind, at link, size int64) bool {
+	if size >= maxSegmentBytes {
+		return true
+	}
+	return next == kindCall && at.calls > l.tail.callsBefore && size >= l.opts.SegmentBytes
 }
 
 // extend adds lines to the tail, after which the chain stands at end.

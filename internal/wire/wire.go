@@ -39,6 +39,25 @@ func CheckSchema(id, version, wantID string) error {
 	return nil
 }
 
+var anyMajor = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`^([1-9])(\.\d+){0,2}([-+][\w.+-]+)?$`) })
+
+// Major is [CheckSchema] for a format with major versions from 1 to newest. It
+// returns the document's.
+func Major(id, version, wantID string, newest int) (int, error) {
+	if err := CheckSchema(id, SchemaVersion, wantID); err != nil {
+		return 0, err
+	}
+	// The plain form comes first, so that a short-lived process compiles no pattern.
+	wellFormed := len(version) == len("1.0.0") && version[1:] == ".0.0" || anyMajor().MatchString(version)
+	if wellFormed {
+		major := int(version[0]) - '0'
+		if major >= 1 && major <= newest {
+			return major, nil
+		}
+	}
+	return 0, fmt.Errorf("schema_version is \"%s\"; only major versions 1 to %d are supported", rfc8785.Shorten(version), newest)
+}
+
 // ID returns the first 24 hex digits of the SHA-256 of the joined parts.
 func ID(sep string, parts ...string) string {
 	buf := make([]byte, 0, 256)
