@@ -270,3 +270,11 @@ func (m *match) argsHold(c *call) (all kleene.Truth, unknown string) {
 	}
 	return all, unknown
 }
+
+func incomparableArgument(pointer string) Finding {
+	return Finding{
+		Check:  CheckRule,
+		Reason: ReasonArgumentNotComparable,
+		Detail: "the argument " + pointer + " has an unexpected type, a twin in another letter case, or a meaning that its text does not fix",
+	}
+}

@@ -47,86 +47,138 @@ func (c *call) comesFrom(sources []intent.Source) bool {
 
 // judge applies the matching rules with the lowest priority number, to a zero Outcome.
 func (c *call) judge(out *Outcome) {
-	named, general := c.policy.byTool[c.action.ToolName()], c.policy.anyTool
-	var doubts []doubt
-	for len(named)+len(general) > 0 {
-		var r *rule
-		if len(general) == 0 || len(named) > 0 && named[0].order < general[0].order {
-			r, named = named[0], named[1:]
-		} else {
-			r, general = general[0], general[1:]
-		}
+	var uncertain []uncertainRule
+	candidates := c.policy.rulesFor(c.action.ToolName())
+	for r := candidates.next(); r != nil; r = candidates.next() {
 		if out.Rules != nil && r.Priority != out.Rules[0].Priority {
 			break
 		}
-		if !r.Match.holds(c) {
-			continue
-		}
-		switch truth, unknown := r.Match.argsHold(c); truth {
+		truth, unknowns := r.Match.test(c)
+		switch truth {
 		case kleene.True:
-			out.take(r, r.judge(c))
+			out.addRuling(r, r.judge(c))
 		case kleene.Unknown:
-			doubts = append(doubts, doubt{r, unknown})
+			uncertain = append(uncertain, uncertainRule{r, unknowns})
 		}
 	}
 	if out.Rules == nil {
 		out.Verdict = c.policy.doc.DefaultVerdict
 		out.Findings = []Finding{{Check: CheckDefault, Step: c.step, Reason: c.policy.defaultReason}}
 	}
-	certain := out.Verdict
-	for _, d := range doubts {
-		out.takeDoubt(d, d.rule.judge(c), certain)
+	if uncertain != nil {
+		c.judgeUncertain(uncertain, out)
 	}
-	out.settle()
+	out.markDecisive()
 }
 
-// A doubt is a rule that would match, but for an argument that cannot be compared.
-type doubt struct {
+// A ruleQueue holds the rules that may match one tool, as two lists in policy order.
+type ruleQueue struct {
+	named   []*rule
+	general []*rule
+}
+
+func (p *Policy) rulesFor(tool string) ruleQueue {
+	return ruleQueue{named: p.byTool[tool], general: p.anyTool}
+}
+
+// next takes the earliest rule off the queue, or returns nil if none is left.
+func (q *ruleQueue) next() *rule {
+	if len(q.named) > 0 && (len(q.general) == 0 || q.named[0].order < q.general[0].order) {
+		first := q.named[0]
+		q.named = q.named[1:]
+		return first
+	}
+	if len(q.general) == 0 {
+		return nil
+	}
+	first := q.general[0]
+	q.general = q.general[1:]
+	return first
+}
+
+// An uncertainRule is a rule whose match is unknown.
+type uncertainRule struct {
 	rule     *rule
-	argument string
+	unknowns []Finding // what could not be told
 }
 
-// takeDoubt lets such a rule tighten the certain verdict, and never loosen it.
-// Its obligations apply either way.
-func (o *Outcome) takeDoubt(d doubt, u ruling, certain Verdict) {
-	stands := u.verdict.Stricter(certain)
-	if stands {
-		u.add(Allow, Finding{
-			Check: CheckRule, Reason: ReasonArgumentNotComparable,
-			Detail: "the argument " + d.argument + " has an unexpected type, a twin in another letter case, or a meaning that its text does not fix",
-		})
-	} else {
-		u.findings, u.sandbox = nil, nil
-	}
-	o.take(d.rule, u)
-	last := &o.Rules[len(o.Rules)-1]
-	last.Uncertain, last.silent = true, !stands
-}
+// judgeUncertain lets rules that may match tighten the verdict of those that do,
+// and never loosen it. Their limits and other needs apply either way.
+func (c *call) judgeUncertain(rules []uncertainRule, out *Outcome) {
+	certainVerdict := out.Verdict
+	certainRules := out.Rules
+	for _, candidate := range rules {
+		r := candidate.rule
+		ruling := r.judge(c)
+		tightens := ruling.verdict.Stricter(certainVerdict)
+		if tightens {
+			for _, unknown := range candidate.unknowns {
+				ruling.add(Allow, unknown)
+			}
+		} else {
+			ruling.findings = nil
+			ruling.sandbox = nil
+		}
+		out.addRuling(r, ruling)
+		matched := &out.Rules[len(out.Rules)-1]
+		matched.Uncertain = true
+		matched.silent = !tightens
 
-// take adds one rule's ruling. Only the most restrictive rulings give reasons.
-func (o *Outcome) take(r *rule, u ruling) {
-	switch {
-	case o.Verdict == "" || u.verdict.Stricter(o.Verdict):
-		o.Verdict, o.Findings, o.FreezeWindow, o.Sandbox = u.verdict, u.findings, u.freeze, u.sandbox
-	case u.verdict == o.Verdict:
-		o.Findings = append(o.Findings, u.findings...)
-		o.FreezeWindow, o.Sandbox = o.FreezeWindow.worse(u.freeze), o.Sandbox.worse(u.sandbox)
-	}
-	o.Rules = append(o.Rules, MatchedRule{Name: r.Name, Priority: r.Priority, Effect: r.Effect, Verdict: u.verdict, Step: u.step, rule: r})
-	o.Needs.DryRun = o.Needs.DryRun || u.dryRun
-	o.Frozen = o.Frozen || u.freeze != nil && u.freeze.Status != FreezeInactive
-}
-
-// settle marks the rules that decided, and counts the approvals that they want.
-func (o *Outcome) settle() {
-	for i := range o.Rules {
-		m := &o.Rules[i]
-		if m.decisive = m.Verdict == o.Verdict; m.decisive {
-			o.Needs.Approvals = max(o.Needs.Approvals, m.rule.MinApprovals)
-			o.Needs.DistinctApprovers = o.Needs.DistinctApprovers || m.rule.RequireDistinctApprovers
+		outranks := certainRules == nil || r.Priority < certainRules[0].Priority
+		if outranks && out.Verdict == certainVerdict && certainVerdict.Stricter(ruling.verdict) {
+			out.explainUnsettled(candidate.unknowns)
 		}
 	}
-	if o.Needs.Approvals = max(o.Needs.Approvals, 1); o.Verdict != RequireApproval {
-		o.Needs.Approvals = 0
+}
+
+// explainUnsettled tells the caller of an earlier tool whose success would have
+// earned a milder verdict. It adds no reason, since the rule did not decide.
+func (o *Outcome) explainUnsettled(unknowns []Finding) {
+	first := &o.Findings[0]
+	for _, unknown := range unknowns {
+		if unknown.Reason == ReasonHistoryUnsettled && first.Detail == "" {
+			first.Detail = unknown.Detail
+		}
+	}
+}
+
+// addRuling adds one rule's ruling. Only the most restrictive rulings give reasons.
+func (o *Outcome) addRuling(r *rule, u ruling) {
+	switch {
+	case o.Verdict == "" || u.verdict.Stricter(o.Verdict):
+		o.Verdict = u.verdict
+		o.Findings = u.findings
+		o.FreezeWindow = u.freeze
+		o.Sandbox = u.sandbox
+	case u.verdict == o.Verdict:
+		o.Findings = append(o.Findings, u.findings...)
+		o.FreezeWindow = o.FreezeWindow.worse(u.freeze)
+		o.Sandbox = o.Sandbox.worse(u.sandbox)
+	}
+	o.Rules = append(o.Rules, MatchedRule{Name: r.Name, Priority: r.Priority, Effect: r.Effect, Verdict: u.verdict, Step: u.step, rule: r})
+	if u.dryRun {
+		o.Needs.DryRun = true
+	}
+	if u.freeze != nil && u.freeze.Status != FreezeInactive {
+		o.Frozen = true
+	}
+}
+
+// markDecisive marks the rules that decided, and counts the approvals that they want.
+func (o *Outcome) markDecisive() {
+	approvals := 1
+	for i := range o.Rules {
+		matched := &o.Rules[i]
+		if matched.Verdict != o.Verdict {
+			continue
+		}
+		matched.decisive = true
+		approvals = max(approvals, matched.rule.MinApprovals)
+		if matched.rule.RequireDistinctApprovers {
+			o.Needs.DistinctApprovers = true
+		}
+	}
+	if o.Verdict == RequireApproval {
+		o.Needs.Approvals = approvals
 	}
 }

@@ -29,6 +29,10 @@ type Facts struct {
 	Hints *Hints
 	// History names tools that have run in the intent's session: see [Policy.Remember].
 	History []string
+	// Unsettled names, in the same way, tools that were admitted in the session but
+	// are not known to have ended well: they failed, still run, or were left to a
+	// user. An after_tools that only they fit may tighten a verdict, but never loosen it.
+	Unsettled []string
 	// Completed are the scenarios that the intent's run has completed.
 	Completed []ScenarioRef
 	// Mapping is set when the intent was built from a bare call with [Policy.Map].

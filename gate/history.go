@@ -4,18 +4,47 @@ import (
 	"slices"
 
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/kleene"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
-func anyNameFits(patterns []string, name string) bool { return anyFits(patterns, name, nameFits) }
-
-// after reports whether a listed tool has run: earlier in the session, or in an
-// earlier step of this script.
-func (c *call) after(patterns []string) bool {
-	if slices.ContainsFunc(c.facts.History, func(name string) bool { return anyNameFits(patterns, tidy.Lower(name)) }) {
-		return true
+// after says whether a listed tool has run: earlier in the session, or in an
+// earlier step of this script. If only an unsettled tool is listed the answer is
+// unknown, and comes with the entry that lists it.
+func (c *call) after(patterns []string) (truth kleene.Truth, unsettled string) {
+	for _, pattern := range patterns {
+		if hasTool(c.facts.History, pattern) || c.followsStep(pattern) {
+			return kleene.True, ""
+		}
 	}
-	return c.step > 1 && slices.ContainsFunc(c.in.Steps()[:c.step-1], func(a *intent.Action) bool { return anyNameFits(patterns, a.ToolName()) })
+	for _, pattern := range patterns {
+		if hasTool(c.facts.Unsettled, pattern) {
+			return kleene.Unknown, pattern
+		}
+	}
+	return kleene.False, ""
+}
+
+// hasTool reports whether any of the names fits a pattern.
+func hasTool(names []string, pattern string) bool {
+	return slices.ContainsFunc(names, func(name string) bool { return nameFits(pattern, tidy.Lower(name)) })
+}
+
+// followsStep reports whether an earlier step of the call's script fits a pattern.
+func (c *call) followsStep(pattern string) bool {
+	if c.step <= 1 {
+		return false
+	}
+	earlier := c.in.Steps()[:c.step-1]
+	return slices.ContainsFunc(earlier, func(step *intent.Action) bool { return nameFits(pattern, step.ToolName()) })
+}
+
+func unsettledTool(pattern string) Finding {
+	return Finding{
+		Check:  CheckRule,
+		Reason: ReasonHistoryUnsettled,
+		Detail: "the earlier tool " + pattern + " is not known to have succeeded: it failed, is still running, or was left to a user",
+	}
 }
 
 // toolsOf returns the names of all the tools that an intent calls.
@@ -24,23 +53,30 @@ func toolsOf(in *intent.Normalized) []string {
 		return []string{in.ToolName()}
 	}
 	var names []string
-	for _, a := range append(in.Steps(), in.Carrier()) {
-		if a != nil {
-			names = append(names, a.ToolName())
-		}
+	for _, step := range in.Steps() {
+		names = append(names, step.ToolName())
+	}
+	if carrier := in.Carrier(); carrier != nil {
+		names = append(names, carrier.ToolName())
 	}
 	return names
 }
 
-// NeedsHistory reports whether Facts.History could change the verdict on an intent.
+// NeedsHistory reports whether Facts.History or Facts.Unsettled could change the
+// verdict on an intent.
 func (p *Policy) NeedsHistory(in *intent.Normalized) bool {
 	if p.afterTools == nil {
 		return false
 	}
-	return slices.ContainsFunc(toolsOf(in), func(name string) bool {
-		asks := func(r *rule) bool { return r.Match.AfterTools != nil && r.Match.holdsName(name) }
-		return slices.ContainsFunc(p.byTool[name], asks) || slices.ContainsFunc(p.anyTool, asks)
-	})
+	for _, tool := range toolsOf(in) {
+		candidates := p.rulesFor(tool)
+		for r := candidates.next(); r != nil; r = candidates.next() {
+			if r.Match.AfterTools != nil && r.Match.holdsName(tool) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // Remember returns a session's history once an intent has run, and whether the
@@ -50,13 +86,14 @@ func (p *Policy) Remember(history []string, in *intent.Normalized) (updated []st
 	if p.afterTools == nil {
 		return history, false
 	}
-	for _, name := range toolsOf(in) {
+	for _, tool := range toolsOf(in) {
 		for _, pattern := range p.afterTools {
-			if !nameFits(pattern, name) {
+			if !nameFits(pattern, tool) {
 				continue
 			}
-			if listed = true; !slices.ContainsFunc(history, func(old string) bool { return nameFits(pattern, old) }) {
-				history = append(slices.Clip(history), name)
+			listed = true
+			if !hasTool(history, pattern) {
+				history = append(slices.Clip(history), tool)
 			}
 		}
 	}

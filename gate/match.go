@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/kleene"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
@@ -68,14 +69,48 @@ func (m *match) compile() (err error) {
 }
 
 func (m *match) holdsName(tool string) bool {
-	return m.ToolNames == nil && m.ToolPatterns == nil || tidy.Has(m.ToolNames, tool) || anyNameFits(m.ToolPatterns, tool)
+	return m.ToolNames == nil && m.ToolPatterns == nil || tidy.Has(m.ToolNames, tool) || anyFits(m.ToolPatterns, tool, nameFits)
 }
 
-// holds tests all but the arguments. The policy's index has matched a plain tool name.
+// test says whether the match fits a call. If that is unknown, the findings say
+// what could not be told. The policy's index has matched a plain tool name.
+//
+// A key whose answer may be unknown is tested here, and any other in holds.
+func (m *match) test(c *call) (kleene.Truth, []Finding) {
+	if m.ToolPatterns != nil && !m.holdsName(c.action.ToolName()) {
+		return kleene.False, nil
+	}
+	var unknowns []Finding
+	if m.AfterTools != nil {
+		truth, tool := c.after(m.AfterTools)
+		switch truth {
+		case kleene.False:
+			return kleene.False, nil
+		case kleene.Unknown:
+			unknowns = append(unknowns, unsettledTool(tool))
+		}
+	}
+	if !m.holds(c) {
+		return kleene.False, nil
+	}
+	if m.argTests != nil {
+		truth, pointer := m.argsHold(c)
+		switch truth {
+		case kleene.False:
+			return kleene.False, nil
+		case kleene.Unknown:
+			unknowns = append(unknowns, incomparableArgument(pointer))
+		}
+	}
+	if unknowns != nil {
+		return kleene.Unknown, unknowns
+	}
+	return kleene.True, nil
+}
+
+// holds tests the keys whose answer is always known.
 func (m *match) holds(c *call) bool {
-	return (m.ToolPatterns == nil || m.holdsName(c.action.ToolName())) &&
-		(m.AfterTools == nil || c.after(m.AfterTools)) &&
-		!lacks(m.Identities, c.context.Identity) &&
+	return !lacks(m.Identities, c.context.Identity) &&
 		!lacks(m.RiskClasses, c.context.RiskClass) &&
 		(m.WorkspacePrefixes == nil || m.holdsWorkspace(c)) &&
 		(m.ProvenanceSources == nil || c.comesFrom(m.ProvenanceSources)) &&

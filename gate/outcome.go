@@ -46,8 +46,9 @@ type MatchedRule struct {
 	Verdict Verdict
 	// Step is the script step that it matched, from 1, or 0 for the top level.
 	Step int
-	// Uncertain says that an argument could not be compared, so the rule may or
-	// may not match. It then counts only where it makes things stricter.
+	// Uncertain says that the rule may or may not match, since an argument could
+	// not be compared or an earlier tool is unsettled. It then counts only where
+	// it makes things stricter.
 	Uncertain bool
 
 	rule     *rule

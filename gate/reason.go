@@ -17,6 +17,9 @@ const (
 	ReasonDefaultBlock Reason = "default_block"
 	// ReasonArgumentNotComparable means that a rule may match, but an argument could not be compared.
 	ReasonArgumentNotComparable Reason = "argument_not_comparable"
+	// ReasonHistoryUnsettled means that a rule may match, but a tool in its after_tools is not known to have
+	// succeeded.
+	ReasonHistoryUnsettled Reason = "history_unsettled"
 	// ReasonDestructiveApplyRequiresApproval means that a destructive call needs approval.
 	ReasonDestructiveApplyRequiresApproval Reason = "destructive_apply_requires_approval"
 	// ReasonPlanPhaseNonDestructive means that a destructive call in the plan phase is a dry run.
