@@ -91,6 +91,15 @@ func watchForCredentials(key []byte) rfc8785.Check {
 	}
 }
 
+// watchUntrimmed is watchForCredentials for keys and strings that keep their white space.
+func watchUntrimmed(key []byte) rfc8785.Check {
+	check := watchForCredentials(bytes.TrimSpace(key))
+	if check == nil {
+		return nil
+	}
+	return func(value []byte) error { return check(bytes.TrimSpace(value)) }
+}
+
 func looksSecret(value []byte) bool {
 	lower := strings.ToLower(string(value))
 	if anyOf(lower, referenceStarts, strings.HasPrefix) || canon.Digest(lower).Valid() {

@@ -26,6 +26,7 @@ func (o Options) Normalize(r Request) (*Normalized, error) {
 	n := &Normalized{
 		createdAt: r.CreatedAt.UTC(), producer: cmp.Or(r.ProducerVersion, wire.Producer),
 		skill: r.SkillProvenance, delegation: r.Delegation, relationship: relationship.Normalize(r.Relationship),
+		exactArgs: o.ExactArgs,
 	}
 	if r.CreatedAt.IsZero() {
 		n.createdAt = wire.Epoch()

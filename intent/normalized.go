@@ -16,6 +16,8 @@ type Normalized struct {
 	call    Action
 	steps   []Action
 	carrier *Action
+	// exactArgs is set when the intent was normalised under Options.ExactArgs.
+	exactArgs bool
 
 	createdAt    time.Time
 	producer     string
@@ -95,10 +97,16 @@ func (n *Normalized) Ambiguous() bool {
 		slices.ContainsFunc(n.steps, func(a Action) bool { return a.resolved != nil })
 }
 
-// Request returns the intent as a complete document of the format.
+// Request returns the intent as a complete document of the format. Its Args are
+// in normal form, or just as they were given under [Options.ExactArgs], as for
+// a Guard's bare calls.
 func (n *Normalized) Request() Request {
 	call := n.call.step.clone()
-	call.Args = n.call.appendArgs(nil)
+	if n.exactArgs && !isAbsent(n.call.exact) {
+		call.Args = n.call.ExactArgs()
+	} else {
+		call.Args = n.call.appendArgs(nil)
+	}
 	r := Request{
 		SchemaID: SchemaID, SchemaVersion: wire.SchemaVersion, CreatedAt: n.createdAt, ProducerVersion: n.producer,
 		ToolName: call.ToolName, Args: call.Args, Targets: call.Targets, ArgProvenance: call.ArgProvenance,

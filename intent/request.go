@@ -68,6 +68,9 @@ type Options struct {
 	// ExactArgs makes the intent digest cover the arguments exactly. The format's
 	// digests trim strings and round integers beyond 2^53; where that changes the
 	// arguments, context.auth_context gains exact_args_digest.
+	//
+	// It also accepts keys that are empty, or alike, once they are trimmed. The
+	// format has no normal form for those, so they are hashed untrimmed.
 	ExactArgs bool
 }
 

@@ -41,7 +41,7 @@ type Step struct {
 type Action struct {
 	step     Step     // with no Args, unless it is a step of a script
 	exact    []byte   // the arguments as given
-	inexact  bool     // normalising changed their value
+	inexact  bool     // the format's normal form does not hold their value
 	resolved []Target // nil when they are the same as step.Targets
 }
 
@@ -92,11 +92,12 @@ func (a *Action) normalize(s Step, o *Options, args *[]byte) (err error) {
 		return err
 	}
 	a.exact = append(make([]byte, 0, len(s.Args)), s.Args...)
-	canonical, changes, err := o.canonicalObject(slices.Grow(*args, len(a.exact)), a.exact)
+	canonical, inexact, err := o.canonicalArgs(slices.Grow(*args, len(a.exact)), a.exact)
 	if err != nil {
 		return in("args", err)
 	}
-	s.Args, a.inexact = nil, changes != rfc8785.Changes{}
+	s.Args = nil
+	a.inexact = inexact
 	if s.Targets, err = normalizeTargets(s.Targets, s.ToolName); err != nil {
 		return err
 	}
@@ -108,8 +109,8 @@ func (a *Action) normalize(s Step, o *Options, args *[]byte) (err error) {
 
 // appendArgs makes the canonical arguments again; they passed every check before.
 func (a *Action) appendArgs(dst []byte) []byte {
-	o := Options{Limits: canon.Limits{MaxDepth: math.MaxInt}, AllowCredentials: true}
-	dst, _, _ = o.canonicalObject(dst, a.exact)
+	o := Options{Limits: canon.Limits{MaxDepth: math.MaxInt}, AllowCredentials: true, ExactArgs: true}
+	dst, _, _ = o.canonicalArgs(dst, a.exact)
 	return dst
 }
 
@@ -133,17 +134,47 @@ func (s Step) clone() Step {
 	return Step{s.ToolName, bytes.Clone(s.Args), slices.Clone(s.Targets), slices.Clone(s.ArgProvenance)}
 }
 
+// canonicalArgs appends the arguments in the form that is hashed, and reports
+// whether the format's normal form fails to hold their value.
+func (o *Options) canonicalArgs(dst, raw []byte) (canonical []byte, inexact bool, err error) {
+	canonical, changes, err := o.canonicalObject(dst, raw)
+	if err == nil {
+		return canonical, changes != rfc8785.Changes{}, nil
+	}
+	if !o.ExactArgs || errors.Is(err, errNotObject) {
+		return nil, false, err
+	}
+	// Trimming may have emptied a key, or made two alike. Such arguments are hashed
+	// untrimmed, which no trimmed ones can equal. Any other fault shows again.
+	untrimmed := rfc8785.Options{MaxDepth: o.Limits.MaxDepth}
+	if !o.AllowCredentials {
+		untrimmed.Watch = watchUntrimmed
+	}
+	canonical, _, err = rfc8785.Append(dst, raw, untrimmed)
+	return canonical, true, err
+}
+
+var errNotObject = errors.New("want a JSON object")
+
+// isAbsent reports whether a free-form object is left out or null, which means {}.
+func isAbsent(raw []byte) bool {
+	text := bytes.Trim(raw, jsonSpace)
+	return len(text) == 0 || string(text) == "null"
+}
+
+const jsonSpace = " \t\r\n"
+
 // canonicalObject appends the trimmed canonical form of a free-form object.
 func (o *Options) canonicalObject(dst, raw []byte) ([]byte, rfc8785.Changes, error) {
 	opts := rfc8785.Options{MaxDepth: o.Limits.MaxDepth, Trim: true}
 	if !o.AllowCredentials {
 		opts.Watch = watchForCredentials
 	}
-	switch text := bytes.Trim(raw, " \t\r\n"); {
-	case len(text) == 0 || string(text) == "null":
+	if isAbsent(raw) {
 		return append(dst, "{}"...), rfc8785.Changes{}, nil
-	case text[0] != '{':
-		return nil, rfc8785.Changes{}, errors.New("want a JSON object")
+	}
+	if bytes.TrimLeft(raw, jsonSpace)[0] != '{' {
+		return nil, rfc8785.Changes{}, errNotObject
 	}
 	return rfc8785.Append(dst, raw, opts)
 }
