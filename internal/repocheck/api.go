@@ -9,7 +9,8 @@ import (
 )
 
 // API describes all that a package exports, one line for each thing that a
-// program can depend on. A compatible change only adds lines.
+// program can depend on. A compatible change only adds lines, once
+// [Aliases.Resolve] has been applied to both sides.
 func API(pkg *types.Package) []string {
 	d := describer{pkg: pkg}
 	for _, name := range pkg.Scope().Names() {
@@ -30,17 +31,21 @@ func (d *describer) add(format string, args ...any) {
 	d.lines = append(d.lines, fmt.Sprintf(format, args...))
 }
 
-// text names other packages briefly, except those that no importer can reach.
 func (d *describer) text(t types.Type) string {
 	return types.TypeString(unnamed(t), func(other *types.Package) string {
-		switch {
-		case other == d.pkg:
+		if other == d.pkg {
 			return ""
-		case strings.Contains(other.Path(), "/internal/"):
-			return "internal/" + path.Base(other.Path())
 		}
-		return other.Name()
+		return qualifier(other)
 	})
+}
+
+// qualifier names a package briefly, and marks one that no importer can reach.
+func qualifier(pkg *types.Package) string {
+	if strings.Contains(pkg.Path(), "/internal/") {
+		return "internal/" + path.Base(pkg.Path())
+	}
+	return pkg.Name()
 }
 
 // unnamed drops the names of parameters and results, which are free to change.
@@ -85,10 +90,13 @@ func (d *describer) object(object types.Object) {
 	case *types.Func:
 		d.add("func %s", d.signature(o))
 	case *types.TypeName:
-		if named, ok := o.Type().(*types.Named); ok {
+		target := types.Unalias(o.Type())
+		if o.IsAlias() {
+			d.add("type %s = %s", o.Name(), d.text(target))
+		}
+		// An alias promises all that the type behind it has.
+		if named, ok := target.(*types.Named); ok {
 			d.named(o.Name()+d.parameters(named.TypeParams()), named)
-		} else {
-			d.add("type %s = %s", o.Name(), d.text(types.Unalias(o.Type())))
 		}
 	}
 }
@@ -108,7 +116,8 @@ func (d *describer) named(name string, t *types.Named) {
 		d.add("type %s interface { %s }", name, strings.Join(slices.Compact(methods), "; "))
 		return
 	case *types.Struct:
-		if d.add("type %s struct", name); types.Comparable(t) {
+		d.add("type %s struct", name)
+		if types.Comparable(t) {
 			d.add("type %s struct, comparable", name)
 		}
 		d.fields(name, u)

@@ -3,9 +3,7 @@ package repocheck_test
 import (
 	"cmp"
 	"flag"
-	"go/ast"
 	"go/importer"
-	"go/parser"
 	"go/token"
 	"go/types"
 	"io"
@@ -23,7 +21,11 @@ import (
 
 const modulePath = "github.com/toolgate/toolgate"
 
-var record = flag.Bool("record", false, "add what is new to docs/api.txt")
+var (
+	record     = flag.Bool("record", false, "add what is new to docs/api.txt")
+	release    = flag.String("release", "", "write the program for the release of this `name`")
+	releaseDir = flag.String("release-dir", "", "the `folder` with that release's source, if it is not this one")
+)
 
 func run(t *testing.T, dir, name string, args ...string) string {
 	t.Helper()
@@ -37,25 +39,36 @@ func run(t *testing.T, dir, name string, args ...string) string {
 	return string(output)
 }
 
-// exported describes every public package, as the compiler sees it.
-func exported(t *testing.T) (lines []string) {
+// publicPackages returns every public package of the module in root, as the compiler sees it.
+func publicPackages(t *testing.T, root string) []*types.Package {
 	files := map[string]string{}
-	var public []string
-	for line := range strings.Lines(run(t, testkit.Root(t), "go", "list", "-export", "-deps", "-f", "{{.ImportPath}} {{.Name}} {{.Export}}", "./...")) {
+	var paths []string
+	for line := range strings.Lines(run(t, root, "go", "list", "-export", "-deps", "-f", "{{.ImportPath}} {{.Name}} {{.Export}}", "./...")) {
 		fields := strings.SplitN(strings.TrimSuffix(line, "\n"), " ", 3)
-		path := fields[0]
-		if files[path] = fields[2]; strings.HasPrefix(path, modulePath) && fields[1] != "main" && !strings.Contains(path, "/internal/") {
-			public = append(public, path)
+		path, name, file := fields[0], fields[1], fields[2]
+		files[path] = file
+		if strings.HasPrefix(path, modulePath) && name != "main" && !strings.Contains(path, "/internal/") {
+			paths = append(paths, path)
 		}
 	}
 	compiled := importer.ForCompiler(token.NewFileSet(), "gc", func(path string) (io.ReadCloser, error) { return os.Open(files[path]) })
-	for _, path := range public {
+	var packages []*types.Package
+	for _, path := range slices.Sorted(slices.Values(paths)) {
 		pkg, err := compiled.Import(path)
 		if err != nil {
 			t.Fatal(err)
 		}
+		packages = append(packages, pkg)
+	}
+	return packages
+}
+
+// exported describes packages in the lines of docs/api.txt.
+func exported(packages ...*types.Package) (lines []string) {
+	for _, pkg := range packages {
+		name := cmp.Or(strings.TrimPrefix(strings.TrimPrefix(pkg.Path(), modulePath), "/"), "toolgate")
 		for _, line := range repocheck.API(pkg) {
-			lines = append(lines, cmp.Or(strings.TrimPrefix(path[len(modulePath):], "/"), "toolgate")+": "+line)
+			lines = append(lines, name+": "+line)
 		}
 	}
 	return lines
@@ -87,6 +100,7 @@ func flags(t *testing.T) (lines []string) {
 }
 
 // TestAPI holds the promise that a program written against a release keeps working.
+// docs/api.txt is what has been released. A name that it lacks is still free to change.
 func TestAPI(t *testing.T) {
 	if testing.Short() {
 		t.Skip("it only runs other programs")
@@ -97,59 +111,57 @@ func TestAPI(t *testing.T) {
 		t.Fatal(err)
 	}
 	promised := strings.FieldsFunc(string(text), func(r rune) bool { return r == '\n' })
-	current := slices.Compact(slices.Sorted(slices.Values(append(exported(t), flags(t)...))))
-	for _, line := range promised {
-		if _, kept := slices.BinarySearch(current, line); !kept {
-			t.Errorf("a released name was changed or removed: %s", line)
-		}
+	packages := publicPackages(t, testkit.Root(t))
+	aliases := repocheck.AliasesOf(packages...)
+	current := append(exported(packages...), flags(t)...)
+	for _, line := range aliases.Missing(promised, current) {
+		t.Errorf("a released name was changed or removed: %s", line)
 	}
 	for _, line := range current {
-		if strings.Contains(line, "internal/") || strings.Contains(line, "jsontext.") {
+		if aliases.ShowsPrivateType(line) || strings.Contains(line, "jsontext.") {
 			t.Errorf("a private type shows in the API: %s", line)
-		} else if !*record && !slices.Contains(promised, line) {
-			t.Errorf("new, and supported for good once it is recorded with -record: %s", line)
 		}
 	}
+	unrecorded := aliases.Missing(current, promised)
+	for _, line := range unrecorded {
+		t.Logf("new, and supported for good once it is recorded with -record: %s", line)
+	}
 	if *record && !t.Failed() {
-		if err := os.WriteFile(path, []byte(strings.Join(current, "\n")+"\n"), 0o644); err != nil {
+		all := slices.Compact(slices.Sorted(slices.Values(slices.Concat(promised, unrecorded))))
+		if err := os.WriteFile(path, []byte(strings.Join(all, "\n")+"\n"), 0o644); err != nil {
 			t.Fatal(err)
 		}
 	}
 }
 
-func TestOnlyABreakLosesALine(t *testing.T) {
-	describe := func(source string) []string {
-		files := token.NewFileSet()
-		file, err := parser.ParseFile(files, "p.go", "package p;"+source, 0)
-		if err != nil {
-			t.Fatal(err)
-		}
-		pkg, err := new(types.Config).Check("p", files, []*ast.File{file}, nil)
-		if err != nil {
-			t.Fatal(err)
-		}
-		return repocheck.API(pkg)
+// TestReleasedProgramsCompile has the compiler check the same promise. Each program
+// uses every name of one release, and is never written again.
+func TestReleasedProgramsCompile(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it only runs other programs")
 	}
-	for _, c := range []struct {
-		before, after string
-		breaks        bool
-	}{
-		{"func F(a int, g func(x int)) {}", "func F(b int, g func(y int)) {}; func G() {}", false},
-		{"type T struct{ A int }", "type T struct{ B, A, c int }; func (T) M() {}", false},
-		{"func F(int) {}", "func F(int, ...int) {}", true},
-		{"func F[T any](T) {}", "func F[T comparable](T) {}", true},
-		{"const C = 1", "const C = 2", true},
-		{"var V error", "var V *int", true},
-		{"type T struct{ A int }", "type T struct{ A int64 }", true},
-		{"type T struct{ A int }", "type T struct{ A int; b []int }", true},
-		{"type T struct{ A int `json:\"a\"` }", "type T struct{ A int `json:\"b\"` }", true},
-		{"type T struct{ u }; type u struct{ A int }", "type T struct{ u }; type u struct{}", true},
-		{"type T int; func (T) M() {}", "type T int; func (*T) M() {}", true},
-		{"type I interface{ M() }", "type I interface{ M(); N() }", true},
-	} {
-		after := describe(c.after)
-		if lost := slices.ContainsFunc(describe(c.before), func(line string) bool { return !slices.Contains(after, line) }); lost != c.breaks {
-			t.Errorf("from %s to %s: lost a line: %t", c.before, c.after, lost)
-		}
+	if *release != "" {
+		writeProgram(t, filepath.Join("testdata", "released", *release))
+	}
+	programs, err := filepath.Glob(filepath.Join("testdata", "released", "*"))
+	if err != nil || len(programs) == 0 {
+		t.Fatalf("found no program: %v", err)
+	}
+	for _, dir := range programs {
+		run(t, dir, "go", "build", "-gcflags=-e", ".")
+	}
+}
+
+func writeProgram(t *testing.T, dir string) {
+	source, err := repocheck.Program(publicPackages(t, cmp.Or(*releaseDir, testkit.Root(t))))
+	if err != nil {
+		t.Fatal(err)
+	}
+	// Mkdir fails for a release that already has its program.
+	if err := os.Mkdir(dir, 0o755); err != nil {
+		t.Fatal(err)
+	}
+	if err := os.WriteFile(filepath.Join(dir, "uses.go"), source, 0o644); err != nil {
+		t.Fatal(err)
 	}
 }
