@@ -24,8 +24,8 @@ func goTool(t *testing.T, dir string, args ...string) string {
 func TestPackagesImportOnlyLowerLayers(t *testing.T) {
 	layer := map[string]int{}
 	for i, names := range []string{
-		"canon", "sign", "store", "relationship contextspec", "intent", "gate", "trace", "runpack", "pack session", ".",
-		"mcpgate toolrun scenario", "agentrun", "schemas", "conformance", "examples",
+		"canon", "sign", "store", "relationship contextspec", "intent", "gate", "trace", "runpack", "pack session", "evidence", ".",
+		"hook mcpgate service toolrun scenario", "agentrun", "schemas", "conformance", "examples",
 	} {
 		for name := range strings.FieldsSeq(names) {
 			layer[name] = i + 1
@@ -53,7 +53,7 @@ func TestPackagesImportOnlyLowerLayers(t *testing.T) {
 }
 
 func TestTheCoreLinksNothingHeavy(t *testing.T) {
-	heavy := regexp.MustCompile(`.*(modelcontextprotocol|database/sql|sqlite|pgx|wazero|openapi|opentelemetry|jsonschema).*`)
+	heavy := regexp.MustCompile(`.*(modelcontextprotocol|database/sql|sqlite|pgx|wazero|cel\.dev|cel-go|gate/cel|antlr|openapi|opentelemetry|jsonschema).*`)
 	if found := heavy.FindAllString(goTool(t, ".", "list", "-deps", ".", "./examples/gait"), 5); found != nil {
 		t.Errorf("the root package or the gait command links %v", found)
 	}

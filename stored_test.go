@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/runpack"
@@ -35,7 +36,7 @@ func copyOfSamples(t *testing.T) string {
 
 func (r *recording) summary(path string) (lines []string) {
 	r.t.Helper()
-	for c, err := range toolgate.RecordedCalls(path, r.trust) {
+	for c, err := range evidence.RecordedCalls(path, r.trust) {
 		if err != nil {
 			r.t.Fatal(err)
 		}
@@ -62,11 +63,11 @@ func TestStoredEvidenceOpens(t *testing.T) {
 		if got := r.summary(path); !slices.Equal(got, want) {
 			t.Errorf("%s holds %q", path, got)
 		}
-		if replay, err := toolgate.Replay(t.Context(), r.Policy(), toolgate.RecordedCalls(path, r.trust)); err != nil || replay.Total != 5 || replay.ChangedCount != 0 {
+		if replay, err := toolgate.Replay(t.Context(), r.Policy(), evidence.RecordedCalls(path, r.trust)); err != nil || replay.Total != 5 || replay.ChangedCount != 0 {
 			t.Errorf("replaying %s: %+v, %v", path, replay, err)
 		}
 	}
-	old, err := toolgate.VerifySeal(t.Context(), filepath.Join(dir, "seal.zip"), r.trust)
+	old, err := evidence.VerifySeal(t.Context(), filepath.Join(dir, "seal.zip"), r.trust)
 	if err != nil || old.Calls != 5 || len(old.Packs) != 2 {
 		t.Fatalf("the seal: %+v, %v", old, err)
 	}
@@ -75,7 +76,7 @@ func TestStoredEvidenceOpens(t *testing.T) {
 	if err := r.Close(); err != nil {
 		t.Fatal(err)
 	}
-	if seal := r.seal(toolgate.SealOptions{}); seal.Calls != 6 || seal.LogID != old.LogID {
+	if seal := r.seal(evidence.SealOptions{}); seal.Calls != 6 || seal.LogID != old.LogID {
 		t.Errorf("the folder was not continued: %+v", seal)
 	}
 	chain, err := session.VerifyChain(filepath.Join(r.dir, "session_chain.json"), session.VerifyOptions{Options: runpack.Options{Keys: r.trust.Keys}})

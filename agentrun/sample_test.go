@@ -10,9 +10,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/agentrun"
 	rt "github.com/toolgate/toolgate/agentrun/internal/runtest"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/pack"
@@ -45,9 +45,9 @@ func sealedVerdicts(r *rt.Rig) (verdicts []gate.Verdict) {
 	keys, err := sign.LoadPublicKeys("testdata/v1/data/signing.pub")
 	r.Check(err)
 	path := filepath.Join(filepath.Dir(logPath(r)), "pack.zip")
-	_, err = toolgate.VerifySeal(r.T.Context(), path, pack.Options{Keys: keys})
+	_, err = evidence.VerifySeal(r.T.Context(), path, pack.Options{Keys: keys})
 	r.Check(err)
-	for call, err := range toolgate.RecordedCalls(path, pack.Options{Keys: keys}) {
+	for call, err := range evidence.RecordedCalls(path, pack.Options{Keys: keys}) {
 		r.Check(err)
 		verdicts = append(verdicts, call.Trace.Verdict)
 	}

@@ -7,17 +7,17 @@ import (
 	"encoding/hex"
 	"io"
 
-	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/relationship"
 	"github.com/toolgate/toolgate/runpack"
 )
 
 // Seal writes a run's evidence so far into a signed pack at path, which
-// [toolgate.VerifySeal] checks offline. The pack has the trace of every call, a
+// [evidence.VerifySeal] checks offline. The pack has the trace of every call, a
 // timeline of the agents and their handoffs, and the digest of the event log. It
 // has none of the agents' text, unless [Options.RawCapture] is set.
-func (e *Engine) Seal(ctx context.Context, run ID, path string) (*toolgate.Seal, error) {
+func (e *Engine) Seal(ctx context.Context, run ID, path string) (*evidence.Seal, error) {
 	r, err := e.find(run)
 	if err := cmp.Or(err, ctx.Err()); err != nil {
 		return nil, err
@@ -29,7 +29,7 @@ func (e *Engine) Seal(ctx context.Context, run ID, path string) (*toolgate.Seal,
 		return nil, err
 	}
 	size := r.log.Size()
-	opts := toolgate.SealOptions{RunID: "run_" + string(run)}
+	opts := evidence.SealOptions{RunID: "run_" + string(run)}
 	if opts.Timeline, err = r.timeline(ctx, Cursor(size)); err != nil {
 		return nil, err
 	}

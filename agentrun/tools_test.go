@@ -15,9 +15,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/agentrun"
 	rt "github.com/toolgate/toolgate/agentrun/internal/runtest"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/relationship"
@@ -251,14 +251,14 @@ func TestFinishedRunIsEvidence(t *testing.T) {
 	keys, err := sign.LoadPublicKeys(filepath.Join(r.Dir, "signing.pub"))
 	r.Check(err)
 	path := filepath.Join(filepath.Dir(logPath(r)), "pack.zip")
-	_, err = toolgate.VerifySeal(t.Context(), path, pack.Options{Keys: keys})
+	_, err = evidence.VerifySeal(t.Context(), path, pack.Options{Keys: keys})
 	r.Check(err)
 	delegates := func(from, to agentrun.ID) relationship.Edge {
 		return relationship.Edge{Kind: relationship.DelegatesTo, From: relationship.Ref{Kind: relationship.Agent, ID: string(from)}, To: relationship.Ref{Kind: relationship.Agent, ID: string(to)}}
 	}
 	var verdicts []gate.Verdict
 	var last *relationship.Envelope
-	for call, err := range toolgate.RecordedCalls(path, pack.Options{Keys: keys}) {
+	for call, err := range evidence.RecordedCalls(path, pack.Options{Keys: keys}) {
 		r.Check(err)
 		verdicts, last = append(verdicts, call.Trace.Verdict), call.Trace.Relationship
 	}
@@ -275,7 +275,7 @@ func TestFinishedRunIsEvidence(t *testing.T) {
 
 	r.NewRun()
 	r.SetStatus(agentrun.RunStopped)
-	_, err = toolgate.VerifySeal(t.Context(), filepath.Join(filepath.Dir(logPath(r)), "pack.zip"), pack.Options{Keys: keys})
+	_, err = evidence.VerifySeal(t.Context(), filepath.Join(filepath.Dir(logPath(r)), "pack.zip"), pack.Options{Keys: keys})
 	r.Check(err)
 }
 

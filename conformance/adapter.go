@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/session"
@@ -305,7 +306,7 @@ func (p *adapterProbe) evidence() (judged []judgement) {
 	case <-time.After(p.patience):
 		p.failf("a call is still inside the Guard after %v", p.patience)
 	}
-	for call, err := range toolgate.RecordedCalls(p.dir, pack.Options{}) {
+	for call, err := range evidence.RecordedCalls(p.dir, pack.Options{}) {
 		if err != nil {
 			p.failf("reading the evidence: %v", err)
 			break

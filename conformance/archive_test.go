@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/testkit/ziptest"
 	"github.com/toolgate/toolgate/session"
@@ -124,7 +125,7 @@ func TestASealConforms(t *testing.T) {
 	defer guard.Close()
 	must(guard.Do(t.Context(), toolgate.Call{Tool: "a"}, new(adapterProbe).tool))
 	must(guard.DecideCall(t.Context(), toolgate.Call{Tool: "b"}, toolgate.WithSession("s")))
-	must(guard.Seal(t.Context(), filepath.Join(dir, "seal.zip"), toolgate.SealOptions{}))
+	must(guard.Seal(t.Context(), filepath.Join(dir, "seal.zip"), evidence.SealOptions{}))
 	wantNone(t, CheckPack(must(os.ReadFile(filepath.Join(dir, "seal.zip"))), ArchiveOptions{Keys: testKeys}))
 }
 

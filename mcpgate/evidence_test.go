@@ -8,7 +8,7 @@ import (
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
-	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/session"
@@ -36,7 +36,7 @@ func TestEvidenceSaysHowTheToolEnded(t *testing.T) {
 			r.Fatal(err)
 		}
 		var got []session.Ending
-		for c, err := range toolgate.RecordedCalls(r.guardOptions.Dir, pack.Options{}) {
+		for c, err := range evidence.RecordedCalls(r.guardOptions.Dir, pack.Options{}) {
 			got = append(got, must(c, err).Result.Status)
 		}
 		if want := []session.Ending{session.Failed, session.Succeeded}; !slices.Equal(got, want) {

@@ -13,7 +13,7 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/jsonrpc"
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
-	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/sign"
@@ -227,9 +227,9 @@ func TestEvidenceSeals(t *testing.T) {
 			r.Fatal(err)
 		}
 		path := filepath.Join(r.TempDir(), "run.zip")
-		must(r.guard.Seal(r.Context(), path, toolgate.SealOptions{}))
+		must(r.guard.Seal(r.Context(), path, evidence.SealOptions{}))
 		var got []string
-		for c, err := range toolgate.RecordedCalls(path, pack.Options{Keys: sign.KeySet{public}}) {
+		for c, err := range evidence.RecordedCalls(path, pack.Options{Keys: sign.KeySet{public}}) {
 			c = must(c, err)
 			got = append(got, fmt.Sprintf("%s %s %v", c.Trace.ToolName, c.Trace.Verdict, c.Result != nil && c.Result.Status == "ok"))
 		}

@@ -16,10 +16,10 @@ import (
 
 	"github.com/coder/websocket"
 
-	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/agentrun"
 	"github.com/toolgate/toolgate/agentrun/httpapi"
 	rt "github.com/toolgate/toolgate/agentrun/internal/runtest"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/sign"
 )
@@ -154,7 +154,7 @@ func TestRoutes(t *testing.T) {
 	s.expect("DELETE /api/runs/RUN/nodes/"+a, "", 200, "nodeId")
 	path := filepath.Join(t.TempDir(), "run.zip")
 	s.Check(os.WriteFile(path, []byte(s.expect("GET /api/runs/RUN/pack", "", 200)), 0o600))
-	_, err := toolgate.VerifySeal(t.Context(), path, pack.Options{Keys: sign.KeySet{s.PublicKey()}})
+	_, err := evidence.VerifySeal(t.Context(), path, pack.Options{Keys: sign.KeySet{s.PublicKey()}})
 	s.Check(err)
 	s.expect("DELETE /api/runs/RUN", "", 200, "runId")
 	s.expect("GET /api/runs/RUN", "", 404)

@@ -19,7 +19,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/sign"
@@ -171,7 +171,7 @@ func TestDemoInABrowser(t *testing.T) {
 	if err != nil || len(packs) != 1 {
 		t.Fatal(packs, err)
 	}
-	if _, err := toolgate.VerifySeal(t.Context(), packs[0], pack.Options{Keys: keys}); err != nil {
+	if _, err := evidence.VerifySeal(t.Context(), packs[0], pack.Options{Keys: keys}); err != nil {
 		t.Error(err)
 	}
 

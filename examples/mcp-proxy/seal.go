@@ -5,7 +5,7 @@ import (
 	"flag"
 	"fmt"
 
-	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 )
 
 func seal(flags *flag.FlagSet) action {
@@ -19,7 +19,7 @@ func seal(flags *flag.FlagSet) action {
 		if err != nil {
 			return err
 		}
-		sealed, err := toolgate.SealDir(ctx, *dir, *out, signer, toolgate.SealOptions{})
+		sealed, err := evidence.SealDir(ctx, *dir, *out, signer, evidence.SealOptions{})
 		if err != nil {
 			return err
 		}

@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/sign"
@@ -76,8 +77,8 @@ func main() {
 
 	// 4. Seal all the evidence into one file, which an auditor verifies offline.
 	sealed := filepath.Join(scratch, "evidence.zip")
-	must(guard.Seal(ctx, sealed, toolgate.SealOptions{}))
-	seal := must(toolgate.VerifySeal(ctx, sealed, pack.Options{Keys: trusted}))
+	must(guard.Seal(ctx, sealed, evidence.SealOptions{}))
+	seal := must(evidence.VerifySeal(ctx, sealed, pack.Options{Keys: trusted}))
 	fmt.Printf("sealed and verified: %d calls, none changed, removed, added or moved\n", seal.Calls)
 }
 

@@ -18,7 +18,9 @@ import (
 type document struct {
 	name     string // its path below schemas/v1, without the ending
 	schemaID string // "" if it has none
-	of       reflect.Type
+	// majors is a pattern for its major versions, if it has more than version 1.
+	majors string
+	of     reflect.Type
 	// optional names members, at any depth, that we always write and a reader does not need.
 	optional []string
 	// yaml marks a file that people write: its keys are yaml tags, and an unknown one is an error.
@@ -45,6 +47,8 @@ func documents() (all []document) {
 // The constants of any other string type become an enum.
 var openEnums = []reflect.Type{
 	reflect.TypeFor[intent.RiskClass](),
+	reflect.TypeFor[gate.Reason](),
+	reflect.TypeFor[gate.Violation](),
 	reflect.TypeFor[toolrun.Code](),
 	reflect.TypeFor[toolrun.Profile](),
 	reflect.TypeFor[runpack.Status](),

@@ -5,6 +5,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"log"
 	"os"
@@ -83,7 +84,7 @@ func (d document) schema(src *source) *jsonschema.Schema {
 	if d.schemaID != "" {
 		s.Properties.Value("schema_id").Const = d.schemaID
 		if version, ok := s.Properties.Get("schema_version"); ok {
-			version.Pattern = `^1\.\d+\.\d+$`
+			version.Pattern = `^` + cmp.Or(d.majors, "1") + `\.\d+\.\d+$`
 		}
 	}
 	return s

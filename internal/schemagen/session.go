@@ -3,7 +3,7 @@ package main
 import (
 	"reflect"
 
-	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/session"
 )
 
@@ -16,6 +16,6 @@ func sessionDocuments() []document {
 		{name: "session/checkpoint", schemaID: session.CheckpointSchemaID, of: reflect.TypeFor[session.Checkpoint]()},
 		{name: "session/chain", schemaID: session.ChainSchemaID, of: reflect.TypeFor[session.Chain]()},
 		{name: "session/call_log_line", of: reflect.TypeFor[session.LogLine](), optional: []string{"issued_at", "approved_at", "expires_at"}},
-		{name: "session/seal", schemaID: toolgate.SealSchemaID, of: reflect.TypeFor[toolgate.SealPart]()},
+		{name: "session/seal", schemaID: evidence.SealSchemaID, majors: "[12]", of: reflect.TypeFor[evidence.SealPart]()},
 	}
 }

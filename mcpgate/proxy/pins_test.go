@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/mcpgate/proxy"
 	"github.com/toolgate/toolgate/pack"
@@ -28,9 +29,9 @@ const (
 	listChanged = `{"jsonrpc":"2.0","method":"notifications/tools/list_changed"}`
 )
 
-func evidence(t *testing.T, guard *toolgate.Guard, dir string) (calls []*session.Call) {
+func recordedCalls(t *testing.T, guard *toolgate.Guard, dir string) (calls []*session.Call) {
 	check(t, guard.Close())
-	for c, err := range toolgate.RecordedCalls(dir, pack.Options{}) {
+	for c, err := range evidence.RecordedCalls(dir, pack.Options{}) {
 		calls = append(calls, must(c, err))
 	}
 	return calls
@@ -93,7 +94,7 @@ func TestChangedToolIsBlockedUntilAccepted(t *testing.T) {
 	if _, err := pins.Accept(got[0].ID); !errors.Is(err, proxy.ErrNoChange) {
 		t.Errorf("accepting twice gave %v", err)
 	}
-	if c := evidence(t, guard, dir)[1]; c.Trace.Verdict != "block" || !slices.Contains(c.ReasonCodes, "tool_definition_changed") {
+	if c := recordedCalls(t, guard, dir)[1]; c.Trace.Verdict != "block" || !slices.Contains(c.ReasonCodes, "tool_definition_changed") {
 		t.Errorf("the refusal was recorded as %s %s", c.Trace.Verdict, c.ReasonCodes)
 	}
 }

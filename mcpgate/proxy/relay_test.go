@@ -139,7 +139,7 @@ func TestAbsentArgumentsStayAbsent(t *testing.T) {
 	for _, args := range []string{`{}`, `null`, `{"n":9007199254740992}`, `{"n":9007199254740993}`} {
 		w.roundTrip("read", args)
 	}
-	calls := evidence(t, guard, dir)
+	calls := recordedCalls(t, guard, dir)
 	digest := func(i int) string { return string(calls[i].Trace.IntentDigest) }
 	if digest(0) != digest(1) || digest(1) != digest(2) || digest(3) == digest(4) {
 		t.Errorf("the digests are %s, %s, %s, %s and %s", digest(0), digest(1), digest(2), digest(3), digest(4))
@@ -293,7 +293,7 @@ func TestTextIsDigestedAsItIs(t *testing.T) {
 	key, _ := testkit.Key(1)
 	guard := newGuard(t, allowAll, toolgate.Options{Signer: key, Dir: dir, NoSync: true})
 	relay(t, guard, proxy.Options{}).roundTrip("read", `{"a": "\u003c\u0026\u2028."}`)
-	if got, want := evidence(t, guard, dir)[0].Trace.ArgsDigest, canon.Sum([]byte("{\"a\":\"<&\u2028.\"}")); got != want {
+	if got, want := recordedCalls(t, guard, dir)[0].Trace.ArgsDigest, canon.Sum([]byte("{\"a\":\"<&\u2028.\"}")); got != want {
 		t.Errorf("the digest is %s, want %s", got, want)
 	}
 }
@@ -341,7 +341,7 @@ func TestEveryForwardedCallEndsOnce(t *testing.T) {
 		w.client.hear("ended without answering")
 	}
 	check(t, receive(t, w.ended))
-	recorded := evidence(t, guard, dir)
+	recorded := recordedCalls(t, guard, dir)
 	if len(recorded) != calls {
 		t.Fatalf("%d calls were recorded", len(recorded))
 	}
@@ -368,7 +368,7 @@ func TestErrorBesideANullResultIsAFailure(t *testing.T) {
 		w.client.tell(w.server, call(id, "read", `{}`))
 		w.server.tell(w.client, result(id, outcome))
 	}
-	if calls := evidence(t, guard, dir); calls[0].Result.Status != session.Failed || calls[1].Result.Status != session.Succeeded {
+	if calls := recordedCalls(t, guard, dir); calls[0].Result.Status != session.Failed || calls[1].Result.Status != session.Succeeded {
 		t.Errorf("the calls ended as %+v and %+v", calls[0].Result, calls[1].Result)
 	}
 }

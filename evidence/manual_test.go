@@ -1,4 +1,4 @@
-package toolgate_test
+package evidence_test
 
 import (
 	"context"
@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/sign"
@@ -26,7 +27,7 @@ func TestRecordingPage(t *testing.T) {
 	ctx, call := t.Context(), toolgate.Call{Tool: "echo", Args: json.RawMessage(`{}`)}
 	tool := func(_ context.Context, args json.RawMessage) (json.RawMessage, error) { return args, nil }
 
-	seal, err := func() (*toolgate.Seal, error) {
+	seal, err := func() (*evidence.Seal, error) {
 		guard, err := toolgate.New(policy, toolgate.Options{Signer: key, Dir: "evidence"})
 		if err != nil {
 			return nil, err
@@ -35,11 +36,11 @@ func TestRecordingPage(t *testing.T) {
 		if _, err := guard.Do(ctx, call, tool); err != nil {
 			return nil, err
 		}
-		if _, err := guard.Seal(ctx, "incident.zip", toolgate.SealOptions{}); err != nil {
+		if _, err := guard.Seal(ctx, "incident.zip", evidence.SealOptions{}); err != nil {
 			return nil, err
 		}
 		// The auditor needs only the file and the public key.
-		return toolgate.VerifySeal(ctx, "incident.zip", pack.Options{Keys: sign.KeySet{public}, RequireSignature: true})
+		return evidence.VerifySeal(ctx, "incident.zip", pack.Options{Keys: sign.KeySet{public}, RequireSignature: true})
 	}()
 	if err != nil || seal.Calls != 1 {
 		t.Errorf("%+v, %v", seal, err)

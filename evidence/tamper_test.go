@@ -1,4 +1,4 @@
-package toolgate_test
+package evidence_test
 
 import (
 	"bytes"
@@ -14,6 +14,7 @@ import (
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/runpack"
@@ -24,7 +25,7 @@ import (
 func TestNoFlippedByteChangesASeal(t *testing.T) {
 	r := startRecording(t, toolgate.Options{})
 	r.reads(1)
-	want := r.seal(toolgate.SealOptions{})
+	want := r.seal(evidence.SealOptions{})
 	wantCalls, err := recorded(r.pack, r.trust)
 	original, readErr := os.ReadFile(r.pack)
 	file, openErr := os.OpenFile(r.pack, os.O_WRONLY, 0)
@@ -36,7 +37,7 @@ func TestNoFlippedByteChangesASeal(t *testing.T) {
 		if _, err := file.WriteAt([]byte{b ^ 1<<(i%8)}, int64(i)); err != nil {
 			t.Fatal(err)
 		}
-		if got, err := toolgate.VerifySeal(t.Context(), r.pack, r.trust); err == nil {
+		if got, err := evidence.VerifySeal(t.Context(), r.pack, r.trust); err == nil {
 			if calls, err := recorded(r.pack, r.trust); err != nil || !reflect.DeepEqual(got, want) || !reflect.DeepEqual(calls, wantCalls) {
 				t.Fatalf("byte %d: it verifies with other contents: %v", i, err)
 			}
@@ -88,7 +89,7 @@ func TestGuardDoesNotSealARewrittenLog(t *testing.T) {
 		if err := os.WriteFile(path, forged, 0o600); err != nil {
 			t.Fatal(err)
 		}
-		if _, err := r.Seal(t.Context(), r.pack, toolgate.SealOptions{}); !errors.Is(err, session.ErrDamaged) {
+		if _, err := r.Seal(t.Context(), r.pack, evidence.SealOptions{}); !errors.Is(err, session.ErrDamaged) {
 			t.Errorf("%s: %v", name, err)
 		}
 		if left, _ := os.ReadDir(filepath.Dir(r.pack)); len(left) > 0 {
@@ -122,7 +123,7 @@ func TestGuardDoesNotSealALogRewrittenBehindANewSegment(t *testing.T) {
 	if err := os.Rename(filepath.Join(copied, first), path); err != nil {
 		t.Fatal(err)
 	}
-	if seal, err := r.Seal(t.Context(), r.pack, toolgate.SealOptions{}); !errors.Is(err, session.ErrDamaged) {
+	if seal, err := r.Seal(t.Context(), r.pack, evidence.SealOptions{}); !errors.Is(err, session.ErrDamaged) {
 		t.Errorf("sealed %+v, %v", seal, err)
 	}
 }
@@ -134,14 +135,14 @@ func TestGuardSealsWhatOthersAdded(t *testing.T) {
 		r.reads(1)
 		other.reads(2)
 	}
-	if seal := r.seal(toolgate.SealOptions{FromSegment: 2}); seal.Calls != 5 {
+	if seal := r.seal(evidence.SealOptions{FromSegment: 2}); seal.Calls != 5 {
 		t.Errorf("%+v", seal)
 	}
 }
 
 func TestRearrangedTracesFailVerification(t *testing.T) {
 	r, _, segment := threeDecisions(t)
-	seal := r.seal(toolgate.SealOptions{})
+	seal := r.seal(evidence.SealOptions{})
 	p, err := pack.OpenFile(r.pack, r.trust)
 	if err != nil {
 		t.Fatal(err)
@@ -153,7 +154,7 @@ func TestRearrangedTracesFailVerification(t *testing.T) {
 		return pack.Attachment{Path: path, Open: func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(data)), nil }}
 	}
 	verifyRepacked := func(change func([]string) []string, opts pack.BuildOptions) error {
-		part := toolgate.SealPart{SchemaID: toolgate.SealSchemaID, SchemaVersion: "1.0.0", Part: 1, Parts: 1, Span: seal.Span}
+		part := evidence.SealPart{SchemaID: evidence.SealSchemaID, SchemaVersion: "2.0.0", Part: 1, Parts: 1, Span: seal.Span}
 		var forged []byte
 		forged, part.Span.Head, part.Span.Calls = rechained(segment, change)
 		document, _ := canon.Marshal(part)
@@ -163,7 +164,7 @@ func TestRearrangedTracesFailVerification(t *testing.T) {
 		if err != nil || draft.Save(path) != nil {
 			t.Fatal(err)
 		}
-		_, err = toolgate.VerifySeal(t.Context(), path, r.trust)
+		_, err = evidence.VerifySeal(t.Context(), path, r.trust)
 		return err
 	}
 	if err := verifyRepacked(slices.Clone, pack.BuildOptions{Signer: owner}); err != nil {
@@ -181,7 +182,7 @@ func TestRearrangedTracesFailVerification(t *testing.T) {
 
 func TestTimelineMustAgreeWithTheLog(t *testing.T) {
 	r, _, _ := threeDecisions(t)
-	r.seal(toolgate.SealOptions{Timeline: []runpack.Event{{Event: "note"}}})
+	r.seal(evidence.SealOptions{Timeline: []runpack.Event{{Event: "note"}}})
 	p, err := pack.OpenFile(r.pack, r.trust)
 	if err != nil {
 		t.Fatal(err)
@@ -219,36 +220,8 @@ func TestTimelineMustAgreeWithTheLog(t *testing.T) {
 		if draft, err := pack.BuildRun(opened, opts); err != nil || draft.Save(path) != nil {
 			t.Fatal(err)
 		}
-		if _, err := toolgate.VerifySeal(t.Context(), path, r.trust); (err != nil) != swapped {
+		if _, err := evidence.VerifySeal(t.Context(), path, r.trust); (err != nil) != swapped {
 			t.Errorf("timeline swapped %t: %v", swapped, err)
-		}
-	}
-}
-
-func TestAuditPage(t *testing.T) {
-	r := startRecording(t, toolgate.Options{RawCapture: true})
-	r.reads(2)
-	const hostile = `"><script>alert(1)</script>`
-	_, _ = r.DecideCall(t.Context(), toolgate.Call{Tool: hostile}, toolgate.WithIdentity(hostile+"\u202e"))
-	r.seal(toolgate.SealOptions{RunID: "<i>run"})
-	_, stranger := testkit.Key(2)
-	for _, c := range []struct {
-		keys       sign.KeySet
-		has, lacks []string
-	}{
-		{r.trust.Keys, []string{"<h2>Verified", string(sign.IDOf(r.trust.Keys[0])), "<b>2</b> Allowed", "<b>1</b> Blocked", "may_read", "&lt;script&gt;"}, []string{"<script", "<i>run", "\u202e", "secret", "%!"}},
-		{nil, []string{"no signer was checked", "may_read"}, []string{"<h2>Verified"}},
-		{sign.KeySet{stranger}, []string{"<h2>Not verified"}, []string{"may_read"}},
-	} {
-		page, err := toolgate.NewAuditPage(t.Context(), r.pack, pack.Options{Keys: c.keys})
-		var html strings.Builder
-		if (err != nil) != c.keys.Has(stranger) || page.WriteHTML(&html) != nil {
-			t.Fatal(err)
-		}
-		for _, text := range slices.Concat(c.has, c.lacks) {
-			if strings.Contains(html.String(), text) != slices.Contains(c.has, text) {
-				t.Errorf("the page with %q is wrong about %q", c.has[0], text)
-			}
 		}
 	}
 }

@@ -1,4 +1,4 @@
-package toolgate_test
+package evidence_test
 
 import (
 	"os"
@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 )
 
 // BenchmarkSeal records, seals and verifies 20,000 calls, or TOOLGATE_SEAL_CALLS.
@@ -33,21 +34,11 @@ func BenchmarkSeal(b *testing.B) {
 				b.Fatal(r.Close())
 			}
 		})
-		timed("seal-s", func() { b.ReportMetric(float64(len(r.seal(toolgate.SealOptions{}).Packs)), "packs") })
+		timed("seal-s", func() { b.ReportMetric(float64(len(r.seal(evidence.SealOptions{}).Packs)), "packs") })
 		timed("verify-s", func() {
-			if seal, err := toolgate.VerifySeal(b.Context(), r.pack, r.trust); err != nil || seal.Calls != int64(calls/callers*callers) {
+			if seal, err := evidence.VerifySeal(b.Context(), r.pack, r.trust); err != nil || seal.Calls != int64(calls/callers*callers) {
 				b.Fatal(seal, err)
 			}
 		})
-	}
-}
-
-// BenchmarkUnsyncedDo is the append path with nothing to wait for, checkpoints included.
-func BenchmarkUnsyncedDo(b *testing.B) {
-	r := startRecording(b, toolgate.Options{NoSync: true})
-	b.ReportAllocs()
-	b.ResetTimer()
-	if r.reads(b.N); r.Close() != nil {
-		b.Fatal(r.Close())
 	}
 }

@@ -1,0 +1,123 @@
+package evidence
+
+import (
+	"context"
+	"crypto"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/pack"
+	"github.com/toolgate/toolgate/runpack"
+	"github.com/toolgate/toolgate/session"
+	"github.com/toolgate/toolgate/sign"
+)
+
+// SealSchemaID is the schema_id of a [SealPart].
+const SealSchemaID = "toolgate.seal"
+
+const (
+	sealFolder   = "call_log/"
+	sealPartPath = sealFolder + "seal.json"
+
+	// sealVersion is the major version of new seals. Their runpacks give no result
+	// for a call whose status is unknown, where version 1 took the verdict for one.
+	sealVersion       = 2
+	sealSchemaVersion = "2.0.0"
+)
+
+// A Seal describes a call log that was sealed into one signed pack, or into
+// several that are linked.
+type Seal struct {
+	// RunID names the run.
+	RunID string `json:"run_id"`
+	// Span is the stretch of the log that the packs hold. Its Head identifies it.
+	session.Span
+	// Packs are the files, in order. Keep them together, under their names.
+	Packs []SealedPack `json:"packs"`
+	// Unfinished counts the calls whose tool was to run and has no result: it was
+	// still running, or the process died.
+	Unfinished int64 `json:"unfinished,omitzero"`
+	// Unjoined counts the results that end none of the seal's calls, such as that of
+	// a call in another log. The packs keep them.
+	Unjoined int64 `json:"unjoined,omitzero"`
+	// TraceKeys are the keys that the traces name. A verifier needs them all.
+	TraceKeys []sign.KeyID `json:"trace_keys,omitempty"`
+}
+
+// A SealedPack is one file of a [Seal].
+type SealedPack struct {
+	// Path is the file.
+	Path string `json:"path"`
+	// PackID is the digest of its manifest.
+	PackID canon.Digest `json:"pack_id"`
+}
+
+// A SealPart is the entry call_log/seal.json, which says what one pack of a seal holds.
+type SealPart struct {
+	// SchemaID is "toolgate.seal".
+	SchemaID string `json:"schema_id"`
+	// SchemaVersion is the version of the format.
+	SchemaVersion string `json:"schema_version"`
+	// Part is this pack's place among the seal's, from 1.
+	Part int `json:"part"`
+	// Parts counts them.
+	Parts int `json:"parts"`
+	// PreviousPackID is the id of the pack before, if there is one.
+	PreviousPackID canon.Digest `json:"previous_pack_id,omitempty"`
+	// Span is the stretch of the log in this pack.
+	Span session.Span `json:"span"`
+}
+
+// SealOptions varies a seal. The zero value seals the whole log.
+type SealOptions struct {
+	// RunID names the run in the packs; it is made from the log's id unless given.
+	RunID string
+	// FromSegment leaves out the segments before it, which an earlier seal holds.
+	// Give that seal's LastSegment.
+	FromSegment int
+	// Timeline has further items for the run's timeline. They follow the calls', in the last pack.
+	Timeline []runpack.Event
+	// Attachments are further entries for the last pack, outside call_log/.
+	Attachments []pack.Attachment
+	// Limits are the verifier's. What would pass them goes into a further pack.
+	Limits runpack.Limits
+}
+
+// SealDir writes everything that has been recorded in an evidence folder into a
+// signed pack at path, which [VerifySeal] checks offline. A log too long for one
+// continues in NAME.part2.zip and so on. Calls may go on meanwhile, and the folder
+// stays as it is.
+func SealDir(ctx context.Context, dir, path string, signer crypto.Signer, opts SealOptions) (*Seal, error) {
+	list := func(from int) ([]session.Segment, error) { return session.Segments(dir, from) }
+	return sealSegments(ctx, list, path, signer, opts)
+}
+
+// SealLog is [SealDir] for an open log. It also refuses files that differ from the
+// chain which that log has followed, so a folder that was rewritten is not sealed.
+func SealLog(ctx context.Context, log *session.Log, path string, signer crypto.Signer, opts SealOptions) (*Seal, error) {
+	return sealSegments(ctx, log.Segments, path, signer, opts)
+}
+
+// partPath returns the name of a later pack, given the first's.
+func partPath(first string, part int) string {
+	if part == 1 {
+		return first
+	}
+	ext := filepath.Ext(first)
+	return strings.TrimSuffix(first, ext) + ".part" + strconv.Itoa(part) + ext
+}
+
+// firstPath undoes partPath.
+func firstPath(path string, part int) string {
+	if part == 1 {
+		return path
+	}
+	mark := ".part" + strconv.Itoa(part)
+	if strings.HasSuffix(path, mark) {
+		return strings.TrimSuffix(path, mark)
+	}
+	ext := filepath.Ext(path)
+	return strings.TrimSuffix(strings.TrimSuffix(path, ext), mark) + ext
+}
