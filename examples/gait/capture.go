@@ -6,32 +6,33 @@ import (
 	"strconv"
 
 	"github.com/toolgate/toolgate/conformance/regress"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/runpack"
 )
 
-func capture(flags *flag.FlagSet) action {
+func capture(flags *flag.FlagSet) cli.Action {
 	source := declareSource(flags, "a run id, a runpack, a session chain or a trace")
 	out := flags.String("out", filepath.Join(outDir, "capture.json"), "`file` for the receipt")
-	return reads(func(inv *invocation) (report, error) {
+	return reads(func(inv *cli.Invocation) (cli.Report, error) {
 		receipt, err := captureOf(inv, source)
 		if err == nil {
 			err = receipt.Save(*out)
 		}
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
-		var text page
-		text.line("capture: %s points at the %s %s", *out, receipt.ArtifactType, shown(receipt.ArtifactPath))
+		var text cli.Page
+		text.Line("capture: %s points at the %s %s", *out, receipt.ArtifactType, cli.Shown(receipt.ArtifactPath))
 		// Every answer has "ok" already, so the receipt's is hidden behind an empty one.
-		return report{text: text.String(), fields: struct {
+		return cli.Report{Text: text.String(), Fields: struct {
 			*regress.Capture
 			OK bool `json:"ok,omitzero"`
 		}{Capture: receipt}}, nil
 	})
 }
 
-func captureOf(inv *invocation, source *sourceFlags) (*regress.Capture, error) {
+func captureOf(inv *cli.Invocation, source *sourceFlags) (*regress.Capture, error) {
 	from := tidy.Trim(source.from)
 	if isJSONFile(from) && !isChain(from) {
 		return regress.CaptureTrace(from)
@@ -40,25 +41,25 @@ func captureOf(inv *invocation, source *sourceFlags) (*regress.Capture, error) {
 	if err != nil {
 		return nil, err
 	}
-	return watch(inv, src.Path, runpack.Options{}, func(_ string, opts runpack.Options) (*regress.Capture, error) {
+	return cli.Watch(inv, src.Path, runpack.Options{}, func(_ string, opts runpack.Options) (*regress.Capture, error) {
 		return regress.CaptureRun(from, src, opts)
 	})
 }
 
-func scoutSignal(flags *flag.FlagSet) action {
+func scoutSignal(flags *flag.FlagSet) cli.Action {
 	runs := flags.String("runs", "", "comma-separated run ids or `runpacks`")
 	traces := flags.String("traces", "", "comma-separated trace `files`")
 	results := flags.String("regress", "", "comma-separated regress result `files`")
 	out := flags.String("out", filepath.Join(outDir, "scout_signal_report.json"), "`file` for the report")
-	return reads(func(*invocation) (report, error) {
-		if err := require(flags, "runs", "out"); err != nil {
-			return report{}, err
+	return reads(func(*cli.Invocation) (cli.Report, error) {
+		if err := cli.Require(flags, "runs", "out"); err != nil {
+			return cli.Report{}, err
 		}
 		in := regress.SignalInput{Traces: tidy.CSV(*traces), Results: tidy.CSV(*results)}
 		for _, run := range tidy.CSV(*runs) {
 			path, err := findRun(run)
 			if err != nil {
-				return report{}, err
+				return cli.Report{}, err
 			}
 			in.Runpacks = append(in.Runpacks, filepath.Clean(path))
 		}
@@ -67,15 +68,15 @@ func scoutSignal(flags *flag.FlagSet) action {
 			err = r.Save(*out)
 		}
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
-		var text page
-		text.line("scout signal: %d runs in %d families: %s", r.RunCount, r.FamilyCount, *out)
-		text.table(len(r.TopIssues), func(i int) []string {
+		var text cli.Page
+		text.Line("scout signal: %d runs in %d families: %s", r.RunCount, r.FamilyCount, *out)
+		text.Table(len(r.TopIssues), func(i int) []string {
 			issue := r.TopIssues[i]
 			return []string{strconv.Itoa(issue.Rank), string(issue.SeverityLevel), "×" + strconv.Itoa(issue.Count), issue.CanonicalRunID, issue.TopFailureReason}
 		})
-		return report{text: text.String(), fields: struct {
+		return cli.Report{Text: text.String(), Fields: struct {
 			Path     string                `json:"output_path"`
 			Runs     int                   `json:"run_count"`
 			Families int                   `json:"family_count"`

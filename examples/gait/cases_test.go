@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/testkit/cases"
 )
 
@@ -26,7 +27,7 @@ var notYetMet = []string{
 func TestCases(t *testing.T) {
 	gait := func(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 		argv := append([]string{"gait"}, args...)
-		return int(run(argv, streams{stdin, stdout, stderr}))
+		return int(run(argv, cli.Streams{Stdin: stdin, Stdout: stdout, Stderr: stderr}))
 	}
 	for _, name := range []string{"gate", "stricter-gate", "authority", "evidence", "stricter-evidence", "state"} {
 		t.Run(name, func(t *testing.T) {

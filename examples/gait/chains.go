@@ -10,40 +10,41 @@ import (
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/conformance/regress"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/runpack"
 	"github.com/toolgate/toolgate/session"
 )
 
-func verifyChain(flags *flag.FlagSet) action {
+func verifyChain(flags *flag.FlagSet) cli.Action {
 	named := flags.String("chain", "", "`file` of the chain")
 	head := flags.String("expect-head", "", "`digest` that the last checkpoint must have")
 	check := declareCheck(flags)
-	return func(inv *invocation) (report, error) {
-		path, err := inv.operand(*named, "chain")
+	return func(inv *cli.Invocation) (cli.Report, error) {
+		path, err := inv.Operand(*named, "chain")
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		opts, err := check.options()
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
-		found, err := watch(inv, path, opts, func(path string, opts runpack.Options) (*session.ChainReport, error) {
+		found, err := cli.Watch(inv, path, opts, func(path string, opts runpack.Options) (*session.ChainReport, error) {
 			return session.VerifyChain(path, session.VerifyOptions{Options: opts, Head: canon.Digest(*head)})
 		})
 		if found == nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
-		var text page
+		var text cli.Page
 		if err == nil {
-			text.line("verify session-chain ok: %s (%d checkpoints)\nhead: %s", path, found.CheckpointsChecked, found.Head)
+			text.Line("verify session-chain ok: %s (%d checkpoints)\nhead: %s", path, found.CheckpointsChecked, found.Head)
 		} else {
-			text.line("verify session-chain FAILED: %s", path)
+			text.Line("verify session-chain FAILED: %s", path)
 		}
-		text.each("fault", slices.Concat(found.LinkageErrors, found.CheckpointErrors)...)
+		text.Each("fault", slices.Concat(found.LinkageErrors, found.CheckpointErrors)...)
 		if len(opts.Keys) == 0 {
-			text.line("signatures: not checked; give --public-key to learn who made it")
+			text.Line("signatures: not checked; give --public-key to learn who made it")
 		}
-		return finding(err == nil, exitVerification, struct {
+		return cli.Finding(err == nil, cli.ExitVerification, struct {
 			Path string `json:"chain_path"`
 			*session.ChainReport
 		}{path, found}, &text), nil
@@ -67,10 +68,10 @@ func chainSource(path, checkpoint string) (source regress.Source, err error) {
 	return source, err
 }
 
-func inspectChain(path string) (report, error) {
+func inspectChain(path string) (cli.Report, error) {
 	chain, err := session.LoadChain(path)
 	if err != nil {
-		return report{}, err
+		return cli.Report{}, err
 	}
 	type entry struct {
 		Index    int          `json:"checkpoint_index"`
@@ -85,13 +86,13 @@ func inspectChain(path string) (report, error) {
 		entries = append(entries, entry{c.Index, c.RunpackPath, c.SequenceStart, c.SequenceEnd, c.Digest, c.PrevDigest})
 	}
 	slices.SortStableFunc(entries, func(a, b entry) int { return cmp.Compare(a.Index, b.Index) })
-	var text page
-	text.line("session %s of run %s: %d checkpoints, not verified", shown(chain.SessionID), shown(chain.RunID), len(entries))
-	text.table(len(entries), func(i int) []string {
+	var text cli.Page
+	text.Line("session %s of run %s: %d checkpoints, not verified", cli.Shown(chain.SessionID), cli.Shown(chain.RunID), len(entries))
+	text.Table(len(entries), func(i int) []string {
 		e := entries[i]
 		return []string{strconv.Itoa(e.Index), fmt.Sprintf("events %d to %d", e.Start, e.End), e.Runpack}
 	})
-	return report{text: text.String(), fields: struct {
+	return cli.Report{Text: text.String(), Fields: struct {
 		Type        string  `json:"artifact_type"`
 		RunID       string  `json:"run_id"`
 		SessionID   string  `json:"session_id"`

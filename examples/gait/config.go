@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/spelling"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
@@ -119,7 +120,7 @@ func applyConfig(flags *flag.FlagSet, path string) (warnings []string, err error
 		"credential-scopes": g.CredentialScopes, "credential-command": g.CredentialCommand,
 		"credential-command-args": g.CredentialCommandArgs, "credential-evidence-out": g.CredentialEvidence,
 	} {
-		if require(flags, name) != nil {
+		if cli.Require(flags, name) != nil {
 			if err := flags.Set(name, tidy.Trim(value)); err != nil {
 				return nil, err
 			}

@@ -15,7 +15,9 @@ import (
 	"github.com/toolgate/toolgate/contextspec"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/durable"
+	"github.com/toolgate/toolgate/internal/keysource"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/sign"
@@ -27,7 +29,7 @@ import (
 // Guard up from them.
 type decider struct {
 	policyPath, profile, tracePath, envelope, killSwitch, limitState string
-	key                                                              *signingKey
+	key                                                              *keysource.Signing
 
 	policy   *gate.Policy
 	options  toolgate.Options
@@ -59,10 +61,10 @@ func (d *decider) load() (err error) {
 	if err := wire.OneOf(toolgate.Profile(d.profile), toolgate.Standard, toolgate.Production); err != nil {
 		return fmt.Errorf("--profile: %w", err)
 	}
-	if d.production() && !d.key.prod() {
+	if d.production() && !d.key.Mode.IsProd() {
 		return errors.New("the oss-prod profile needs --key-mode prod and a private key")
 	}
-	if err := cmp.Or(confined("trace-out", d.tracePath), confined("context-envelope", d.envelope)); err != nil {
+	if err := cmp.Or(cli.Confined("trace-out", d.tracePath), cli.Confined("context-envelope", d.envelope)); err != nil {
 		return err
 	}
 	if d.policy, err = gate.LoadPolicy(d.policyPath); err != nil {
@@ -71,12 +73,12 @@ func (d *decider) load() (err error) {
 	if d.envelope != "" {
 		envelope, err := contextspec.Load(d.envelope)
 		if err != nil {
-			return &failure{exit: exitInvalid, err: err} // a wrong digest too, as in Gait
+			return &cli.Failure{Exit: cli.ExitInvalid, Err: err} // a wrong digest too, as in Gait
 		}
 		d.call = append(d.call, toolgate.WithEnvelope(envelope))
 	}
 	d.options.Store = gaitfiles.New(cmp.Or(d.limitState, filepath.Join(".gait-out", "gate_rate_limits.json")), store.Options{})
-	signer, warnings, err := d.key.load()
+	signer, warnings, err := d.key.Load()
 	d.options.Signer, d.warnings = signer, append(d.warnings, warnings...)
 	return err
 }
@@ -101,7 +103,7 @@ func (d *decider) degrade(flagName string, err error) error {
 		return nil
 	}
 	if err = fmt.Errorf("--%s: %w", flagName, err); d.strict {
-		return &failure{exit: exitBlocked, err: err, hint: "a high-risk call, or any call under oss-prod, is not judged without it"}
+		return &cli.Failure{Exit: cli.ExitBlocked, Err: err, Hint: "a high-risk call, or any call under oss-prod, is not judged without it"}
 	}
 	d.warnings = append(d.warnings, err.Error()+"; going on without it")
 	return nil
@@ -120,7 +122,7 @@ func (d *decider) decide(r intent.Request, file string) (*toolgate.Decision, err
 	case errors.Is(decision.Fault, gaitfiles.ErrDamaged):
 		return nil, decision.Fault
 	case errors.Is(decision.Fault, store.ErrUnavailable):
-		return nil, &failure{exit: exitInternal, err: decision.Fault, hint: "check the state file's folder, and try again"}
+		return nil, &cli.Failure{Exit: cli.ExitInternal, Err: decision.Fault, Hint: "check the state file's folder, and try again"}
 	case decision.Fault != nil:
 		d.warnings = append(d.warnings, decision.Fault.Error())
 	}
@@ -163,14 +165,4 @@ func (d *decider) text(label string, decision *toolgate.Decision) string {
 		add("warning", warning)
 	}
 	return strings.Join(lines, "\n")
-}
-
-func exitFor(v gate.Verdict) exitCode {
-	switch v {
-	case gate.Allow, gate.DryRun:
-		return exitOK
-	case gate.RequireApproval:
-		return exitApproval
-	}
-	return exitBlocked
 }

@@ -5,13 +5,14 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/runpack"
 )
 
-func startCommands() []command {
-	return []command{
-		{name: "demo", summary: "Record and verify a sample run, offline.", setup: demo},
-		{name: "doctor", summary: "Check that this folder, this program and your keys are fit for use.", setup: doctor},
+func startCommands() []cli.Command {
+	return []cli.Command{
+		{Name: "demo", Summary: "Record and verify a sample run, offline.", Setup: demo},
+		{Name: "doctor", Summary: "Check that this folder, this program and your keys are fit for use.", Setup: doctor},
 	}
 }
 
@@ -32,31 +33,31 @@ const demoRun = `{
   "retrieved_at": "2026-01-01T09:00:01Z", "redaction_mode": "reference"}]}
 }`
 
-func demo(*flag.FlagSet) action {
-	return func(*invocation) (report, error) {
+func demo(*flag.FlagSet) cli.Action {
+	return func(*cli.Invocation) (cli.Report, error) {
 		start := time.Now()
 		in, err := runpack.ParseInput([]byte(demoRun))
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		draft, err := runpack.Record(in, runpack.RecordOptions{})
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		id := draft.Manifest.RunID
 		bundle := bundlePath(outDir, id)
 		if err := draft.Save(bundle); err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		if _, err := runpack.VerifyFile(bundle, runpack.Options{}); err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		gait := program()
 		next := []string{gait + " verify " + id, gait + " run inspect " + id, gait + " pack build " + id, gait + " regress bootstrap --from " + id}
-		var text page
+		var text cli.Page
 		fmt.Fprintf(&text, "run_id=%s\nbundle=%s\nticket_footer=%s\nverify=ok\n", id, bundle, draft.Manifest.Footer())
-		text.each("next", next...)
-		return report{text: text.String(), fields: struct {
+		text.Each("next", next...)
+		return cli.Report{Text: text.String(), Fields: struct {
 			Mode     string   `json:"mode"`
 			RunID    string   `json:"run_id"`
 			Bundle   string   `json:"bundle"`

@@ -10,6 +10,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/realpath"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
 )
@@ -64,35 +66,19 @@ func findBinary() provenance {
 		}
 		return provenance{Path: onPath, Source: "path"}
 	}
-	if sameFile(self, onPath) {
+	if realpath.SameFile(self, onPath) {
 		onPath = ""
 	}
 	return provenance{self, "invoked_executable", wire.Producer, onPath}
 }
 
-func sameFile(a, b string) bool {
-	infoA, errA := os.Stat(a)
-	infoB, errB := os.Stat(b)
-	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
-}
-
-// program is the first word of a suggested command, which must run as printed:
-// "gait" if that is this program, and otherwise its path.
-func program() string {
-	self, err := os.Executable()
-	if onPath, _ := exec.LookPath("gait"); err != nil || sameFile(self, onPath) {
-		return "gait"
-	}
-	return shellWord(self)
-}
-
-func doctor(flags *flag.FlagSet) action {
-	e := examination{signing: signingFlags(flags), public: keyFlag(flags, "public-key", "the trusted public keys")}
+func doctor(flags *flag.FlagSet) cli.Action {
+	e := examination{signing: signingFlags(flags), public: cli.KeyFlag(flags, "public-key", "the trusted public keys")}
 	flags.StringVar(&e.workdir, "workdir", ".", "`folder` to examine")
 	flags.StringVar(&e.outputDir, "output-dir", "./"+outDir, "`folder` for evidence, within --workdir unless absolute")
 	production := flags.Bool("production-readiness", false, "also hold .gait/config.yaml to production settings")
 	brief := flags.Bool("summary", false, "show only the checks that did not pass")
-	return func(*invocation) (report, error) {
+	return func(*cli.Invocation) (cli.Report, error) {
 		e.workdir, e.binary = cmp.Or(tidy.Trim(e.workdir), "."), findBinary()
 		if !filepath.IsAbs(e.outputDir) {
 			e.outputDir = filepath.Join(e.workdir, e.outputDir)
@@ -111,9 +97,9 @@ func doctor(flags *flag.FlagSet) action {
 		}
 		text := r.sumUp()
 		if r.NonFixable {
-			return finding(false, exitDependency, r, text), nil
+			return cli.Finding(false, cli.ExitDependency, r, text), nil
 		}
-		return finding(!*production || r.Status != broken, exitVerification, r, text), nil
+		return cli.Finding(!*production || r.Status != broken, cli.ExitVerification, r, text), nil
 	}
 }
 
@@ -127,16 +113,16 @@ func (r *doctorResult) add(scope string, checks ...diagnosis) {
 }
 
 // sumUp fills in the summary, and returns the answer as text.
-func (r *doctorResult) sumUp() *page {
+func (r *doctorResult) sumUp() *cli.Page {
 	count := map[health]int{}
 	for _, c := range r.Checks {
 		count[c.Status]++
 	}
 	r.Summary = fmt.Sprintf("doctor: %s (%d passed, %d warned, %d failed)", r.Status, count[healthy], count[doubt], count[broken])
 	listed := slices.DeleteFunc(slices.Clone(r.Checks), func(c diagnosis) bool { return r.SummaryMode && c.Status == healthy })
-	text := new(page)
-	text.line("%s", r.Summary)
-	text.table(len(listed), func(i int) []string { return []string{string(listed[i].Status), listed[i].Name, listed[i].Message} })
-	text.each("fix", r.Fixes...)
+	text := new(cli.Page)
+	text.Line("%s", r.Summary)
+	text.Table(len(listed), func(i int) []string { return []string{string(listed[i].Status), listed[i].Name, listed[i].Message} })
+	text.Each("fix", r.Fixes...)
 	return text
 }

@@ -11,6 +11,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/toolgate/toolgate/internal/keysource"
+	"github.com/toolgate/toolgate/internal/suggest"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
@@ -18,8 +20,8 @@ import (
 // An examination is what doctor looks at. It leaves nothing behind.
 type examination struct {
 	workdir, outputDir string
-	signing            *signingKey
-	public             *keySource
+	signing            *keysource.Signing
+	public             *keysource.Source
 	binary             provenance
 }
 
@@ -44,9 +46,9 @@ func checkFolder(name, dir string, ifAbsent health) diagnosis {
 	probe, err := os.CreateTemp(dir, ".gait-doctor-*")
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		return diagnose(name, "", fmt.Errorf("%s does not exist", dir), ifAbsent, "mkdir -p "+shellWord(dir))
+		return diagnose(name, "", fmt.Errorf("%s does not exist", dir), ifAbsent, "mkdir -p "+suggest.Path(dir))
 	case errors.Is(err, fs.ErrPermission):
-		return diagnose(name, "", fmt.Errorf("%s is not writable", dir), broken, "chmod u+rwx "+shellWord(dir))
+		return diagnose(name, "", fmt.Errorf("%s is not writable", dir), broken, "chmod u+rwx "+suggest.Path(dir))
 	case err == nil:
 		err = errors.Join(probe.Close(), os.Remove(probe.Name()))
 	}
@@ -65,7 +67,7 @@ func (e *examination) checkBinary() diagnosis {
 }
 
 func (e *examination) checkKeySources() diagnosis {
-	return diagnose("key_source_ambiguity", "no key has two sources", oneSourceEach(e.signing.private, e.public), broken, "")
+	return diagnose("key_source_ambiguity", "no key has two sources", keysource.Unambiguous(e.signing.Private, e.public), broken, "")
 }
 
 func (e *examination) checkKeyPermissions() diagnosis {
@@ -75,9 +77,9 @@ func (e *examination) checkKeyPermissions() diagnosis {
 		for _, key := range []struct {
 			file, harm string
 			open       fs.FileMode
-		}{{e.signing.private.file, "read or change", 0o066}, {e.public.file, "change", 0o022}} {
+		}{{e.signing.Private.File, "read or change", 0o066}, {e.public.File, "change", 0o022}} {
 			if info, err := os.Stat(key.file); err == nil && info.Mode()&key.open != 0 {
-				return diagnose(name, "", fmt.Errorf("other users can %s %s", key.harm, key.file), doubt, "chmod go-rwx "+shellWord(key.file))
+				return diagnose(name, "", fmt.Errorf("other users can %s %s", key.harm, key.file), doubt, "chmod go-rwx "+suggest.Path(key.file))
 			}
 		}
 	}
@@ -86,18 +88,18 @@ func (e *examination) checkKeyPermissions() diagnosis {
 
 func (e *examination) checkKeys() diagnosis {
 	const name = "key_config"
-	if mode := keyMode(tidy.Lower(e.signing.mode)); (mode == keyModeDev || mode == "") && e.signing.private.given() {
+	if e.signing.Mode.IsDev() && e.signing.Private.Given() {
 		return diagnose(name, "", errors.New("a private key is given, but the key mode is dev; give --key-mode prod"), doubt, "")
 	}
-	_, throwaway, err := e.signing.load()
-	if err == nil && e.public.given() {
-		_, err = e.public.public()
+	_, throwaway, err := e.signing.Load()
+	if err == nil && e.public.Given() {
+		_, err = e.public.Public()
 	}
 	message, fix := "the keys load", ""
 	if throwaway != nil {
 		message = "dev mode signs with throwaway keys"
 	}
-	if e.signing.prod() && !e.signing.private.given() {
+	if e.signing.Mode.IsProd() && !e.signing.Private.Given() {
 		fix = program() + " keys init"
 	}
 	return diagnose(name, message, err, broken, fix)
@@ -133,7 +135,7 @@ func (e *examination) production() []diagnosis {
 	}
 	strict := tidy.Lower(c.Gate.Profile) == "oss-prod"
 	need("production_profile", "gate.profile: oss-prod", strict)
-	need("production_key_mode", "gate.key_mode: prod", keyMode(tidy.Lower(c.Gate.KeyMode)) == keyModeProd)
+	need("production_key_mode", "gate.key_mode: prod", keysource.Mode(c.Gate.KeyMode).IsProd())
 	need("production_context_strictness", "gate.policy, under that profile", strict && tidy.Trim(c.Gate.Policy) != "")
 	need("production_retention", "retention.trace_ttl, retention.session_ttl and retention.export_ttl as durations, such as 168h, for your own clean-up: nothing is deleted for you",
 		isDuration(c.Retention.TraceTTL) && isDuration(c.Retention.SessionTTL) && isDuration(c.Retention.ExportTTL))

@@ -13,15 +13,17 @@ import (
 	"github.com/toolgate/toolgate/gate/broker"
 	"github.com/toolgate/toolgate/gate/grant"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/keysource"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/sign"
 )
 
-func gateCommands() []command {
-	return []command{
-		{name: "gate eval", summary: "Judge an intent by a policy, and write the signed trace.", explains: true, setup: gateEval},
-		{name: "hook", summary: "Answer Claude Code's PreToolUse hook, on standard input.", hook: true, setup: hook},
+func gateCommands() []cli.Command {
+	return []cli.Command{
+		{Name: "gate eval", Summary: "Judge an intent by a policy, and write the signed trace.", Explains: true, Setup: gateEval},
+		{Name: "hook", Summary: "Answer Claude Code's PreToolUse hook, on standard input.", Hook: true, Setup: hook},
 	}
 }
 
@@ -33,7 +35,7 @@ type evaluation struct {
 
 	approval, delegation tokenFlags
 	approvalRef          string
-	scriptKeys           *keySource
+	scriptKeys           *keysource.Source
 
 	broker, envPrefix, credentialRef, scopes, command, commandArgs, credentialOut string
 }
@@ -41,7 +43,7 @@ type evaluation struct {
 // tokenFlags are the flags for one kind of token.
 type tokenFlags struct {
 	token, chain, auditOut string
-	keys                   verifyKeys
+	keys                   keysource.Trusted
 	unreadable             error
 }
 
@@ -49,7 +51,7 @@ func (t *tokenFlags) declare(flags *flag.FlagSet, kind string) {
 	flags.StringVar(&t.token, kind+"-token", "", kind+" token `file`")
 	flags.StringVar(&t.chain, kind+"-token-chain", "", "more "+kind+" token `files`, separated by commas")
 	flags.StringVar(&t.auditOut, kind+"-audit-out", "", "`file` for the "+kind+" audit record")
-	t.keys = verifyFlags(flags, kind+"-")
+	t.keys = cli.TrustFlags(flags, kind+"-")
 }
 
 // load reads the tokens. A bad file is an error only for a call that needs them,
@@ -64,14 +66,14 @@ func (t *tokenFlags) load() (tokens [][]byte, keys sign.KeySet, err error) {
 		})
 		tokens, t.unreadable = append(tokens, token), cmp.Or(t.unreadable, err)
 	}
-	if t.keys.given() {
-		keys, err = t.keys.load()
+	if t.keys.Given() {
+		keys, err = t.keys.Load()
 	}
 	return tokens, keys, err
 }
 
-func gateEval(flags *flag.FlagSet) action {
-	e := &evaluation{decider: deciderFlags(flags), scriptKeys: keyFlag(flags, "approved-script-public-key", "the keys that sign approved scripts")}
+func gateEval(flags *flag.FlagSet) cli.Action {
+	e := &evaluation{decider: deciderFlags(flags), scriptKeys: cli.KeyFlag(flags, "approved-script-public-key", "the keys that sign approved scripts")}
 	flags.StringVar(&e.intent, "intent", "", "intent `file`")
 	flags.StringVar(&e.at, "evaluation-time", "", "RFC 3339 `time` for freeze windows and expiry, in place of the clock")
 	flags.StringVar(&e.config, "config", defaultConfigPath, "`file` of defaults for these flags")
@@ -90,38 +92,38 @@ func gateEval(flags *flag.FlagSet) action {
 	flags.StringVar(&e.commandArgs, "credential-command-args", "", "its `arguments`, separated by commas")
 	flags.StringVar(&e.credentialOut, "credential-evidence-out", "", "`file` for the record of a brokered credential")
 
-	return func(inv *invocation) (report, error) {
+	return func(inv *cli.Invocation) (cli.Report, error) {
 		if !e.noConfig {
 			var err error
 			if e.warnings, err = applyConfig(flags, e.config); err != nil {
-				return report{}, err
+				return cli.Report{}, err
 			}
 		}
-		if err := require(flags, "policy", "intent"); err != nil {
-			return report{}, err
+		if err := cli.Require(flags, "policy", "intent"); err != nil {
+			return cli.Report{}, err
 		}
 		if err := e.load(); err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		request, err := intent.Load(e.intent)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		e.options.Profile = toolgate.Profile(e.profile)
-		e.call = append(e.call, toolgate.WithCorrelationID(inv.correlationID), toolgate.WithApprovalRef(tidy.Trim(e.approvalRef)))
+		e.call = append(e.call, toolgate.WithCorrelationID(inv.CorrelationID), toolgate.WithApprovalRef(tidy.Trim(e.approvalRef)))
 		if err := e.assess(request.Context.RiskClass); err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		for _, step := range []func() error{e.setMode, e.loadInventory, e.loadBroker, e.loadTokens, e.loadScripts} {
 			if err := step(); err != nil {
-				return report{}, err
+				return cli.Report{}, err
 			}
 		}
 		decision, err := e.decide(request, e.intent)
 		if err != nil {
-			return report{}, cmp.Or(e.approval.unreadable, e.delegation.unreadable, err)
+			return cli.Report{}, cmp.Or(e.approval.unreadable, e.delegation.unreadable, err)
 		}
-		return e.report(decision, inv.explain)
+		return e.report(decision, inv.Explain)
 	}
 }
 
@@ -136,8 +138,8 @@ func (e *evaluation) setMode() error {
 		}
 		e.call = append(e.call, toolgate.WithTime(at))
 	}
-	return cmp.Or(confined("approval-audit-out", e.approval.auditOut), confined("delegation-audit-out", e.delegation.auditOut),
-		confined("credential-evidence-out", e.credentialOut))
+	return cmp.Or(cli.Confined("approval-audit-out", e.approval.auditOut), cli.Confined("delegation-audit-out", e.delegation.auditOut),
+		cli.Confined("credential-evidence-out", e.credentialOut))
 }
 
 func (e *evaluation) loadInventory() error {
@@ -180,8 +182,8 @@ func (e *evaluation) loadScripts() error {
 	}
 	keys := e.options.ApprovalKeys
 	registry, err := grant.LoadRegistry(e.registry)
-	if err == nil && (e.scriptKeys.given() || keys == nil) {
-		keys, err = e.scriptKeys.public()
+	if err == nil && (e.scriptKeys.Given() || keys == nil) {
+		keys, err = e.scriptKeys.Public()
 	}
 	if err == nil {
 		e.options.Scripts, err = registry.Verify(keys, time.Now())

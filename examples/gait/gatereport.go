@@ -8,6 +8,7 @@ import (
 	"github.com/toolgate/toolgate/contextspec"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/durable"
 	"github.com/toolgate/toolgate/internal/wire"
 )
@@ -80,10 +81,10 @@ type evalFields struct {
 }
 
 // report writes a decision's files and describes it.
-func (e *evaluation) report(d *toolgate.Decision, explain bool) (report, error) {
+func (e *evaluation) report(d *toolgate.Decision, explain bool) (cli.Report, error) {
 	id := d.TraceID
 	if err := e.writeTrace(d, "trace_"+id+".json", "gate_eval"); err != nil {
-		return report{}, err
+		return cli.Report{}, err
 	}
 	refs := proofRefs{TraceID: id, TracePath: e.tracePath}
 	if err := cmp.Or(
@@ -91,11 +92,11 @@ func (e *evaluation) report(d *toolgate.Decision, explain bool) (report, error) 
 		writeRecord(d.DelegationAudit, cmp.Or(e.delegation.auditOut, "delegation_audit_"+id+".json"), &refs.DelegationAudit),
 		writeRecord(d.Credential, cmp.Or(e.credentialOut, "credential_evidence_"+id+".json"), &refs.Credential),
 	); err != nil {
-		return report{}, err
+		return cli.Report{}, err
 	}
-	rep := report{fields: e.fields(d, refs), text: e.text("gate eval", d), exit: exitFor(d.Verdict)}
+	rep := cli.Report{Fields: e.fields(d, refs), Text: e.text("gate eval", d), Exit: cli.ExitFor(d.Verdict)}
 	if explain {
-		rep.fields = struct {
+		rep.Fields = struct {
 			toolgate.Explanation
 			ProofRefs proofRefs `json:"proof_refs"`
 		}{d.Explain(), refs}

@@ -1,20 +1,31 @@
 // Command gait is a command line for the Gait v1 formats, built on toolgate.
-// Each command parses flags, calls the library and prints: whatever it can do,
-// an importer can do. Run "gait help" for the list.
+// Each command parses flags, calls the library and prints. Run "gait help" for
+// the list.
 package main
 
 import (
 	"os"
 	"slices"
 	_ "time/tzdata" // freeze windows name zones, and not every system has their rules
+
+	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/suggest"
 )
 
+const programName = "gait"
+
 func main() {
-	os.Exit(int(run(os.Args, streams{os.Stdin, os.Stdout, os.Stderr})))
+	exit := run(os.Args, cli.Streams{Stdin: os.Stdin, Stdout: os.Stdout, Stderr: os.Stderr})
+	os.Exit(int(exit))
+}
+
+func run(argv []string, streams cli.Streams) cli.ExitCode {
+	gait := cli.Program{Name: programName, Commands: commands(), Default: "version", Advise: adviseOnDrafts}
+	return gait.Run(argv, streams)
 }
 
 // commands is the one table of commands, in the order that help lists them.
-func commands() []command {
+func commands() []cli.Command {
 	return slices.Concat(
 		gateCommands(),
 		policyCommands(),
@@ -27,6 +38,9 @@ func commands() []command {
 		regressCommands(),
 		keyCommands(),
 		startCommands(),
-		versionCommands(),
+		[]cli.Command{cli.Version()},
 	)
 }
+
+// program is the first word of a suggested command.
+func program() string { return suggest.Program(programName) }

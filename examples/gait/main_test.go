@@ -10,6 +10,7 @@ import (
 
 	"github.com/rogpeppe/go-internal/testscript"
 
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/repocheck"
 	"github.com/toolgate/toolgate/internal/testkit"
 )
@@ -33,7 +34,7 @@ func TestScripts(t *testing.T) {
 }
 
 func Example() {
-	exit := run([]string{"gait", "mcp-verify"}, streams{stdout: os.Stdout, stderr: os.Stderr})
+	exit := run([]string{"gait", "mcp-verify"}, cli.Streams{Stdout: os.Stdout, Stderr: os.Stderr})
 	fmt.Println("exit", exit)
 	// Output:
 	// gait error: "gait mcp-verify" is a draft spelling

@@ -14,33 +14,34 @@ import (
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/relationship"
 )
 
-func mcpCommands() []command {
+func mcpCommands() []cli.Command {
 	notExecuted := struct {
 		Executed bool `json:"executed"`
 	}{}
-	return []command{
-		{name: "mcp verify", summary: "Check an MCP server against the policy's trust snapshot.", setup: mcpVerify},
-		{name: "mcp proxy", operands: "[POLICY CALL]", summary: "Judge one framework's tool call; run nothing.", always: notExecuted, setup: mcpProxy},
-		{name: "mcp bridge", operands: "[POLICY CALL]", summary: "Another name for mcp proxy.", always: notExecuted, setup: mcpProxy},
+	return []cli.Command{
+		{Name: "mcp verify", Summary: "Check an MCP server against the policy's trust snapshot.", Setup: mcpVerify},
+		{Name: "mcp proxy", Operands: "[POLICY CALL]", Summary: "Judge one framework's tool call; run nothing.", Always: notExecuted, Setup: mcpProxy},
+		{Name: "mcp bridge", Operands: "[POLICY CALL]", Summary: "Another name for mcp proxy.", Always: notExecuted, Setup: mcpProxy},
 	}
 }
 
-func mcpVerify(flags *flag.FlagSet) action {
+func mcpVerify(flags *flag.FlagSet) cli.Action {
 	policyPath := flags.String("policy", "", "policy `file`")
 	serverPath := flags.String("server", "", "JSON `file` with the server's server_id or server_name")
 	risk := flags.String("risk-class", "", "risk `class` to check for (default: one that needs trust)")
-	return func(*invocation) (report, error) {
-		if err := require(flags, "policy", "server"); err != nil {
-			return report{}, err
+	return func(*cli.Invocation) (cli.Report, error) {
+		if err := cli.Require(flags, "policy", "server"); err != nil {
+			return cli.Report{}, err
 		}
 		policy, err := gate.LoadPolicy(*policyPath)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		server, err := textfile.Load(*serverPath, canon.DefaultMaxBytes, func(data []byte) (s intent.Server, err error) {
 			if err = canon.Unmarshal(data, &s); err == nil && tidy.Trim(s.ID+s.Name) == "" {
@@ -49,11 +50,11 @@ func mcpVerify(flags *flag.FlagSet) action {
 			return s, err
 		})
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		guard, err := toolgate.New(policy, toolgate.Options{})
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		defer guard.Close()
 		out := guard.CheckServer(server, intent.RiskClass(*risk))
@@ -71,7 +72,7 @@ func mcpVerify(flags *flag.FlagSet) action {
 			f.ServerID, f.ServerName, f.TrustModel = out.Trust.ServerID, out.Trust.ServerName, "local_snapshot"
 		}
 		text := fmt.Sprintf("mcp verify: verdict=%s\nreasons: %s", out.Verdict, cmp.Or(tidy.Join(f.ReasonCodes, ","), "none; the policy has no mcp_trust"))
-		return report{fields: f, text: text, exit: exitFor(out.Verdict), notOK: out.Verdict != gate.Allow}, nil
+		return cli.Report{Fields: f, Text: text, Exit: cli.ExitFor(out.Verdict), NotOK: out.Verdict != gate.Allow}, nil
 	}
 }
 
@@ -99,59 +100,59 @@ type proxyFields struct {
 	Warnings       []string                 `json:"warnings,omitempty"`
 }
 
-func mcpProxy(flags *flag.FlagSet) action {
+func mcpProxy(flags *flag.FlagSet) cli.Action {
 	d := deciderFlags(flags)
 	callPath := flags.String("call", "", "`file` with the call, or - for standard input")
 	adapter := flags.String("adapter", "mcp", "the call's `format`: mcp, openai, anthropic, langchain or claude_code")
 	runID := flags.String("run-id", "", "`label` for the run")
 	flags.StringVar(&d.options.JobRoot, "job-root", filepath.Join("gait-out", "jobs"), "`folder` of jobs, for emergency stops")
-	return func(inv *invocation) (report, error) {
-		rest := inv.operands
+	return func(inv *cli.Invocation) (cli.Report, error) {
+		rest := inv.Operands
 		for _, path := range []*string{&d.policyPath, callPath} {
 			if *path == "" && len(rest) > 0 {
 				*path, rest = rest[0], rest[1:]
 			}
 		}
 		if len(rest) > 0 {
-			return report{}, fmt.Errorf("unexpected argument %q", rest[0])
+			return cli.Report{}, fmt.Errorf("unexpected argument %q", rest[0])
 		}
-		if err := require(flags, "policy", "call"); err != nil {
-			return report{}, err
+		if err := cli.Require(flags, "policy", "call"); err != nil {
+			return cli.Report{}, err
 		}
 		if err := d.load(); err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		call, err := readCall(inv, intent.Format(*adapter), *callPath)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		decision, err := d.decideCall(call, *callPath)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		label, err := runLabel(cmp.Or(tidy.Trim(*runID), call.RunID), call.Request)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		t, c := decision.Trace(), decision.Intent.Context()
 		if err := d.writeTrace(decision, "trace_"+label+"_"+time.Now().UTC().Format("20060102T150405.000000000")+".json", "mcp_proxy"); err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		f := proxyFields{
 			cmp.Or(tidy.Lower(*adapter), "mcp"), label, c.JobID, c.Phase, c.SessionID, t.ToolName, t.Verdict, decision.Result.ReasonCodes, t.Violations,
 			t.PolicyDigest, t.PolicyID, t.PolicyVersion, t.MatchedRuleIDs, t.IntentDigest, t.TraceID, t.Relationship,
 			d.tracePath, int64(t.LatencyMS), t.KillSwitch, t.MCPTrust, d.warnings,
 		}
-		return report{fields: f, text: d.text("mcp proxy", decision), exit: exitFor(decision.Verdict)}, nil
+		return cli.Report{Fields: f, Text: d.text("mcp proxy", decision), Exit: cli.ExitFor(decision.Verdict)}, nil
 	}
 }
 
-func readCall(inv *invocation, format intent.Format, path string) (intent.ToolCall, error) {
+func readCall(inv *cli.Invocation, format intent.Format, path string) (intent.ToolCall, error) {
 	parse := func(data []byte) (intent.ToolCall, error) { return intent.ParseCall(format, data) }
 	if path != "-" {
 		return textfile.Load(path, canon.DefaultMaxBytes, parse)
 	}
-	data, err := io.ReadAll(io.LimitReader(inv.stdin, canon.DefaultMaxBytes+1))
+	data, err := io.ReadAll(io.LimitReader(inv.Stdin, canon.DefaultMaxBytes+1))
 	if err != nil {
 		return intent.ToolCall{}, err
 	}

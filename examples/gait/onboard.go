@@ -9,7 +9,9 @@ import (
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/durable"
+	"github.com/toolgate/toolgate/internal/suggest"
 	"github.com/toolgate/toolgate/internal/textfile"
 )
 
@@ -29,43 +31,43 @@ func onboardingFields() any {
 	}}
 }
 
-func initProject(flags *flag.FlagSet) action {
+func initProject(flags *flag.FlagSet) cli.Action {
 	template := flags.String("template", string(gate.StarterHighRisk), "`starter`: low, medium, high or claude-code")
 	write := starterFlags(flags, repoPolicyPath)
-	return func(*invocation) (report, error) { return write(*template) }
+	return func(*cli.Invocation) (cli.Report, error) { return write(*template) }
 }
 
-func policyInit(flags *flag.FlagSet) action {
+func policyInit(flags *flag.FlagSet) cli.Action {
 	write := starterFlags(flags, scaffoldPolicyPath)
-	return func(inv *invocation) (report, error) {
-		template, err := inv.operand("", "template")
+	return func(inv *cli.Invocation) (cli.Report, error) {
+		template, err := inv.Operand("", "template")
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		return write(template)
 	}
 }
 
-func starterFlags(flags *flag.FlagSet, defaultPath string) func(template string) (report, error) {
+func starterFlags(flags *flag.FlagSet, defaultPath string) func(template string) (cli.Report, error) {
 	out := flags.String("out", defaultPath, "`file` to write")
 	force := flags.Bool("force", false, "replace an existing file")
-	return func(template string) (report, error) {
+	return func(template string) (cli.Report, error) {
 		starter, err := gate.ParseStarter(template)
 		if err != nil {
-			return report{}, fmt.Errorf("template: %w", err)
+			return cli.Report{}, fmt.Errorf("template: %w", err)
 		}
 		here, err := os.Getwd()
 		if err == nil {
-			err = refuseExisting(*force, *out)
+			err = cli.RefuseExisting(*force, *out)
 		}
 		if err == nil {
 			err = durable.WriteFile(*out, starter.Text(here))
 		}
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
-		next := []string{program() + " check --policy " + shellWord(*out), program() + " policy validate " + shellWord(*out)}
-		return report{text: fmt.Sprintf("wrote %s from %s\nnext: %s", *out, starter, next[0]), fields: struct {
+		next := []string{program() + " check --policy " + suggest.Path(*out), program() + " policy validate " + suggest.Path(*out)}
+		return cli.Report{Text: fmt.Sprintf("wrote %s from %s\nnext: %s", *out, starter, next[0]), Fields: struct {
 			Template gate.Starter `json:"template"`
 			Path     string       `json:"policy_path"`
 			Next     []string     `json:"next_commands"`
@@ -73,16 +75,16 @@ func starterFlags(flags *flag.FlagSet, defaultPath string) func(template string)
 	}
 }
 
-func check(flags *flag.FlagSet) action {
+func check(flags *flag.FlagSet) cli.Action {
 	path := flags.String("policy", repoPolicyPath, "policy `file`")
-	return func(*invocation) (report, error) {
+	return func(*cli.Invocation) (cli.Report, error) {
 		data, err := textfile.Read(*path, canon.DefaultMaxBytes)
 		if err != nil {
-			return report{}, &failure{exit: exitInvalid, err: err, hint: `"gait init" writes a policy; --policy names another`}
+			return cli.Report{}, &cli.Failure{Exit: cli.ExitInvalid, Err: err, Hint: `"gait init" writes a policy; --policy names another`}
 		}
 		p, lints, err := gate.ParseOptions{File: *path}.Lint(data)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		f := struct {
 			Path string `json:"policy_path"`
@@ -91,7 +93,7 @@ func check(flags *flag.FlagSet) action {
 			Gaps     []string    `json:"gap_warnings,omitempty"`
 			Next     []string    `json:"next_commands"`
 			Summary  string      `json:"summary"`
-		}{Path: *path, policyFacts: factsOf(p), Findings: lints, Next: []string{program() + " policy validate " + shellWord(*path)}}
+		}{Path: *path, policyFacts: factsOf(p), Findings: lints, Next: []string{program() + " policy validate " + suggest.Path(*path)}}
 		var text strings.Builder
 		for _, lint := range lints {
 			place := filepath.Clean(*path)
@@ -104,6 +106,6 @@ func check(flags *flag.FlagSet) action {
 			}
 		}
 		f.Summary = fmt.Sprintf("check: default=%s rules=%d warnings=%d", f.DefaultVerdict, f.RuleCount, len(f.Gaps))
-		return report{fields: f, text: text.String() + f.Summary}, nil
+		return cli.Report{Fields: f, Text: text.String() + f.Summary}, nil
 	}
 }

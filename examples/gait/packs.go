@@ -10,21 +10,22 @@ import (
 	"strings"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/runpack"
 )
 
-func packCommands() []command {
-	row := func(operation, operands, summary string, setup func(*flag.FlagSet) action) command {
-		return command{name: "pack " + operation, operands: operands, summary: summary, setup: setup, always: struct {
+func packCommands() []cli.Command {
+	row := func(operation, operands, summary string, setup func(*flag.FlagSet) cli.Action) cli.Command {
+		return cli.Command{Name: "pack " + operation, Operands: operands, Summary: summary, Setup: setup, Always: struct {
 			SchemaID      string `json:"schema_id"`
 			SchemaVersion string `json:"schema_version"`
 			Operation     string `json:"operation"`
 		}{"gait.pack.output", wire.SchemaVersion, operation}}
 	}
-	return []command{
+	return []cli.Command{
 		row("build", "[SOURCE]", "Pack a run or a job into one file for an auditor.", packBuild),
 		row("seal", "[FOLDER]", "Seal the calls of an evidence folder into a signed pack.", packSeal),
 		row("verify", "[PACK]", "Check a pack's hashes, contents and signature, offline.", packVerify),
@@ -46,23 +47,23 @@ type packFields struct {
 	HTML      string           `json:"html,omitempty"`
 }
 
-func packBuild(flags *flag.FlagSet) action {
+func packBuild(flags *flag.FlagSet) cli.Action {
 	kind := flags.String("type", string(pack.TypeRun), "`type` of the source: run or job")
 	from := flags.String("from", "", "`source`: a run id, runpack or session chain, or a job's id or folder")
 	jobRoot := flags.String("job-root", "./"+outDir+"/jobs", "`folder` that holds jobs by id")
 	out := flags.String("out", "", "`file` to write (default pack_ID.zip, beside the runpack)")
 	key := signingFlags(flags)
-	return reads(func(inv *invocation) (report, error) {
-		source, err := inv.operand(*from, "source")
+	return reads(func(inv *cli.Invocation) (cli.Report, error) {
+		source, err := inv.Operand(*from, "source")
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
-		if tidy.Lower(key.mode) == "none" {
-			key.mode = ""
+		if tidy.Lower(key.Mode) == "none" {
+			key.Mode = ""
 		}
 		w := packWriter{out: tidy.Trim(*out)}
-		if w.Signer, w.warnings, err = key.optional(); err != nil {
-			return report{}, err
+		if w.Signer, w.warnings, err = key.Optional(); err != nil {
+			return cli.Report{}, err
 		}
 		switch pack.Type(tidy.Lower(*kind)) {
 		case pack.TypeRun:
@@ -70,7 +71,7 @@ func packBuild(flags *flag.FlagSet) action {
 		case pack.TypeJob:
 			return w.job(tidy.Trim(source), *jobRoot)
 		}
-		return report{}, fmt.Errorf("--type is %q, want run or job", *kind)
+		return cli.Report{}, fmt.Errorf("--type is %q, want run or job", *kind)
 	})
 }
 
@@ -80,143 +81,143 @@ type packWriter struct {
 	warnings []string
 }
 
-func (w packWriter) run(inv *invocation, from string) (report, error) {
+func (w packWriter) run(inv *cli.Invocation, from string) (cli.Report, error) {
 	source, err := resolveSource(from, latestCheckpoint)
 	if err != nil {
-		return report{}, err
+		return cli.Report{}, err
 	}
-	run, err := watch(inv, source.Path, runpack.Options{}, runpack.OpenFile)
+	run, err := cli.Watch(inv, source.Path, runpack.Options{}, runpack.OpenFile)
 	if err != nil {
-		return report{}, err
+		return cli.Report{}, err
 	}
 	defer run.Close()
 	draft, err := pack.BuildRun(run, w.BuildOptions)
 	if err != nil {
-		return report{}, fmt.Errorf("%s: %w", source.Path, err)
+		return cli.Report{}, fmt.Errorf("%s: %w", source.Path, err)
 	}
 	return w.save(draft, filepath.Dir(source.Path))
 }
 
-func (w packWriter) job(from, root string) (report, error) {
+func (w packWriter) job(from, root string) (cli.Report, error) {
 	_, notHere := os.Stat(filepath.Join(from, "state.json"))
 	if notHere != nil && !strings.ContainsAny(from, `/\`) && from != "state.json" {
 		from = filepath.Join(root, from)
 	}
 	job, err := pack.LoadJob(from, w.Limits)
 	if err != nil {
-		return report{}, err
+		return cli.Report{}, err
 	}
 	draft, err := pack.BuildJob(job, w.BuildOptions)
 	if err != nil {
-		return report{}, fmt.Errorf("%s: %w", from, err)
+		return cli.Report{}, fmt.Errorf("%s: %w", from, err)
 	}
 	return w.save(draft, outDir)
 }
 
-func (w packWriter) save(draft *pack.Draft, defaultDir string) (report, error) {
+func (w packWriter) save(draft *pack.Draft, defaultDir string) (cli.Report, error) {
 	path, m := filepath.Clean(cmp.Or(w.out, filepath.Join(defaultDir, draft.FileName()))), draft.Manifest
 	if err := draft.Save(path); err != nil {
-		return report{}, err
+		return cli.Report{}, err
 	}
-	var text page
-	text.line("pack build: %s\npack_id: %s", path, m.PackID)
-	text.each("warning", w.warnings...)
-	return report{text: text.String(), fields: packFields{Path: path, PackID: string(m.PackID), PackType: m.PackType, SourceRef: m.SourceRef, Warnings: w.warnings}}, nil
+	var text cli.Page
+	text.Line("pack build: %s\npack_id: %s", path, m.PackID)
+	text.Each("warning", w.warnings...)
+	return cli.Report{Text: text.String(), Fields: packFields{Path: path, PackID: string(m.PackID), PackType: m.PackType, SourceRef: m.SourceRef, Warnings: w.warnings}}, nil
 }
 
-func packVerify(flags *flag.FlagSet) action {
+func packVerify(flags *flag.FlagSet) cli.Action {
 	named := flags.String("path", "", "`file` to verify: a pack, a runpack or a guard pack")
 	check := declareCheck(flags)
-	return func(inv *invocation) (report, error) {
-		path, err := inv.operand(*named, "pack")
+	return func(inv *cli.Invocation) (cli.Report, error) {
+		path, err := inv.Operand(*named, "pack")
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		opts, err := check.options()
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		var seal *toolgate.Seal
-		found, err := watch(inv, path, opts, func(path string, opts pack.Options) (found *pack.Report, err error) {
+		found, err := cli.Watch(inv, path, opts, func(path string, opts pack.Options) (found *pack.Report, err error) {
 			found, seal, err = toolgate.VerifyPack(context.Background(), path, opts)
 			return found, err
 		})
 		if found == nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		fields := packFields{Path: path, PackID: found.PackID, PackType: found.PackType, SourceRef: found.SourceRef, Verify: found, Seal: seal}
 		rep, err := verdictOn("pack verify", path, &found.Findings, fields, err)
 		if seal != nil {
-			rep.text += sealText(seal)
+			rep.Text += sealText(seal)
 		}
 		return rep, err
 	}
 }
 
-func packInspect(flags *flag.FlagSet) action {
+func packInspect(flags *flag.FlagSet) cli.Action {
 	named := flags.String("path", "", "`file` to inspect: a pack or a runpack")
 	html := flags.String("html", "", "`file` for a page that shows the pack to an auditor")
 	check := declareCheck(flags)
-	return reads(func(inv *invocation) (report, error) {
-		path, err := inv.operand(*named, "pack")
+	return reads(func(inv *cli.Invocation) (cli.Report, error) {
+		path, err := inv.Operand(*named, "pack")
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		opts, err := check.options()
 		if err == nil && *html != "" {
-			if err = inv.saveAuditPage(path, *html, opts); err == nil && !inv.json {
-				return report{text: "pack inspect: wrote " + *html}, nil
+			if err = saveAuditPage(inv, path, *html, opts); err == nil && !inv.JSON {
+				return cli.Report{Text: "pack inspect: wrote " + *html}, nil
 			}
 		}
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
-		p, err := watch(inv, path, opts, pack.OpenFile)
+		p, err := cli.Watch(inv, path, opts, pack.OpenFile)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		defer p.Close()
 		view, err := p.Inspect()
 		if err != nil {
-			return report{}, fmt.Errorf("%s: %w", path, err)
+			return cli.Report{}, fmt.Errorf("%s: %w", path, err)
 		}
-		if !inv.json {
-			return report{text: packText(view)}, nil
+		if !inv.JSON {
+			return cli.Report{Text: packText(view)}, nil
 		}
-		return report{fields: packFields{Path: path, PackID: view.PackID, PackType: view.PackType, SourceRef: view.SourceRef, Inspect: view, HTML: *html}}, nil
+		return cli.Report{Fields: packFields{Path: path, PackID: view.PackID, PackType: view.PackType, SourceRef: view.SourceRef, Inspect: view, HTML: *html}}, nil
 	})
 }
 
 func packText(view *pack.Inspection) string {
-	var text page
-	text.line("%s pack of %s\npack_id: %s", view.PackType, shown(view.SourceRef), shown(view.PackID))
+	var text cli.Page
+	text.Line("%s pack of %s\npack_id: %s", view.PackType, cli.Shown(view.SourceRef), cli.Shown(view.PackID))
 	if run := view.RunPayload; run != nil {
-		text.line("%d intents, %d results, %d receipts, %s capture", run.IntentsCount, run.ResultsCount, run.RefsCount, shown(run.CaptureMode))
+		text.Line("%d intents, %d results, %d receipts, %s capture", run.IntentsCount, run.ResultsCount, run.RefsCount, cli.Shown(run.CaptureMode))
 		if run.ContextSetDigest != "" {
-			text.line("context: %s (%s)", shown(run.ContextSetDigest), shown(run.ContextEvidenceMode))
+			text.Line("context: %s (%s)", cli.Shown(run.ContextSetDigest), cli.Shown(run.ContextEvidenceMode))
 		}
 		calls := view.RunLineage.IntentResults
-		text.table(len(calls), func(i int) []string { return []string{calls[i].IntentID, calls[i].ToolName, string(calls[i].Status)} })
+		text.Table(len(calls), func(i int) []string { return []string{calls[i].IntentID, calls[i].ToolName, string(calls[i].Status)} })
 	}
 	if job := view.JobPayload; job != nil {
-		text.line("%s: %d events, %d checkpoints, %d approvals", shown(job.Status), view.JobLineage.EventCount, job.CheckpointCount, job.ApprovalCount)
+		text.Line("%s: %d events, %d checkpoints, %d approvals", cli.Shown(job.Status), view.JobLineage.EventCount, job.CheckpointCount, job.ApprovalCount)
 		marks := view.JobLineage.CheckpointRefs
-		text.table(len(marks), func(i int) []string { return []string{marks[i].CheckpointID, marks[i].Type} })
+		text.Table(len(marks), func(i int) []string { return []string{marks[i].CheckpointID, marks[i].Type} })
 	}
 	return text.String()
 }
 
-func packDiff(flags *flag.FlagSet) action {
+func packDiff(flags *flag.FlagSet) cli.Action {
 	output := flags.String("output", "", "`file` for the result")
-	return reads(func(inv *invocation) (report, error) {
-		if len(inv.operands) != 2 {
-			return report{}, fmt.Errorf("name exactly two packs, not %d", len(inv.operands))
+	return reads(func(inv *cli.Invocation) (cli.Report, error) {
+		if len(inv.Operands) != 2 {
+			return cli.Report{}, fmt.Errorf("name exactly two packs, not %d", len(inv.Operands))
 		}
 		var packs []*pack.Pack
-		for _, path := range inv.operands {
-			p, err := watch(inv, path, pack.Options{}, pack.OpenFile)
+		for _, path := range inv.Operands {
+			p, err := cli.Watch(inv, path, pack.Options{}, pack.OpenFile)
 			if err != nil {
-				return report{}, err
+				return cli.Report{}, err
 			}
 			defer p.Close()
 			packs = append(packs, p)
@@ -226,15 +227,15 @@ func packDiff(flags *flag.FlagSet) action {
 			err = saveOutput(*output, d)
 		}
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
-		var text page
-		text.line("pack diff: changed=%t manifest_delta=%t context_drift=%s", d.Summary.Changed, d.Summary.ManifestDelta, d.Summary.ContextDrift)
-		text.each("added", d.Summary.AddedFiles...)
-		text.each("removed", d.Summary.RemovedFiles...)
-		text.each("changed", d.Summary.ChangedFiles...)
+		var text cli.Page
+		text.Line("pack diff: changed=%t manifest_delta=%t context_drift=%s", d.Summary.Changed, d.Summary.ManifestDelta, d.Summary.ContextDrift)
+		text.Each("added", d.Summary.AddedFiles...)
+		text.Each("removed", d.Summary.RemovedFiles...)
+		text.Each("changed", d.Summary.ChangedFiles...)
 		type wrapped struct{ Result *pack.Difference } // Gait's key has the capital
-		return finding(!d.Summary.Changed, exitVerification, struct {
+		return cli.Finding(!d.Summary.Changed, cli.ExitVerification, struct {
 			Diff wrapped `json:"diff"`
 			Path string  `json:"path,omitempty"`
 		}{wrapped{d}, *output}, &text), nil

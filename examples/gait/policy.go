@@ -12,20 +12,21 @@ import (
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/durable"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/wire"
 )
 
-func policyCommands() []command {
-	return []command{
-		{name: "init", summary: "Write a starter policy for this project.", always: onboardingFields(), setup: initProject},
-		{name: "check", summary: "Say what in the project's policy is probably a mistake.", always: onboardingFields(), setup: check},
-		{name: "policy init", operands: "TEMPLATE", summary: "Write a starter policy: low, medium, high or claude-code.", setup: policyInit},
-		{name: "policy validate", operands: "POLICY", summary: "Check that a policy loads, and print its digest.", setup: policyValidate},
-		{name: "policy test", operands: "POLICY INTENT", summary: "Judge an intent by the policy alone; write nothing.", setup: policyTest},
-		{name: "policy simulate", summary: "List the calls on which two policies differ.", setup: policySimulate},
-		{name: "policy fmt", operands: "POLICY", summary: "Print a policy in its normal form.", setup: policyFmt},
+func policyCommands() []cli.Command {
+	return []cli.Command{
+		{Name: "init", Summary: "Write a starter policy for this project.", Always: onboardingFields(), Setup: initProject},
+		{Name: "check", Summary: "Say what in the project's policy is probably a mistake.", Always: onboardingFields(), Setup: check},
+		{Name: "policy init", Operands: "TEMPLATE", Summary: "Write a starter policy: low, medium, high or claude-code.", Setup: policyInit},
+		{Name: "policy validate", Operands: "POLICY", Summary: "Check that a policy loads, and print its digest.", Setup: policyValidate},
+		{Name: "policy test", Operands: "POLICY INTENT", Summary: "Judge an intent by the policy alone; write nothing.", Setup: policyTest},
+		{Name: "policy simulate", Summary: "List the calls on which two policies differ.", Setup: policySimulate},
+		{Name: "policy fmt", Operands: "POLICY", Summary: "Print a policy in its normal form.", Setup: policyFmt},
 	}
 }
 
@@ -39,18 +40,18 @@ func factsOf(p *gate.Policy) policyFacts {
 	return policyFacts{p.Digest(), p.DefaultVerdict(), p.NumRules()}
 }
 
-func policyValidate(*flag.FlagSet) action {
-	return func(inv *invocation) (report, error) {
-		path, err := inv.operand("", "policy file")
+func policyValidate(*flag.FlagSet) cli.Action {
+	return func(inv *cli.Invocation) (cli.Report, error) {
+		path, err := inv.Operand("", "policy file")
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		p, err := gate.LoadPolicy(path)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		summary := fmt.Sprintf("policy validate ok: default=%s rules=%d digest=%s", p.DefaultVerdict(), p.NumRules(), p.Digest())
-		return report{text: summary, fields: struct {
+		return cli.Report{Text: summary, Fields: struct {
 			SchemaID      string `json:"schema_id"`
 			SchemaVersion string `json:"schema_version"`
 			policyFacts
@@ -69,46 +70,46 @@ func loadNormalized(path string) (*intent.Normalized, error) {
 	})
 }
 
-func policyTest(*flag.FlagSet) action {
-	return func(inv *invocation) (report, error) {
-		if len(inv.operands) != 2 {
-			return report{}, errors.New("name a policy file and an intent file")
+func policyTest(*flag.FlagSet) cli.Action {
+	return func(inv *cli.Invocation) (cli.Report, error) {
+		if len(inv.Operands) != 2 {
+			return cli.Report{}, errors.New("name a policy file and an intent file")
 		}
-		p, err := gate.LoadPolicy(inv.operands[0])
+		p, err := gate.LoadPolicy(inv.Operands[0])
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
-		in, err := loadNormalized(inv.operands[1])
+		in, err := loadNormalized(inv.Operands[1])
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		result := p.Test(in, gate.Facts{Now: time.Now()})
 		fields := struct {
 			gate.TestResult
 			Summary string `json:"summary"`
 		}{result, result.String()}
-		return report{fields: fields, text: fields.Summary, exit: exitFor(result.Verdict)}, nil
+		return cli.Report{Fields: fields, Text: fields.Summary, Exit: cli.ExitFor(result.Verdict)}, nil
 	}
 }
 
-func policyFmt(flags *flag.FlagSet) action {
+func policyFmt(flags *flag.FlagSet) cli.Action {
 	write := flags.Bool("write", false, "replace the file")
-	return func(inv *invocation) (report, error) {
-		path, err := inv.operand("", "policy file")
+	return func(inv *cli.Invocation) (cli.Report, error) {
+		path, err := inv.Operand("", "policy file")
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		data, err := textfile.Read(path, canon.DefaultMaxBytes)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		text, err := gate.ParseOptions{File: path}.Format(data)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		p, err := gate.ParsePolicy(text)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		f := struct {
 			Path    string `json:"path"`
@@ -119,14 +120,14 @@ func policyFmt(flags *flag.FlagSet) action {
 		}{Path: path, Changed: !bytes.Equal(data, text), policyFacts: factsOf(p)}
 		if !*write {
 			f.Formatted = string(text)
-			return report{fields: f, text: f.Formatted}, nil
+			return cli.Report{Fields: f, Text: f.Formatted}, nil
 		}
 		if f.Written = f.Changed; f.Written {
 			if err := rewrite(path, text); err != nil {
-				return report{}, err
+				return cli.Report{}, err
 			}
 		}
-		return report{fields: f, text: fmt.Sprintf("policy fmt: %s changed=%t", path, f.Changed)}, nil
+		return cli.Report{Fields: f, Text: fmt.Sprintf("policy fmt: %s changed=%t", path, f.Changed)}, nil
 	}
 }
 

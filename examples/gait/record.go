@@ -2,7 +2,6 @@ package main
 
 import (
 	"cmp"
-	"crypto"
 	"errors"
 	"flag"
 	"fmt"
@@ -13,23 +12,13 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/runpack"
 	"github.com/toolgate/toolgate/sign"
 )
 
-// optional returns no signer when no flag asks for one. A key alone means prod.
-func (k signingKey) optional() (crypto.Signer, []string, error) {
-	if tidy.Trim(k.mode) == "" {
-		if !k.private.given() {
-			return nil, nil, nil
-		}
-		k.mode = string(keyModeProd)
-	}
-	return k.load()
-}
-
-func runRecord(flags *flag.FlagSet) action {
+func runRecord(flags *flag.FlagSet) cli.Action {
 	var opts runpack.RecordOptions
 	input := flags.String("input", "", "`file` with the run as JSON")
 	dir := flags.String("out-dir", "./"+outDir, "`folder` for the runpack")
@@ -39,33 +28,33 @@ func runRecord(flags *flag.FlagSet) action {
 	flags.StringVar((*string)(&opts.EvidenceMode), "context-evidence-mode", "", "`mode`: best_effort, or required to fail without context")
 	flags.BoolVar(&opts.AllowRawContext, "unsafe-context-raw", false, "store context records that are not redacted")
 	key := signingFlags(flags)
-	return reads(func(inv *invocation) (report, error) {
-		path, err := inv.operand(*input, "input file")
+	return reads(func(inv *cli.Invocation) (cli.Report, error) {
+		path, err := inv.Operand(*input, "input file")
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		var warnings []string
-		if opts.Signer, warnings, err = key.optional(); err != nil {
-			return report{}, err
+		if opts.Signer, warnings, err = key.Optional(); err != nil {
+			return cli.Report{}, err
 		}
 		in, err := runpack.LoadInput(path)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		opts.Now, opts.Envelope = time.Now(), envelopeFile(tidy.Trim(*envelope))
 		draft, err := runpack.Record(in, opts)
 		if errors.Is(err, runpack.ErrRawContext) {
-			err = &failure{exit: exitInvalid, err: err, hint: "redact it, or give --unsafe-context-raw"}
+			err = &cli.Failure{Exit: cli.ExitInvalid, Err: err, Hint: "redact it, or give --unsafe-context-raw"}
 		}
 		if err != nil {
 			if *envelope != "" {
 				path += " with " + *envelope
 			}
-			return report{}, fmt.Errorf("%s: %w", path, err)
+			return cli.Report{}, fmt.Errorf("%s: %w", path, err)
 		}
 		bundle := bundlePath(cmp.Or(*dir, outDir), draft.Manifest.RunID)
 		if err := draft.Save(bundle); err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		return recorded(&draft.Manifest, &in, bundle, append(warnings, draft.Warnings...)), nil
 	})
@@ -76,7 +65,7 @@ func envelopeFile(path string) func() ([]byte, error) {
 		return nil
 	}
 	return func() ([]byte, error) {
-		if err := confined("context-envelope", path); err != nil {
+		if err := cli.Confined("context-envelope", path); err != nil {
 			return nil, err
 		}
 		f, err := os.Open(path)
@@ -98,7 +87,7 @@ func bundlePath(dir, runID string) string {
 	return "./" + filepath.ToSlash(path)
 }
 
-func recorded(m *runpack.Manifest, in *runpack.Input, bundle string, warnings []string) report {
+func recorded(m *runpack.Manifest, in *runpack.Input, bundle string, warnings []string) cli.Report {
 	fields := struct {
 		RunID     string       `json:"run_id"`
 		Bundle    string       `json:"bundle"`
@@ -111,9 +100,9 @@ func recorded(m *runpack.Manifest, in *runpack.Input, bundle string, warnings []
 	if len(m.Signatures) > 0 {
 		fields.Signature, fields.KeyID = "signed", m.Signatures[0].KeyID
 	}
-	var text page
-	text.line("run record: %s (%d intents, %d results)\nsignature: %s", bundle, len(in.Intents), len(in.Results), fields.Signature)
-	text.each("warning", warnings...)
-	text.line("%s", fields.Footer)
-	return report{fields: fields, text: text.String()}
+	var text cli.Page
+	text.Line("run record: %s (%d intents, %d results)\nsignature: %s", bundle, len(in.Intents), len(in.Results), fields.Signature)
+	text.Each("warning", warnings...)
+	text.Line("%s", fields.Footer)
+	return cli.Report{Fields: fields, Text: text.String()}
 }

@@ -6,18 +6,20 @@ import (
 	"path"
 
 	"github.com/toolgate/toolgate/conformance/regress"
+	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/suggest"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/runpack"
 )
 
-func regressCommands() []command {
-	return []command{
-		{name: "capture", summary: "Write a receipt that points at a verified run or at a trace.", setup: capture, draftFlags: map[string]string{"save-as": "out"}},
-		{name: "regress init", summary: "Keep a run as a fixture.", setup: regressInit},
-		{name: "regress add", summary: "Keep a run, or the run of a capture receipt, as a fixture.", setup: regressAdd},
-		{name: "regress run", summary: "Grade every fixture.", setup: regressRun},
-		{name: "regress bootstrap", summary: "Keep a run as a fixture, then grade every fixture.", setup: regressBootstrap},
-		{name: "scout signal", summary: "Group runs into families that behaved alike, worst first.", setup: scoutSignal},
+func regressCommands() []cli.Command {
+	return []cli.Command{
+		{Name: "capture", Summary: "Write a receipt that points at a verified run or at a trace.", Setup: capture, Screen: refuseDraftFlag("save-as", "out")},
+		{Name: "regress init", Summary: "Keep a run as a fixture.", Setup: regressInit},
+		{Name: "regress add", Summary: "Keep a run, or the run of a capture receipt, as a fixture.", Setup: regressAdd},
+		{Name: "regress run", Summary: "Grade every fixture.", Setup: regressRun},
+		{Name: "regress bootstrap", Summary: "Keep a run as a fixture, then grade every fixture.", Setup: regressBootstrap},
+		{Name: "scout signal", Summary: "Group runs into families that behaved alike, worst first.", Setup: scoutSignal},
 	}
 }
 
@@ -35,7 +37,7 @@ func declareSource(flags *flag.FlagSet, kinds string) *sourceFlags {
 }
 
 func (s *sourceFlags) resolve() (regress.Source, error) {
-	if err := require(s.flags, "from"); err != nil {
+	if err := cli.Require(s.flags, "from"); err != nil {
 		return regress.Source{}, err
 	}
 	return resolveSource(tidy.Trim(s.from), tidy.Lower(s.checkpoint))
@@ -61,12 +63,12 @@ type fixtureFields struct {
 	Next    []string `json:"next_commands,omitempty"`
 }
 
-func (f fixtureFlags) add(inv *invocation) (fixtureFields, error) {
+func (f fixtureFlags) add(inv *cli.Invocation) (fixtureFields, error) {
 	src, err := f.resolve()
 	if err != nil {
 		return fixtureFields{}, err
 	}
-	ref, err := watch(inv, src.Path, runpack.Options{}, func(_ string, opts runpack.Options) (regress.FixtureRef, error) {
+	ref, err := cli.Watch(inv, src.Path, runpack.Options{}, func(_ string, opts runpack.Options) (regress.FixtureRef, error) {
 		return regress.Add(src, regress.AddOptions{Name: *f.name, Verify: opts})
 	})
 	return fixtureFields{RunID: ref.RunID, Name: ref.Name, Dir: path.Dir(ref.Runpack), Runpack: ref.Runpack, Config: regress.ConfigFile}, err
@@ -76,25 +78,25 @@ func (f fixtureFields) line() string {
 	return "fixture " + f.Name + ": " + f.Dir + ", listed in " + f.Config + "\n"
 }
 
-func (f fixtureFields) report() report {
+func (f fixtureFields) report() cli.Report {
 	f.Next = []string{program() + " regress run --json"}
-	return report{fields: f, text: f.line() + "next: " + program() + " regress run"}
+	return cli.Report{Fields: f, Text: f.line() + "next: " + program() + " regress run"}
 }
 
-func regressInit(flags *flag.FlagSet) action {
+func regressInit(flags *flag.FlagSet) cli.Action {
 	fixture := declareFixture(flags, "a run id, a runpack, a run pack or a session chain")
-	return reads(func(inv *invocation) (report, error) {
+	return reads(func(inv *cli.Invocation) (cli.Report, error) {
 		fields, err := fixture.add(inv)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		return fields.report(), nil
 	})
 }
 
-func regressAdd(flags *flag.FlagSet) action {
+func regressAdd(flags *flag.FlagSet) cli.Action {
 	fixture := declareFixture(flags, "a capture receipt, a run id, a runpack, a run pack or a session chain")
-	return reads(func(inv *invocation) (report, error) {
+	return reads(func(inv *cli.Invocation) (cli.Report, error) {
 		given := fixture.from
 		if isJSONFile(given) {
 			receipt, err := regress.LoadCapture(tidy.Trim(given))
@@ -102,12 +104,12 @@ func regressAdd(flags *flag.FlagSet) action {
 				fixture.from, err = receipt.Run()
 			}
 			if err != nil && !errors.Is(err, regress.ErrNotCapture) {
-				return report{}, err
+				return cli.Report{}, err
 			}
 		}
 		fields, err := fixture.add(inv)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		fields.Source = given
 		return fields.report(), nil
@@ -143,7 +145,7 @@ type gradeFields struct {
 	JUnit      string         `json:"junit,omitempty"`
 }
 
-func (g *gradeFlags) grade(text *page) (gradeFields, error) {
+func (g *gradeFlags) grade(text *cli.Page) (gradeFields, error) {
 	result, err := regress.Run(g.Options)
 	if err == nil {
 		err = result.Save(g.output)
@@ -160,11 +162,11 @@ func (g *gradeFlags) grade(text *page) (gradeFields, error) {
 		Status: result.Status, FixtureSet: result.FixtureSet, Graders: len(result.Graders), Failed: len(failures),
 		Artifacts: artifacts, Output: g.output, JUnit: g.junit,
 	}
-	text.line("regress %s: %d of %d graders failed", result.Status, len(failures), len(result.Graders))
+	text.Line("regress %s: %d of %d graders failed", result.Status, len(failures), len(result.Graders))
 	for _, failed := range failures {
-		text.line("  %s", shown(failed.String()))
+		text.Line("  %s", cli.Shown(failed.String()))
 	}
-	text.each("wrote", artifacts...)
+	text.Each("wrote", artifacts...)
 	if len(failures) > 0 {
 		fields.TopReason, fields.Next = failures[0].ReasonCodes[0], g.again()
 	}
@@ -173,7 +175,7 @@ func (g *gradeFlags) grade(text *page) (gradeFields, error) {
 
 // again is the command that grades the same way and says in words what failed.
 func (g *gradeFlags) again() string {
-	line := program() + " regress run --config " + shellWord(g.Config) + " --output " + shellWord(g.output)
+	line := program() + " regress run --config " + suggest.Path(g.Config) + " --output " + suggest.Path(g.output)
 	if g.ContextConformance {
 		line += " --context-conformance"
 	}
@@ -183,33 +185,33 @@ func (g *gradeFlags) again() string {
 	return line
 }
 
-func regressRun(flags *flag.FlagSet) action {
+func regressRun(flags *flag.FlagSet) cli.Action {
 	grading := declareGrading(flags)
-	return reads(func(*invocation) (report, error) {
-		var text page
+	return reads(func(*cli.Invocation) (cli.Report, error) {
+		var text cli.Page
 		fields, err := grading.grade(&text)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
-		return finding(fields.Status == regress.Pass, exitRegress, fields, &text), nil
+		return cli.Finding(fields.Status == regress.Pass, cli.ExitRegress, fields, &text), nil
 	})
 }
 
-func regressBootstrap(flags *flag.FlagSet) action {
+func regressBootstrap(flags *flag.FlagSet) cli.Action {
 	fixture, grading := declareFixture(flags, "a run id, a runpack or a run pack"), declareGrading(flags)
-	return reads(func(inv *invocation) (report, error) {
+	return reads(func(inv *cli.Invocation) (cli.Report, error) {
 		added, err := fixture.add(inv)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
-		var text page
+		var text cli.Page
 		text.WriteString(added.line())
 		graded, err := grading.grade(&text)
 		if err != nil {
-			return report{fields: added, text: text.String()}, err
+			return cli.Report{Fields: added, Text: text.String()}, err
 		}
 		graded.FixtureSet, graded.Graders = "", 0
-		return finding(graded.Status == regress.Pass, exitRegress, struct {
+		return cli.Finding(graded.Status == regress.Pass, cli.ExitRegress, struct {
 			fixtureFields
 			gradeFields
 		}{added, graded}, &text), nil

@@ -11,6 +11,7 @@ import (
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/gate/grant"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
@@ -31,7 +32,7 @@ func describeScript(s *grant.Script) (scriptFields, string) {
 	return f, fmt.Sprintf("%s: %s, by %s, until %s", f.PatternID, strings.Join(f.ToolSequence, ","), f.Approver, f.ExpiresAt.Format(time.RFC3339))
 }
 
-func approveScript(flags *flag.FlagSet) action {
+func approveScript(flags *flag.FlagSet) cli.Action {
 	m := mintFlags(flags, 168*time.Hour)
 	policyPath := flags.String("policy", "", "policy `file`")
 	intentPath := flags.String("intent", "", "`file` of an intent with a script")
@@ -39,19 +40,19 @@ func approveScript(flags *flag.FlagSet) action {
 	approver := flags.String("approver", "", "`who` approves")
 	patternID := flags.String("pattern-id", "", "the entry's `name` (default: from the script's hash)")
 	scope := flags.String("scope", "", "`conditions`, separated by commas: risk:CLASS, workspace_prefix:FOLDER, endpoint:CLASS")
-	return func(*invocation) (report, error) {
+	return func(*cli.Invocation) (cli.Report, error) {
 		signer, warnings, err := m.load()
-		if err := cmp.Or(require(flags, "policy", "intent", "registry", "approver"), err); err != nil {
-			return report{}, err
+		if err := cmp.Or(cli.Require(flags, "policy", "intent", "registry", "approver"), err); err != nil {
+			return cli.Report{}, err
 		}
 		policy, policyErr := gate.LoadPolicy(*policyPath)
 		in, intentErr := loadNormalized(*intentPath)
 		if err := cmp.Or(policyErr, intentErr); err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		script, err := grant.NewScript(in, policy.Digest(), *approver, time.Now(), *m.ttl)
 		if err != nil {
-			return report{}, fmt.Errorf("%s: %w", *intentPath, err)
+			return cli.Report{}, fmt.Errorf("%s: %w", *intentPath, err)
 		}
 		script.PatternID, script.Scope = cmp.Or(tidy.Trim(*patternID), script.PatternID), tidy.CSV(*scope)
 		entry, err := script.Sign(signer)
@@ -59,20 +60,20 @@ func approveScript(flags *flag.FlagSet) action {
 			err = grant.AddToRegistry(context.Background(), *registry, entry)
 		}
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		f, text := describeScript(script)
 		f.RegistryPath = *registry
-		return report{fields: f, text: strings.Join(append([]string{"approved " + text}, warnings...), "\nwarning: ")}, nil
+		return cli.Report{Fields: f, Text: strings.Join(append([]string{"approved " + text}, warnings...), "\nwarning: ")}, nil
 	}
 }
 
-func listScripts(flags *flag.FlagSet) action {
+func listScripts(flags *flag.FlagSet) cli.Action {
 	path := flags.String("registry", "", "registry `file`; signatures are not checked")
-	return func(*invocation) (report, error) {
+	return func(*cli.Invocation) (cli.Report, error) {
 		registry, err := grant.LoadRegistry(*path)
-		if err := cmp.Or(require(flags, "registry"), err); err != nil {
-			return report{}, err
+		if err := cmp.Or(cli.Require(flags, "registry"), err); err != nil {
+			return cli.Report{}, err
 		}
 		scripts := registry.Scripts()
 		f := struct {
@@ -88,6 +89,6 @@ func listScripts(flags *flag.FlagSet) action {
 			}
 			f.Entries, lines = append(f.Entries, entry), append(lines, text)
 		}
-		return report{fields: f, text: strings.Join(lines, "\n  ")}, nil
+		return cli.Report{Fields: f, Text: strings.Join(lines, "\n  ")}, nil
 	}
 }

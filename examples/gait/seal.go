@@ -8,55 +8,57 @@ import (
 	"path/filepath"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/durable"
+	"github.com/toolgate/toolgate/internal/realpath"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/session"
 	"github.com/toolgate/toolgate/sign"
 )
 
-func packSeal(flags *flag.FlagSet) action {
+func packSeal(flags *flag.FlagSet) cli.Action {
 	var opts toolgate.SealOptions
 	from := flags.String("from", "", "evidence `folder` of a Guard, a hook or a proxy")
 	out := flags.String("out", filepath.Join(outDir, "seal.zip"), "`file` to write; a long log continues in NAME.part2.zip and so on")
 	flags.StringVar(&opts.RunID, "run-id", "", "`id` of the run (default: from the log's id)")
 	flags.IntVar(&opts.FromSegment, "from-segment", 0, "`index` of the first segment to take, if an earlier seal has the rest")
 	key := signingFlags(flags)
-	return func(inv *invocation) (report, error) {
-		dir, err := inv.operand(*from, "evidence folder")
+	return func(inv *cli.Invocation) (cli.Report, error) {
+		dir, err := inv.Operand(*from, "evidence folder")
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
-		signer, warnings, err := key.optional()
+		signer, warnings, err := key.Optional()
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		public, err := sign.PublicKey(signer)
 		if err != nil {
-			return report{}, errors.New("a seal is signed: give --private-key or --private-key-env")
+			return cli.Report{}, errors.New("a seal is signed: give --private-key or --private-key-env")
 		}
 		seal, err := toolgate.SealDir(context.Background(), dir, tidy.Trim(*out), signer, opts)
 		switch {
 		case errors.Is(err, session.ErrDamaged):
-			return report{}, &failure{exit: exitVerification, err: err, hint: "keep the folder as it is; --from-segment seals the segments after the fault"}
+			return cli.Report{}, &cli.Failure{Exit: cli.ExitVerification, Err: err, Hint: "keep the folder as it is; --from-segment seals the segments after the fault"}
 		case errors.Is(err, session.ErrLocked):
-			return report{}, &failure{exit: exitInternal, err: err, hint: "try again"}
+			return cli.Report{}, &cli.Failure{Exit: cli.ExitInternal, Err: err, Hint: "try again"}
 		case err != nil:
-			return report{}, err
+			return cli.Report{}, err
 		}
 		for _, id := range seal.TraceKeys {
 			if id != sign.IDOf(public) {
 				warnings = append(warnings, fmt.Sprintf("some traces are signed by key %s, which a verifier will need too", id))
 			}
 		}
-		var text page
+		var text cli.Page
 		for _, p := range seal.Packs {
-			text.line("pack seal: %s", p.Path)
+			text.Line("pack seal: %s", p.Path)
 		}
-		text.line("%s", sealText(seal))
-		text.each("warning", warnings...)
+		text.Line("%s", sealText(seal))
+		text.Each("warning", warnings...)
 		first := seal.Packs[0]
-		return report{text: text.String(), fields: packFields{
+		return cli.Report{Text: text.String(), Fields: packFields{
 			Path: first.Path, PackID: string(first.PackID), PackType: pack.TypeRun, SourceRef: seal.RunID, Warnings: warnings, Seal: seal,
 		}}, nil
 	}
@@ -74,11 +76,11 @@ func sealText(s *toolgate.Seal) string {
 }
 
 // saveAuditPage writes the page even if the pack fails, since the page says so.
-func (inv *invocation) saveAuditPage(path, out string, opts pack.Options) error {
-	if sameFile(path, out) {
+func saveAuditPage(inv *cli.Invocation, path, out string, opts pack.Options) error {
+	if realpath.SameFile(path, out) {
 		return errors.New("--html names the pack itself")
 	}
-	view, err := watch(inv, path, opts, func(path string, opts pack.Options) (*toolgate.AuditPage, error) {
+	view, err := cli.Watch(inv, path, opts, func(path string, opts pack.Options) (*toolgate.AuditPage, error) {
 		return toolgate.NewAuditPage(context.Background(), path, opts)
 	})
 	if view == nil {

@@ -9,30 +9,31 @@ import (
 	"strings"
 
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/session"
 )
 
-func sessionCommands() []command {
-	row := func(operation, summary string, setup func(*flag.FlagSet) journalAction) command {
-		return command{name: "run session " + operation, summary: summary, setup: withJournal(setup), always: struct {
+func sessionCommands() []cli.Command {
+	row := func(operation, summary string, setup func(*flag.FlagSet) journalAction) cli.Command {
+		return cli.Command{Name: "run session " + operation, Summary: summary, Setup: withJournal(setup), Always: struct {
 			Operation string `json:"operation"`
 		}{operation}}
 	}
-	return []command{
+	return []cli.Command{
 		row("start", "Start a session's journal, or find it started.", sessionStart),
 		row("append", "Add a decision to a journal.", sessionAppend),
 		row("status", "Check a journal and sum it up.", sessionStatus),
 		row("checkpoint", "Put a journal's new events into a runpack, and link it into the chain.", sessionCheckpoint),
 		row("compact", "Drop the events that checkpoints hold.", sessionCompact),
-		{name: "verify session-chain", operands: "[CHAIN]", summary: "Check a session's checkpoints and their runpacks, offline.", setup: verifyChain},
+		{Name: "verify session-chain", Operands: "[CHAIN]", Summary: "Check a session's checkpoints and their runpacks, offline.", Setup: verifyChain},
 	}
 }
 
 // A journalCall is one command on a journal, and its answer.
 type journalCall struct {
 	opts session.Options
-	text page
+	text cli.Page
 
 	Journal    string              `json:"journal"`
 	Status     *session.Status     `json:"status,omitzero"`
@@ -45,29 +46,29 @@ type journalCall struct {
 
 type journalAction func(*journalCall) error
 
-func withJournal(setup func(*flag.FlagSet) journalAction) func(*flag.FlagSet) action {
-	return func(flags *flag.FlagSet) action {
+func withJournal(setup func(*flag.FlagSet) journalAction) func(*flag.FlagSet) cli.Action {
+	return func(flags *flag.FlagSet) cli.Action {
 		path := flags.String("journal", "", "`file` of the journal")
 		act := setup(flags)
-		return func(*invocation) (_ report, err error) {
+		return func(*cli.Invocation) (_ cli.Report, err error) {
 			call := &journalCall{Journal: tidy.Trim(*path)}
 			if call.opts, err = session.OptionsFromEnv(os.Getenv); err != nil {
-				return report{}, err
+				return cli.Report{}, err
 			}
 			call.opts.Warn = func(message string) { call.Warnings = append(call.Warnings, message) }
-			if err = cmp.Or(require(flags, "journal"), confined("journal", call.Journal)); err == nil {
+			if err = cmp.Or(cli.Require(flags, "journal"), cli.Confined("journal", call.Journal)); err == nil {
 				err = act(call)
 			}
 			if errors.Is(err, session.ErrLocked) {
-				err = &failure{exit: exitInternal, err: err, hint: "try again, or raise GAIT_SESSION_LOCK_TIMEOUT"}
+				err = &cli.Failure{Exit: cli.ExitInternal, Err: err, Hint: "try again, or raise GAIT_SESSION_LOCK_TIMEOUT"}
 			} else if errors.Is(err, session.ErrDamaged) {
-				err = &failure{exit: exitInvalid, err: err} // these commands take a journal as input, and verify nothing
+				err = &cli.Failure{Exit: cli.ExitInvalid, Err: err} // these commands take a journal as input, and verify nothing
 			}
 			if err != nil {
-				return report{}, err
+				return cli.Report{}, err
 			}
-			call.text.each("warning", call.Warnings...)
-			return report{fields: call, text: call.text.String()}, nil
+			call.text.Each("warning", call.Warnings...)
+			return cli.Report{Fields: call, Text: call.text.String()}, nil
 		}
 	}
 }
@@ -75,7 +76,7 @@ func withJournal(setup func(*flag.FlagSet) journalAction) func(*flag.FlagSet) ac
 func (c *journalCall) open() (*session.Journal, error) {
 	j, err := session.Open(c.Journal, c.opts)
 	if err != nil {
-		return nil, &failure{exit: exitInvalid, err: err, hint: `start one with "gait run session start"`}
+		return nil, &cli.Failure{Exit: cli.ExitInvalid, Err: err, Hint: `start one with "gait run session start"`}
 	}
 	return j, nil
 }
@@ -83,14 +84,14 @@ func (c *journalCall) open() (*session.Journal, error) {
 func (c *journalCall) sumUp(j *session.Journal) error {
 	s, err := j.Status()
 	c.Status = &s
-	c.text.line("session %s of run %s: %d events, %d checkpoints, last sequence %d", shown(s.SessionID), shown(s.RunID), s.EventCount, s.CheckpointCount, s.LastSequence)
+	c.text.Line("session %s of run %s: %d events, %d checkpoints, last sequence %d", cli.Shown(s.SessionID), cli.Shown(s.RunID), s.EventCount, s.CheckpointCount, s.LastSequence)
 	return err
 }
 
 func sessionStart(flags *flag.FlagSet) journalAction {
 	sessionID, runID := flags.String("session-id", "", "`id` of the session"), flags.String("run-id", "", "`id` of its run")
 	return func(c *journalCall) error {
-		if err := require(flags, "session-id", "run-id"); err != nil {
+		if err := cli.Require(flags, "session-id", "run-id"); err != nil {
 			return err
 		}
 		j, err := session.Start(c.Journal, *sessionID, *runID, c.opts)
@@ -122,7 +123,7 @@ func sessionAppend(flags *flag.FlagSet) journalAction {
 	flags.StringVar((*string)(&e.PolicyDigest), "policy-digest", "", "`digest` of the policy")
 	reasons, violations := flags.String("reason-codes", "", "comma-separated `reasons`"), flags.String("violations", "", "comma-separated `violations`")
 	return func(c *journalCall) error {
-		if err := require(flags, "tool", "verdict"); err != nil {
+		if err := cli.Require(flags, "tool", "verdict"); err != nil {
 			return err
 		}
 		j, err := c.open()
@@ -132,7 +133,7 @@ func sessionAppend(flags *flag.FlagSet) journalAction {
 		e.ReasonCodes, e.Violations = tidy.Convert[gate.Reason](tidy.CSV(*reasons)), tidy.Convert[gate.Violation](tidy.CSV(*violations))
 		stored, err := j.Append(e)
 		c.Event = &stored
-		c.text.line("event %d: %s %s", stored.Sequence, shown(stored.ToolName), stored.Verdict)
+		c.text.Line("event %d: %s %s", stored.Sequence, cli.Shown(stored.ToolName), stored.Verdict)
 		return err
 	}
 }
@@ -142,10 +143,10 @@ func sessionCheckpoint(flags *flag.FlagSet) journalAction {
 	key := signingFlags(flags)
 	return func(c *journalCall) (err error) {
 		path, opts := tidy.Trim(*out), session.CheckpointOptions{ChainCopy: tidy.Trim(*chainOut)}
-		if err := cmp.Or(require(flags, "out"), confined("out", path), confined("chain-out", opts.ChainCopy)); err != nil {
+		if err := cmp.Or(cli.Require(flags, "out"), cli.Confined("out", path), cli.Confined("chain-out", opts.ChainCopy)); err != nil {
 			return err
 		}
-		if opts.Signer, c.Warnings, err = key.optional(); err != nil {
+		if opts.Signer, c.Warnings, err = key.Optional(); err != nil {
 			return err
 		}
 		j, err := c.open()
@@ -157,7 +158,7 @@ func sessionCheckpoint(flags *flag.FlagSet) journalAction {
 		}
 		c.ChainPath = filepath.Clean(cmp.Or(opts.ChainCopy, j.ChainPath()))
 		cp := c.Checkpoint
-		c.text.line("checkpoint %d: events %d to %d in %s\nchain: %s\nhead: %s", cp.Index, cp.SequenceStart, cp.SequenceEnd, cp.RunpackPath, c.ChainPath, cp.Digest)
+		c.text.Line("checkpoint %d: events %d to %d in %s\nchain: %s\nhead: %s", cp.Index, cp.SequenceStart, cp.SequenceEnd, cp.RunpackPath, c.ChainPath, cp.Digest)
 		return nil
 	}
 }
@@ -168,7 +169,7 @@ func sessionCompact(flags *flag.FlagSet) journalAction {
 	flags.BoolVar(&opts.DryRun, "dry-run", false, "check and report, and write nothing")
 	return func(c *journalCall) error {
 		opts.Out = tidy.Trim(opts.Out)
-		if err := confined("out", opts.Out); err != nil {
+		if err := cli.Confined("out", opts.Out); err != nil {
 			return err
 		}
 		j, err := c.open()
@@ -177,9 +178,9 @@ func sessionCompact(flags *flag.FlagSet) journalAction {
 		}
 		r, err := j.Compact(opts)
 		c.Compaction = &r
-		c.text.line("%s: %d events to %d, %d bytes to %d", r.OutputPath, r.EventsBefore, r.EventsAfter, r.BytesBefore, r.BytesAfter)
+		c.text.Line("%s: %d events to %d, %d bytes to %d", r.OutputPath, r.EventsBefore, r.EventsAfter, r.BytesBefore, r.BytesAfter)
 		if r.DryRun {
-			c.text.line("dry run: nothing was written")
+			c.text.Line("dry run: nothing was written")
 		}
 		return err
 	}

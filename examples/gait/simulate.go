@@ -13,28 +13,29 @@ import (
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/pack"
 )
 
-func policySimulate(flags *flag.FlagSet) action {
+func policySimulate(flags *flag.FlagSet) cli.Action {
 	baselinePath := flags.String("baseline", "", "the policy `file` in force")
 	policyPath := flags.String("policy", "", "the new policy `file`")
 	fixtures := flags.String("fixtures", "", "intent `files` and folders of them, separated by commas")
 	evidence := flags.String("evidence", "", "in place of --baseline and --fixtures: an evidence `folder` or seal, recorded with raw capture")
-	return func(*invocation) (report, error) {
+	return func(*cli.Invocation) (cli.Report, error) {
 		needed := []string{"policy"}
 		if *evidence == "" {
 			needed = append(needed, "baseline", "fixtures")
 		} else if *baselinePath+*fixtures != "" {
-			return report{}, errors.New("--evidence holds both the calls and their old verdicts; give no --baseline or --fixtures with it")
+			return cli.Report{}, errors.New("--evidence holds both the calls and their old verdicts; give no --baseline or --fixtures with it")
 		}
-		if err := require(flags, needed...); err != nil {
-			return report{}, err
+		if err := cli.Require(flags, needed...); err != nil {
+			return cli.Report{}, err
 		}
 		candidate, err := gate.LoadPolicy(*policyPath)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		var comparison *gate.Comparison
 		if *evidence == "" {
@@ -43,7 +44,7 @@ func policySimulate(flags *flag.FlagSet) action {
 			err = fmt.Errorf("%s holds no call to compare", *evidence)
 		}
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		return describeComparison(comparison), nil
 	}
@@ -84,13 +85,13 @@ func compareOnFixtures(baselinePath string, candidate *gate.Policy, fixtures []s
 	return comparison, nil
 }
 
-func describeComparison(c *gate.Comparison) report {
+func describeComparison(c *gate.Comparison) cli.Report {
 	summary := fmt.Sprintf("policy simulate: %d of %d calls changed; recommendation=%s", c.ChangedCount, c.Total, c.Recommendation)
 	lines := []string{summary}
 	for _, change := range c.Changes {
 		lines = append(lines, fmt.Sprintf("  %s: %s -> %s (%s)", change.Name, change.BaselineVerdict, change.CandidateVerdict, tidy.Join(change.CandidateReasons, ",")))
 	}
-	return report{text: strings.Join(lines, "\n"), fields: struct {
+	return cli.Report{Text: strings.Join(lines, "\n"), Fields: struct {
 		*gate.Comparison
 		Summary string `json:"summary"`
 	}{c, summary}}

@@ -9,6 +9,7 @@ import (
 	"syscall"
 
 	"github.com/toolgate/toolgate/conformance/regress"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/durable"
 	"github.com/toolgate/toolgate/runpack"
 )
@@ -41,24 +42,24 @@ func resolveSource(from, checkpoint string) (regress.Source, error) {
 }
 
 // openRun finds and verifies a RUN argument, signatures aside. Close the result.
-func (inv *invocation) openRun(idOrPath string) (run *runpack.Runpack, path string, err error) {
+func openRun(inv *cli.Invocation, idOrPath string) (run *runpack.Runpack, path string, err error) {
 	if path, err = findRun(idOrPath); err != nil {
 		return nil, "", err
 	}
-	run, err = watch(inv, path, runpack.Options{}, runpack.OpenFile)
+	run, err = cli.Watch(inv, path, runpack.Options{}, runpack.OpenFile)
 	return run, path, err
 }
 
 // reads wraps a command that uses evidence rather than judges it: to such a
 // command, a file that fails verification is bad input.
-func reads(act action) action {
-	return func(inv *invocation) (report, error) {
+func reads(act cli.Action) cli.Action {
+	return func(inv *cli.Invocation) (cli.Report, error) {
 		rep, err := act(inv)
-		_, decided := errors.AsType[*failure](err)
+		_, decided := errors.AsType[*cli.Failure](err)
 		if err == nil || decided || errors.Is(err, runpack.ErrDuplicateEntry) || diskFailed(err) {
 			return rep, err
 		}
-		return rep, &failure{exit: exitInvalid, err: err, hint: classify(err).hint}
+		return rep, &cli.Failure{Exit: cli.ExitInvalid, Err: err, Hint: cli.Classify(err).Hint}
 	}
 }
 

@@ -11,25 +11,27 @@ import (
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate/grant"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/durable"
+	"github.com/toolgate/toolgate/internal/keysource"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/sign"
 )
 
-func tokenCommands() []command {
-	return []command{
-		{name: "approve", summary: "Sign an approval of one intent under one policy.", setup: approve},
-		{name: "delegate mint", summary: "Sign one hop of a delegation.", setup: delegateMint},
-		{name: "delegate verify", summary: "Check a delegation token.", setup: delegateVerify},
-		{name: "approve-script", summary: "Approve a script in advance, in a registry.", setup: approveScript},
-		{name: "list-scripts", summary: "List a registry's approved scripts.", setup: listScripts},
+func tokenCommands() []cli.Command {
+	return []cli.Command{
+		{Name: "approve", Summary: "Sign an approval of one intent under one policy.", Setup: approve},
+		{Name: "delegate mint", Summary: "Sign one hop of a delegation.", Setup: delegateMint},
+		{Name: "delegate verify", Summary: "Check a delegation token.", Setup: delegateVerify},
+		{Name: "approve-script", Summary: "Approve a script in advance, in a registry.", Setup: approveScript},
+		{Name: "list-scripts", Summary: "List a registry's approved scripts.", Setup: listScripts},
 	}
 }
 
 // A mint holds the flags of every command that signs a grant.
 type mint struct {
-	key *signingKey
+	key *keysource.Signing
 	ttl *time.Duration
 }
 
@@ -41,7 +43,7 @@ func (m mint) load() (crypto.Signer, []string, error) {
 	if *m.ttl <= 0 {
 		return nil, nil, errors.New("--ttl must be a positive duration, such as 15m")
 	}
-	return m.key.load()
+	return m.key.Load()
 }
 
 type tokenFields struct {
@@ -60,16 +62,16 @@ type tokenFields struct {
 	Description string     `json:"description,omitempty"`
 }
 
-func (f tokenFields) report() report {
+func (f tokenFields) report() cli.Report {
 	text := fmt.Sprintf("%s\ntoken: %s\nexpires: %s", f.Description, f.TokenPath, f.ExpiresAt)
-	return report{fields: f, text: strings.Join(append([]string{text}, f.Warnings...), "\nwarning: ")}
+	return cli.Report{Fields: f, Text: strings.Join(append([]string{text}, f.Warnings...), "\nwarning: ")}
 }
 
 func digestFlag(flags *flag.FlagSet, d *canon.Digest, name, usage string) {
 	flags.StringVar((*string)(d), name, "", usage)
 }
 
-func approve(flags *flag.FlagSet) action {
+func approve(flags *flag.FlagSet) cli.Action {
 	var a grant.Approval
 	m := mintFlags(flags, 0)
 	digestFlag(flags, &a.IntentDigest, "intent-digest", "the intent's `digest`, from gate eval")
@@ -81,16 +83,16 @@ func approve(flags *flag.FlagSet) action {
 	flags.IntVar(&a.MaxTargets, "max-targets", 0, "most targets that the intent may have")
 	flags.IntVar(&a.MaxOps, "max-ops", 0, "most operations that the intent may have")
 	out := flags.String("out", "", "token `file` (default approval_ID.json)")
-	return func(*invocation) (report, error) {
+	return func(*cli.Invocation) (cli.Report, error) {
 		signer, warnings, err := m.load()
-		if err := cmp.Or(require(flags, "intent-digest", "policy-digest", "scope", "approver", "reason-code"), err); err != nil {
-			return report{}, err
+		if err := cmp.Or(cli.Require(flags, "intent-digest", "policy-digest", "scope", "approver", "reason-code"), err); err != nil {
+			return cli.Report{}, err
 		}
 		a.CreatedAt, a.Scope = time.Now(), tidy.CSV(*scope)
 		a.ExpiresAt = a.CreatedAt.Add(*m.ttl)
 		token, err := a.Sign(signer)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		f := tokenFields{
 			TokenID: a.TokenID, TokenPath: cmp.Or(*out, "approval_"+a.TokenID+".json"), ReasonCode: a.ReasonCode, Scope: a.Scope,
@@ -98,7 +100,7 @@ func approve(flags *flag.FlagSet) action {
 			Warnings: warnings, Description: "approval signed, good for one call",
 		}
 		if err := durable.WriteFile(f.TokenPath, token); err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		return f.report(), nil
 	}
@@ -111,7 +113,7 @@ func delegationFields(d *grant.Delegation, path, description string) tokenFields
 	}
 }
 
-func delegateMint(flags *flag.FlagSet) action {
+func delegateMint(flags *flag.FlagSet) cli.Action {
 	var d grant.Delegation
 	m := mintFlags(flags, 0)
 	flags.StringVar(&d.DelegatorIdentity, "delegator", "", "`who` hands authority on")
@@ -121,48 +123,48 @@ func delegateMint(flags *flag.FlagSet) action {
 	digestFlag(flags, &d.IntentDigest, "intent-digest", "limit the token to the intent with this `digest`")
 	digestFlag(flags, &d.PolicyDigest, "policy-digest", "limit the token to the policy with this `digest`")
 	out := flags.String("out", "", "token `file` (default delegation_ID.json)")
-	return func(*invocation) (report, error) {
+	return func(*cli.Invocation) (cli.Report, error) {
 		signer, warnings, err := m.load()
-		if err := cmp.Or(require(flags, "delegator", "delegate", "scope"), err); err != nil {
-			return report{}, err
+		if err := cmp.Or(cli.Require(flags, "delegator", "delegate", "scope"), err); err != nil {
+			return cli.Report{}, err
 		}
 		d.CreatedAt, d.Scope = time.Now(), tidy.CSV(*scope)
 		d.ExpiresAt = d.CreatedAt.Add(*m.ttl)
 		token, err := d.Sign(signer)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		f := delegationFields(&d, cmp.Or(*out, "delegation_"+d.TokenID+".json"), "delegation signed")
 		if err := durable.WriteFile(f.TokenPath, token); err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		f.Warnings = warnings
 		return f.report(), nil
 	}
 }
 
-func delegateVerify(flags *flag.FlagSet) action {
+func delegateVerify(flags *flag.FlagSet) cli.Action {
 	var hop grant.Hop
-	path, keyFlags := flags.String("token", "", "token `file`"), verifyFlags(flags, "")
+	path, keyFlags := flags.String("token", "", "token `file`"), cli.TrustFlags(flags, "")
 	flags.StringVar(&hop.Delegator, "delegator", "", "`who` must hand authority on")
 	flags.StringVar(&hop.Delegate, "delegate", "", "`who` must receive it")
 	scope := flags.String("scope", "", "`scopes`, separated by commas, one of which it must hold")
 	digestFlag(flags, &hop.IntentDigest, "intent-digest", "the `digest` of the intent that it must be good for")
 	digestFlag(flags, &hop.PolicyDigest, "policy-digest", "the `digest` of the policy that it must be good for")
-	return func(*invocation) (report, error) {
-		keys, err := keyFlags.load()
-		if err := cmp.Or(require(flags, "token"), err); err != nil {
-			return report{}, err
+	return func(*cli.Invocation) (cli.Report, error) {
+		keys, err := keyFlags.Load()
+		if err := cmp.Or(cli.Require(flags, "token"), err); err != nil {
+			return cli.Report{}, err
 		}
 		hop.Scopes = [][]string{tidy.CSV(*scope)}
 		d, err := textfile.Load(*path, canon.DefaultMaxBytes, func(token []byte) (*grant.Delegation, error) {
 			return grant.VerifyDelegation(token, keys, hop, time.Now())
 		})
 		if refusal, ok := errors.AsType[*grant.RefusalError](err); ok {
-			return report{fields: tokenFields{TokenID: d.TokenID, TokenPath: *path}}, &failure{exit: exitVerification, err: err, code: string(refusal.Code)}
+			return cli.Report{Fields: tokenFields{TokenID: d.TokenID, TokenPath: *path}}, &cli.Failure{Exit: cli.ExitVerification, Err: err, Code: string(refusal.Code)}
 		}
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		return delegationFields(d, *path, "delegation verified").report(), nil
 	}

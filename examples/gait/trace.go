@@ -15,6 +15,7 @@ import (
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/procgroup"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
@@ -22,37 +23,37 @@ import (
 	"github.com/toolgate/toolgate/trace"
 )
 
-func traceCommands() []command {
+func traceCommands() []cli.Command {
 	contract := struct {
 		Mode     string `json:"mode"`
 		Boundary string `json:"boundary_contract"`
 		Required bool   `json:"trace_reference_required"`
 	}{"trace", "explicit_trace_reference", true}
-	return []command{
-		{name: "trace verify", operands: "TRACE", summary: "Check a trace's signature.", setup: traceVerify},
+	return []cli.Command{
+		{Name: "trace verify", Operands: "TRACE", Summary: "Check a trace's signature.", Setup: traceVerify},
 		{
-			name: "trace", operands: "-- PROGRAM [ARGS...]", child: true, always: contract, setup: traceChild,
-			summary: "Run a program that prints trace_path=FILE lines, and count their verdicts. It enforces nothing.",
+			Name: "trace", Operands: "-- PROGRAM [ARGS...]", Child: true, Always: contract, Setup: traceChild,
+			Summary: "Run a program that prints trace_path=FILE lines, and count their verdicts. It enforces nothing.",
 		},
 	}
 }
 
-func traceVerify(flags *flag.FlagSet) action {
-	pathFlag, keyFlags := flags.String("path", "", "trace `file`"), verifyFlags(flags, "")
-	return func(inv *invocation) (report, error) {
-		path, pathErr := inv.operand(*pathFlag, "trace file")
-		keys, keyErr := keyFlags.load()
+func traceVerify(flags *flag.FlagSet) cli.Action {
+	pathFlag, keyFlags := flags.String("path", "", "trace `file`"), cli.TrustFlags(flags, "")
+	return func(inv *cli.Invocation) (cli.Report, error) {
+		path, pathErr := inv.Operand(*pathFlag, "trace file")
+		keys, keyErr := keyFlags.Load()
 		if err := cmp.Or(pathErr, keyErr); err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		data, err := textfile.Read(path, canon.DefaultMaxBytes)
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		record, err := trace.Verify(data, keys)
 		if err != nil {
 			if err = fmt.Errorf("%s: %w", path, err); !errors.Is(err, sign.ErrVerification) {
-				return report{}, err
+				return cli.Report{}, err
 			}
 			record = new(trace.Record)
 			_ = canon.Unmarshal(data, record) // what it claims, as far as that can be read
@@ -68,16 +69,16 @@ func traceVerify(flags *flag.FlagSet) action {
 		switch {
 		case errors.Is(err, sign.ErrForged):
 			f.KeyID = record.Signature.KeyID
-			return report{fields: f, text: "trace verify: " + err.Error(), exit: exitVerification, notOK: true}, nil
+			return cli.Report{Fields: f, Text: "trace verify: " + err.Error(), Exit: cli.ExitVerification, NotOK: true}, nil
 		case err != nil:
-			return report{fields: f}, err
+			return cli.Report{Fields: f}, err
 		}
 		f.Status, f.KeyID = "verified", record.Signature.KeyID
 		text := fmt.Sprintf("trace verify: ok\ntool: %q\nverdict: %s\nkey: %s", record.ToolName, f.Verdict, f.KeyID)
 		if f.Shadow {
 			text += "\nshadow mode: the policy was not enforced, and would have said " + string(record.ShadowVerdict)
 		}
-		return report{fields: f, text: text}, nil
+		return cli.Report{Fields: f, Text: text}, nil
 	}
 }
 
@@ -96,41 +97,41 @@ type childFields struct {
 	Warnings      []string           `json:"warnings,omitempty"`
 }
 
-func traceChild(flags *flag.FlagSet) action {
+func traceChild(flags *flag.FlagSet) cli.Action {
 	cwd := flags.String("cwd", ".", "the program's working `folder`")
 	timeout := flags.Duration("timeout", 30*time.Second, "how long it may run")
-	return func(inv *invocation) (report, error) {
-		if len(inv.child) == 0 || *timeout <= 0 {
-			return report{}, errors.New("name a program after --, and a timeout above zero")
+	return func(inv *cli.Invocation) (cli.Report, error) {
+		if len(inv.Child) == 0 || *timeout <= 0 {
+			return cli.Report{}, errors.New("name a program after --, and a timeout above zero")
 		}
-		f := &childFields{Command: inv.child, Cwd: *cwd}
+		f := &childFields{Command: inv.Child, Cwd: *cwd}
 		err := f.run(inv, *timeout)
 		f.collect()
 		if err == nil && f.TracePaths == nil {
 			f.FailureReason = "missing_trace_reference"
-			err = &failure{exit: exitInvalid, err: errors.New("the program printed no trace_path= line"), hint: "have it print trace_path=FILE for each decision"}
+			err = &cli.Failure{Exit: cli.ExitInvalid, Err: errors.New("the program printed no trace_path= line"), Hint: "have it print trace_path=FILE for each decision"}
 		}
 		text := fmt.Sprintf("%s%strace: exit=%d traces=%d", f.Stdout, f.Stderr, f.ExitCode, len(f.TracePaths))
 		for _, c := range f.Verdicts {
 			text += fmt.Sprintf(" %s=%d", c.Verdict, c.Count)
 		}
-		return report{fields: f, text: strings.Join(append([]string{text}, f.Warnings...), "\nwarning: "), exit: exitCode(f.ExitCode), notOK: f.ExitCode != 0}, err
+		return cli.Report{Fields: f, Text: strings.Join(append([]string{text}, f.Warnings...), "\nwarning: "), Exit: cli.ExitCode(f.ExitCode), NotOK: f.ExitCode != 0}, err
 	}
 }
 
-func (f *childFields) run(inv *invocation, timeout time.Duration) error {
+func (f *childFields) run(inv *cli.Invocation, timeout time.Duration) error {
 	// The child has a process group of its own, so an interrupt must be passed on.
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	stdout, stderr := &procgroup.Buffer{Limit: canon.DefaultMaxBytes}, &procgroup.Buffer{Limit: canon.DefaultMaxBytes}
-	cmd := exec.CommandContext(ctx, inv.child[0], inv.child[1:]...)
+	cmd := exec.CommandContext(ctx, inv.Child[0], inv.Child[1:]...)
 	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr = f.Cwd, append(os.Environ(), "GAIT_WRAPPER_MODE=trace"), stdout, stderr
 	procgroup.Contain(cmd)
 	fail := func(reason string, err error) error {
 		f.FailureReason = reason
-		return &failure{exit: exitInternal, err: err}
+		return &cli.Failure{Exit: cli.ExitInternal, Err: err}
 	}
 	start := time.Now()
 	if err := cmd.Start(); err != nil {

@@ -5,60 +5,53 @@ import (
 	"flag"
 	"fmt"
 
+	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/keysource"
+	"github.com/toolgate/toolgate/internal/suggest"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/runpack"
 )
 
 // checkFlags are the flags that say what a verifier demands of signatures.
 type checkFlags struct {
-	keys    verifyKeys
+	keys    keysource.Trusted
 	profile string
 	require bool
 }
 
 func declareCheck(flags *flag.FlagSet) *checkFlags {
-	c := &checkFlags{keys: verifyFlags(flags, "")}
+	c := &checkFlags{keys: cli.TrustFlags(flags, "")}
 	flags.StringVar(&c.profile, "profile", "standard", "`profile`: strict demands a key and a signature by it")
 	flags.BoolVar(&c.require, "require-signature", false, "fail unless a trusted key signed; any key flag implies it")
 	return c
 }
 
-// oneSourceEach refuses a file beside a variable, even for a key that goes unused.
-func oneSourceEach(keys ...*keySource) error {
-	for _, s := range keys {
-		if s.file != "" && s.env != "" {
-			return fmt.Errorf("give --%s or --%[1]s-env, not both", s.name)
-		}
-	}
-	return nil
-}
-
 func (c *checkFlags) options() (opts runpack.Options, err error) {
-	if err := oneSourceEach(c.keys.public, c.keys.private); err != nil {
+	if err := keysource.Unambiguous(c.keys.Public, c.keys.Private); err != nil {
 		return opts, err
 	}
 	switch profile := tidy.Lower(c.profile); {
 	case profile != "standard" && profile != "strict" && profile != "":
 		return opts, fmt.Errorf("--profile is %q, want standard or strict", c.profile)
-	case c.keys.given():
-		opts.Keys, err = c.keys.load()
+	case c.keys.Given():
+		opts.Keys, err = c.keys.Load()
 	case profile == "strict":
 		return opts, errors.New("--profile strict needs --public-key or --public-key-env")
 	}
-	opts.RequireSignature = c.require || c.keys.given()
+	opts.RequireSignature = c.require || c.keys.Given()
 	return opts, err
 }
 
-func verifyRun(flags *flag.FlagSet) action {
+func verifyRun(flags *flag.FlagSet) cli.Action {
 	check := declareCheck(flags)
-	return func(inv *invocation) (report, error) {
+	return func(inv *cli.Invocation) (cli.Report, error) {
 		opts, err := check.options()
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
-		path, found, err := inv.verifyOperand("", opts)
+		path, found, err := verifyOperand(inv, "", opts)
 		if found == nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		fields := struct {
 			Path string `json:"path"`
@@ -67,45 +60,45 @@ func verifyRun(flags *flag.FlagSet) action {
 			Next []string `json:"next_commands"`
 		}{Path: path, Report: found, Note: signatureNote(&found.Findings)}
 		if err == nil {
-			fields.Next = []string{program() + " run inspect --from " + shellWord(path), program() + " regress bootstrap --from " + shellWord(path)}
+			fields.Next = []string{program() + " run inspect --from " + suggest.Path(path), program() + " regress bootstrap --from " + suggest.Path(path)}
 		}
 		return verdictOn("verify", path, &found.Findings, fields, err)
 	}
 }
 
 // verifyOperand verifies the one RUN of a command.
-func (inv *invocation) verifyOperand(flagValue string, opts runpack.Options) (path string, found *runpack.Report, err error) {
-	if path, err = inv.operand(flagValue, "run id or runpack"); err == nil {
+func verifyOperand(inv *cli.Invocation, flagValue string, opts runpack.Options) (path string, found *runpack.Report, err error) {
+	if path, err = inv.Operand(flagValue, "run id or runpack"); err == nil {
 		path, err = findRun(path)
 	}
 	if err == nil {
-		found, err = watch(inv, path, opts, runpack.VerifyFile)
+		found, err = cli.Watch(inv, path, opts, runpack.VerifyFile)
 	}
 	return path, found, err
 }
 
 // verdictOn reports a verification that got as far as its findings. What they
 // show is a negative finding; a fault in the contents is an error beside them.
-func verdictOn(command, path string, found *runpack.Findings, fields any, err error) (report, error) {
+func verdictOn(command, path string, found *runpack.Findings, fields any, err error) (cli.Report, error) {
 	if err != nil && !found.Faulty() {
-		return report{fields: fields}, err
+		return cli.Report{Fields: fields}, err
 	}
-	var text page
+	var text cli.Page
 	if err == nil {
-		text.line("%s ok: %s (%d files)", command, path, found.FilesChecked)
+		text.Line("%s ok: %s (%d files)", command, path, found.FilesChecked)
 	} else {
-		text.line("%s FAILED: %s", command, path)
+		text.Line("%s FAILED: %s", command, path)
 	}
-	text.each("missing", found.MissingFiles...)
+	text.Each("missing", found.MissingFiles...)
 	for _, m := range found.HashMismatches {
-		text.each("changed", m.Path)
+		text.Each("changed", m.Path)
 	}
-	text.each("undeclared", found.UndeclaredFiles...)
-	text.line("signature: %s; %s", found.SignatureStatus, signatureNote(found))
+	text.Each("undeclared", found.UndeclaredFiles...)
+	text.Line("signature: %s; %s", found.SignatureStatus, signatureNote(found))
 	if found.SignatureStatus == runpack.SignatureFailed {
-		text.each("cause", found.SignatureErrors...)
+		text.Each("cause", found.SignatureErrors...)
 	}
-	return finding(err == nil, exitVerification, fields, &text), nil
+	return cli.Finding(err == nil, cli.ExitVerification, fields, &text), nil
 }
 
 func signatureNote(found *runpack.Findings) string {
@@ -121,18 +114,18 @@ func signatureNote(found *runpack.Findings) string {
 	}
 }
 
-func runReceipt(flags *flag.FlagSet) action {
+func runReceipt(flags *flag.FlagSet) cli.Action {
 	from := flags.String("from", "", "`run` id or runpack")
-	return func(inv *invocation) (report, error) {
-		path, found, err := inv.verifyOperand(*from, runpack.Options{})
+	return func(inv *cli.Invocation) (cli.Report, error) {
+		path, found, err := verifyOperand(inv, *from, runpack.Options{})
 		if err != nil {
-			return report{}, err
+			return cli.Report{}, err
 		}
 		footer, err := found.Footer()
 		if err != nil {
-			return report{}, &failure{exit: exitInternal, err: err, hint: "record the run again with --run-id"}
+			return cli.Report{}, &cli.Failure{Exit: cli.ExitInternal, Err: err, Hint: "record the run again with --run-id"}
 		}
-		return report{text: footer, fields: struct {
+		return cli.Report{Text: footer, Fields: struct {
 			RunID  string `json:"run_id"`
 			Path   string `json:"path"`
 			Digest string `json:"manifest_digest"`
