@@ -51,3 +51,36 @@ func BenchmarkLogOpenAndAppend(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkLogAppendAndFinish is the hot path with nothing to wait for.
+func BenchmarkLogAppendAndFinish(b *testing.B) {
+	l, c := openLog(b, b.TempDir(), LogOptions{NoSync: true, SegmentBytes: maxSegmentBytes}), newCall("")
+	b.ReportAllocs()
+	for b.Loop() {
+		check(b, l.Finish(succeeded(must(l.Append(c)))))
+	}
+}
+
+// Calls that never end must cost a reader no more than those that do.
+func BenchmarkLogRead(b *testing.B) {
+	for _, calls := range []int{2000, 20000} {
+		for name, ends := range map[string]bool{"ended": true, "unended": false} {
+			b.Run(name+"/"+strconv.Itoa(calls), func(b *testing.B) {
+				dir, c := b.TempDir(), newCall("")
+				l := openLog(b, dir, LogOptions{NoSync: true, SegmentBytes: 1 << 19})
+				for range calls {
+					number := must(l.Append(c))
+					if ends {
+						check(b, l.Finish(succeeded(number)))
+					}
+				}
+				check(b, l.Close())
+				segments := must(Segments(dir, 0))
+				b.ReportAllocs()
+				for b.Loop() {
+					must(NewReader(segments, nil).Read(len(segments), func(*Call) error { return nil }))
+				}
+			})
+		}
+	}
+}

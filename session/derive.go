@@ -3,6 +3,7 @@ package session
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
@@ -102,8 +103,14 @@ func lastDerived(at *position) int {
 // which is thus always compact.
 func (d *deriver) derive(l *Log, f *os.File, index int) error {
 	events, err := eventsOf(l.dir.segment(index), &d.journal.at.header.Header)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil // it was archived; the next segment tells whether it had calls
+	}
 	if err != nil || len(events) == 0 {
 		return err
+	}
+	if next := d.journal.at.covered + 1; events[0].Sequence != next {
+		return fmt.Errorf("the segment with call %d is missing", next)
 	}
 	name := "checkpoints/" + strings.TrimSuffix(segmentName(index), ".jsonl") + ".zip"
 	_, err = d.journal.checkpoint(f, events, filepath.Join(string(l.dir), name), name, CheckpointOptions{Signer: l.opts.Signer})

@@ -223,10 +223,9 @@ func TestLogRefusesASecondResult(t *testing.T) {
 	if l.Finish(succeeded(number)) == nil || l.Finish(succeeded(number+1)) == nil {
 		t.Error("the log took a result that was not due")
 	}
-	must(readLog(string(l.dir)))
-	l.due[number] = struct{}{} // as a faulty writer would
-	check(t, l.Finish(succeeded(number)))
-	must(readLog(dir))
+	if _, unjoined := readAll(t, dir, 0); len(unjoined) != 0 {
+		t.Errorf("it wrote %+v", unjoined)
+	}
 }
 
 func TestLogRefusesATraceThatNoReaderWouldTake(t *testing.T) {
