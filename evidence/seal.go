@@ -21,8 +21,8 @@ const (
 	sealFolder   = "call_log/"
 	sealPartPath = sealFolder + "seal.json"
 
-	// sealVersion is the major version of new seals. Their runpacks give no result
-	// for a call whose status is unknown, where version 1 took the verdict for one.
+	// sealVersion is the major version of new seals. Their runpacks say "unknown"
+	// of a call that may have run, where version 1 took the verdict for its result.
 	sealVersion       = 2
 	sealSchemaVersion = "2.0.0"
 )

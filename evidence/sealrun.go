@@ -60,17 +60,21 @@ func runResult(c *session.Call, version int) (runpack.Status, canon.Digest) {
 	case session.StatusRefused:
 		return runpack.StatusError, decisionDigest(c)
 	}
-	if version > 1 || c.Runs {
+	if version > 1 {
+		// With no result at all, the seal would fail as a regression fixture.
+		return runpack.Status(session.StatusUnknown), decisionDigest(c)
+	}
+	// Version 1 had no result while one was due, and otherwise took the verdict for it.
+	if c.Runs {
 		return "", ""
 	}
-	// Version 1 took the verdict for the result of a call that was left to the host.
 	if c.Trace.Verdict == gate.Allow {
 		return runpack.StatusOK, decisionDigest(c)
 	}
 	return runpack.StatusError, decisionDigest(c)
 }
 
-// decisionDigest stands in for the result where no tool ran.
+// decisionDigest stands in for the result where none is known.
 func decisionDigest(c *session.Call) canon.Digest {
 	w := rfc8785.NewWriter()
 	defer w.Release()
