@@ -9,7 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
@@ -43,7 +43,7 @@ type packFields struct {
 	Warnings  []string         `json:"warnings,omitempty"`
 	Verify    *pack.Report     `json:"verify,omitzero"`
 	Inspect   *pack.Inspection `json:"inspect,omitzero"`
-	Seal      *toolgate.Seal   `json:"seal,omitzero"`
+	Seal      *evidence.Seal   `json:"seal,omitzero"`
 	HTML      string           `json:"html,omitempty"`
 }
 
@@ -137,9 +137,9 @@ func packVerify(flags *flag.FlagSet) cli.Action {
 		if err != nil {
 			return cli.Report{}, err
 		}
-		var seal *toolgate.Seal
+		var seal *evidence.Seal
 		found, err := cli.Watch(inv, path, opts, func(path string, opts pack.Options) (found *pack.Report, err error) {
-			found, seal, err = toolgate.VerifyPack(context.Background(), path, opts)
+			found, seal, err = evidence.VerifyPack(context.Background(), path, opts)
 			return found, err
 		})
 		if found == nil {

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"path/filepath"
 
-	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/durable"
 	"github.com/toolgate/toolgate/internal/realpath"
@@ -18,7 +18,7 @@ import (
 )
 
 func packSeal(flags *flag.FlagSet) cli.Action {
-	var opts toolgate.SealOptions
+	var opts evidence.SealOptions
 	from := flags.String("from", "", "evidence `folder` of a Guard, a hook or a proxy")
 	out := flags.String("out", filepath.Join(outDir, "seal.zip"), "`file` to write; a long log continues in NAME.part2.zip and so on")
 	flags.StringVar(&opts.RunID, "run-id", "", "`id` of the run (default: from the log's id)")
@@ -37,7 +37,7 @@ func packSeal(flags *flag.FlagSet) cli.Action {
 		if err != nil {
 			return cli.Report{}, errors.New("a seal is signed: give --private-key or --private-key-env")
 		}
-		seal, err := toolgate.SealDir(context.Background(), dir, tidy.Trim(*out), signer, opts)
+		seal, err := evidence.SealDir(context.Background(), dir, tidy.Trim(*out), signer, opts)
 		switch {
 		case errors.Is(err, session.ErrDamaged):
 			return cli.Report{}, &cli.Failure{Exit: cli.ExitVerification, Err: err, Hint: "keep the folder as it is; --from-segment seals the segments after the fault"}
@@ -64,7 +64,7 @@ func packSeal(flags *flag.FlagSet) cli.Action {
 	}
 }
 
-func sealText(s *toolgate.Seal) string {
+func sealText(s *evidence.Seal) string {
 	text := fmt.Sprintf("call log: %d calls in segments %d to %d", s.Calls, s.FirstSegment, s.LastSegment)
 	if len(s.Packs) > 1 {
 		text += fmt.Sprintf(", in %d packs", len(s.Packs))
@@ -80,8 +80,8 @@ func saveAuditPage(inv *cli.Invocation, path, out string, opts pack.Options) err
 	if realpath.SameFile(path, out) {
 		return errors.New("--html names the pack itself")
 	}
-	view, err := cli.Watch(inv, path, opts, func(path string, opts pack.Options) (*toolgate.AuditPage, error) {
-		return toolgate.NewAuditPage(context.Background(), path, opts)
+	view, err := cli.Watch(inv, path, opts, func(path string, opts pack.Options) (*evidence.AuditPage, error) {
+		return evidence.NewAuditPage(context.Background(), path, opts)
 	})
 	if view == nil {
 		return err

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/tidy"
@@ -22,10 +23,10 @@ func policySimulate(flags *flag.FlagSet) cli.Action {
 	baselinePath := flags.String("baseline", "", "the policy `file` in force")
 	policyPath := flags.String("policy", "", "the new policy `file`")
 	fixtures := flags.String("fixtures", "", "intent `files` and folders of them, separated by commas")
-	evidence := flags.String("evidence", "", "in place of --baseline and --fixtures: an evidence `folder` or seal, recorded with raw capture")
+	recorded := flags.String("evidence", "", "in place of --baseline and --fixtures: an evidence `folder` or seal, recorded with raw capture")
 	return func(*cli.Invocation) (cli.Report, error) {
 		needed := []string{"policy"}
-		if *evidence == "" {
+		if *recorded == "" {
 			needed = append(needed, "baseline", "fixtures")
 		} else if *baselinePath+*fixtures != "" {
 			return cli.Report{}, errors.New("--evidence holds both the calls and their old verdicts; give no --baseline or --fixtures with it")
@@ -38,10 +39,10 @@ func policySimulate(flags *flag.FlagSet) cli.Action {
 			return cli.Report{}, err
 		}
 		var comparison *gate.Comparison
-		if *evidence == "" {
+		if *recorded == "" {
 			comparison, err = compareOnFixtures(*baselinePath, candidate, tidy.CSV(*fixtures))
-		} else if comparison, err = toolgate.Replay(context.Background(), candidate, toolgate.RecordedCalls(*evidence, pack.Options{})); err == nil && comparison.Total == 0 {
-			err = fmt.Errorf("%s holds no call to compare", *evidence)
+		} else if comparison, err = toolgate.Replay(context.Background(), candidate, evidence.RecordedCalls(*recorded, pack.Options{})); err == nil && comparison.Total == 0 {
+			err = fmt.Errorf("%s holds no call to compare", *recorded)
 		}
 		if err != nil {
 			return cli.Report{}, err
