@@ -61,8 +61,7 @@ type Binding struct {
 // context evidence are dropped, and what the host vouches for takes their place.
 // It returns n itself when that changes nothing.
 func (n *Normalized) Bind(b Binding) (*Normalized, error) {
-	var c Context
-	n.context.unpack(&c)
+	c := n.context
 	claims := c.ContextSetDigest != "" || c.ContextEvidenceMode != "" || c.ContextRefs != nil || bytes.Contains(c.AuthContext, []byte(ageKey))
 	if !claims && b.Envelope == nil && b.Wrkr == nil {
 		return n, nil

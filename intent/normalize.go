@@ -146,7 +146,8 @@ func (n *Normalized) seal(c *Context, args []byte) error {
 	if w.Err != nil {
 		return &canon.Error{Err: w.Err}
 	}
-	n.digest, n.context = canon.Sum(w.Buf), c.pack()
+	n.digest = canon.Sum(w.Buf)
+	n.context = *c
 	var err error
 	n.wrkr, err = c.claimedWrkr()
 	return err

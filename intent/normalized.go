@@ -21,7 +21,7 @@ type Normalized struct {
 
 	createdAt    time.Time
 	producer     string
-	context      packedContext
+	context      Context
 	skill        *Skill
 	delegation   *Delegation
 	relationship *relationship.Envelope
@@ -73,8 +73,8 @@ func (n *Normalized) Steps() []*Action {
 func (n *Normalized) Carrier() *Action { return n.carrier }
 
 // Context returns the context.
-func (n *Normalized) Context() (c Context) {
-	n.context.unpack(&c)
+func (n *Normalized) Context() Context {
+	c := n.context
 	c.detach()
 	return c
 }

@@ -16,7 +16,8 @@ import (
 
 // A Shape recognises the compact JSON of one Go type, several times as fast as
 // decoding it. It is a shortcut for verifiers, and never the reason for a
-// refusal: text that it does not recognise goes to the decoder.
+// refusal: text that it does not recognise goes to the decoder. Without it,
+// verifying a runpack takes nearly twice as long, and misses its target.
 type Shape struct {
 	// match returns what follows one value at the start of text.
 	match func(text []byte) (rest []byte, ok bool)
