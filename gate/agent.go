@@ -2,7 +2,6 @@ package gate
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/intent"
@@ -35,7 +34,8 @@ type agentConstraint struct {
 func (k *agentConstraint) compile() (on bool, err error) {
 	trimSets(&k.AllowedAgentIDs, &k.DeniedAgentIDs)
 	lowerSets(&k.RequiredAgentLifecycleStates, &k.AllowedAgentManifestPublishers, &k.AllowedAgentManifestSources)
-	if k.RequiredAgentManifestDigest = tidy.Trim(k.RequiredAgentManifestDigest); k.RequiredAgentManifestDigest != "" {
+	k.RequiredAgentManifestDigest = tidy.Trim(k.RequiredAgentManifestDigest)
+	if k.RequiredAgentManifestDigest != "" {
 		k.RequiredAgentManifestDigest, err = canon.ParseDigest(string(k.RequiredAgentManifestDigest))
 	}
 	on = k.RequireDeclaredAgent || k.RequireAgentOwner || k.RequireUnexpiredAgent || k.RequiredAgentManifestDigest != "" ||
@@ -44,24 +44,34 @@ func (k *agentConstraint) compile() (on bool, err error) {
 	return on, at("required_agent_manifest_digest", err)
 }
 
-func (k *agentConstraint) judge(c *call, u *ruling) {
+func (k *agentConstraint) judge(c *call, result *ruling) {
 	if k == nil {
 		return
 	}
-	id, now := c.context.AgentID, c.facts.Now
-	agent := cmp.Or(c.context.AgentIdentity, &intent.AgentIdentity{})
+	id := c.context.AgentID
 	if k.RequireDeclaredAgent && (id == "" || c.context.AgentIdentity == nil) {
-		u.add(Block, Finding{Check: CheckAgent, Reason: ReasonAgentUnknown, Violation: "agent_identity_missing"})
+		result.add(Block, Finding{Check: CheckAgent, Reason: ReasonAgentUnknown, Violation: "agent_identity_missing"})
 	}
 	if lacks(k.AllowedAgentIDs, id) {
-		u.add(Block, Finding{Check: CheckAgent, Reason: ReasonAgentUnknown, Violation: "agent_not_declared"})
+		result.add(Block, Finding{Check: CheckAgent, Reason: ReasonAgentUnknown, Violation: "agent_not_declared"})
 	}
-	u.blockIf(agent.Revoked || tidy.Has(k.DeniedAgentIDs, id), CheckAgent, ReasonAgentRevoked)
-	u.blockIf(k.RequireAgentOwner && agent.Owner == "", CheckAgent, ReasonAgentOwnerMissing)
-	u.blockIf(slices.ContainsFunc(k.RequiredAgentLifecycleStates, func(s string) bool { return !tidy.Has(agent.LifecycleStates, s) }),
-		CheckAgent, ReasonAgentLifecycleStateInvalid)
-	u.blockIf(k.RequireUnexpiredAgent && (now.IsZero() || !agent.ExpiresAt.After(now)), CheckAgent, ReasonAgentExpired)
-	u.blockIf(k.RequiredAgentManifestDigest != "" && agent.ManifestDigest != k.RequiredAgentManifestDigest ||
-		lacks(k.AllowedAgentManifestPublishers, tidy.Lower(agent.Publisher)) || lacks(k.AllowedAgentManifestSources, agent.Source),
-		CheckAgent, ReasonAgentManifestMismatch)
+
+	agent := cmp.Or(c.context.AgentIdentity, &intent.AgentIdentity{})
+	revoked := agent.Revoked || tidy.Has(k.DeniedAgentIDs, id)
+	expired := c.facts.Now.IsZero() || !agent.ExpiresAt.After(c.facts.Now)
+	result.blockIf(revoked, CheckAgent, ReasonAgentRevoked)
+	result.blockIf(k.RequireAgentOwner && agent.Owner == "", CheckAgent, ReasonAgentOwnerMissing)
+	result.blockIf(!hasAll(agent.LifecycleStates, k.RequiredAgentLifecycleStates), CheckAgent, ReasonAgentLifecycleStateInvalid)
+	result.blockIf(k.RequireUnexpiredAgent && expired, CheckAgent, ReasonAgentExpired)
+	result.blockIf(!k.acceptsManifest(agent), CheckAgent, ReasonAgentManifestMismatch)
+}
+
+func (k *agentConstraint) acceptsManifest(agent *intent.AgentIdentity) bool {
+	if k.RequiredAgentManifestDigest != "" && agent.ManifestDigest != k.RequiredAgentManifestDigest {
+		return false
+	}
+	if lacks(k.AllowedAgentManifestPublishers, tidy.Lower(agent.Publisher)) {
+		return false
+	}
+	return !lacks(k.AllowedAgentManifestSources, agent.Source)
 }

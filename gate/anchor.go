@@ -49,7 +49,8 @@ func (m *Mapping) Anchor(at Place) {
 		spelled := t.Value
 		if base != "" {
 			spelled = base + "/" + t.Value
-			if t.Value = path.Clean(spelled); strings.HasPrefix(base, "//") {
+			t.Value = path.Clean(spelled)
+			if strings.HasPrefix(base, "//") {
 				t.Value = "/" + t.Value // a network share keeps both slashes
 			}
 		}
@@ -88,7 +89,8 @@ func (m *Mapping) addFollowed(t intent.Target, p string, follow func(string) (st
 		m.Unreadable = cmp.Or(m.Unreadable, "the links in a path cannot be resolved")
 	} else if followed != tidy.Path(t.Value) {
 		t.Value = followed
-		m.Targets, m.Linked = append(m.Targets, t), append(m.Linked, t)
+		m.Targets = append(m.Targets, t)
+		m.Linked = append(m.Linked, t)
 		m.addExact(t)
 	}
 }

@@ -63,13 +63,22 @@ type operator struct {
 // A bound is one side of a range of numbers.
 type bound struct {
 	limit     exact.Number
-	side      int // +1 if numbers must lie above the limit, -1 if below
+	side      int // aboveLimit or belowLimit
 	inclusive bool
 }
 
+// The side of its limit on which a bound wants a number, as Compare gives it.
+const (
+	aboveLimit = +1
+	belowLimit = -1
+)
+
 func (b bound) admits(n exact.Number) bool {
 	order := n.Compare(b.limit)
-	return order == b.side || order == 0 && b.inclusive
+	if order == 0 {
+		return b.inclusive
+	}
+	return order == b.side
 }
 
 // compile returns the tests in the order of their pointers.
@@ -85,14 +94,17 @@ func (m argMatch) compile() ([]*argTest, error) {
 	return tests, nil
 }
 
-func (t *argTest) compile(text string) (err error) {
-	t.text = text
-	if t.pointer, err = jsonptr.Parse(text); err != nil {
+func (t *argTest) compile(text string) error {
+	pointer, err := jsonptr.Parse(text)
+	if err != nil {
 		return err
 	}
-	if slices.Contains(t.pointer, "*") {
+	if slices.Contains(pointer, "*") {
 		return errors.New("a * segment works only under tools; here a pointer names one argument")
 	}
+	t.text = text
+	t.pointer = pointer
+
 	if t.Equals != "" {
 		t.addSet([]yamldoc.Literal{t.Equals}, true)
 	}
@@ -100,19 +112,31 @@ func (t *argTest) compile(text string) (err error) {
 		t.addSet([]yamldoc.Literal{t.NotEquals}, false)
 	}
 	if t.Exists != nil {
-		t.operators = append(t.operators, operator{func(*argument) kleene.Truth { return kleene.Of(*t.Exists) }, kleene.Of(!*t.Exists)})
+		t.addExists(*t.Exists)
 	}
 	err = cmp.Or(
-		t.addList("in_set", &t.InSet, true), t.addList("not_in_set", &t.NotInSet, false),
-		t.addBound("greater_than", t.GreaterThan, +1, false), t.addBound("greater_than_or_equal", t.GreaterThanOrEqual, +1, true),
-		t.addBound("less_than", t.LessThan, -1, false), t.addBound("less_than_or_equal", t.LessThanOrEqual, -1, true),
+		t.addList("in_set", &t.InSet, true),
+		t.addList("not_in_set", &t.NotInSet, false),
+		t.addBound("greater_than", t.GreaterThan, bound{side: aboveLimit}),
+		t.addBound("greater_than_or_equal", t.GreaterThanOrEqual, bound{side: aboveLimit, inclusive: true}),
+		t.addBound("less_than", t.LessThan, bound{side: belowLimit}),
+		t.addBound("less_than_or_equal", t.LessThanOrEqual, bound{side: belowLimit, inclusive: true}),
 		t.addPattern(),
-		t.addShell("only_commands", &t.OnlyCommands, (*shell.Line).Only), t.addShell("any_command", &t.AnyCommand, (*shell.Line).Any),
+		t.addShell("only_commands", &t.OnlyCommands, (*shell.Line).Only),
+		t.addShell("any_command", &t.AnyCommand, (*shell.Line).Any),
 	)
-	if err == nil && t.operators == nil {
+	if err != nil {
+		return err
+	}
+	if t.operators == nil {
 		return errors.New("give at least one operator, such as equals or exists")
 	}
-	return err
+	return nil
+}
+
+func (t *argTest) addExists(wanted bool) {
+	test := func(*argument) kleene.Truth { return kleene.Of(wanted) }
+	t.operators = append(t.operators, operator{test: test, ifAbsent: kleene.Of(!wanted)})
 }
 
 // errEmptyList stands because an empty list that meant "not set" would turn an
@@ -123,33 +147,42 @@ func (t *argTest) addList(key string, list *[]yamldoc.Literal, wanted bool) erro
 	if *list == nil {
 		return nil
 	}
-	if *list = tidy.Set(*list); *list == nil {
+	*list = tidy.Set(*list)
+	if *list == nil {
 		return at(key, errEmptyList)
 	}
 	t.addSet(*list, wanted)
 	return nil
 }
 
+// addSet wants the argument to be among the values or, if wanted is false, not to be.
 func (t *argTest) addSet(values []yamldoc.Literal, wanted bool) {
 	byKind := map[exact.Kind][][]byte{}
 	for _, v := range values {
 		kind := exact.KindOf([]byte(v))
 		byKind[kind] = append(byKind[kind], []byte(v))
 	}
-	op := operator{ifAbsent: kleene.Unknown, test: func(a *argument) kleene.Truth {
-		candidates := byKind[exact.KindOf(a.value)]
-		if _, ok := a.number(); candidates == nil || exact.KindOf(a.value) == exact.Numeric && !ok {
+	test := func(a *argument) kleene.Truth {
+		kind := exact.KindOf(a.value)
+		candidates := byKind[kind]
+		if candidates == nil {
 			return kleene.Unknown
 		}
-		return kleene.Of(slices.ContainsFunc(candidates, func(v []byte) bool { return exact.Equal(a.value, v) }) == wanted)
-	}}
-	if wanted {
-		op.ifAbsent = kleene.False
+		if _, ok := a.number(); kind == exact.Numeric && !ok {
+			return kleene.Unknown
+		}
+		listed := slices.ContainsFunc(candidates, func(v []byte) bool { return exact.Equal(a.value, v) })
+		return kleene.Of(listed == wanted)
 	}
-	t.operators = append(t.operators, op)
+	// The tool's default for an absent argument may be a value that is not wanted.
+	ifAbsent := kleene.Unknown
+	if wanted {
+		ifAbsent = kleene.False
+	}
+	t.operators = append(t.operators, operator{test: test, ifAbsent: ifAbsent})
 }
 
-func (t *argTest) addBound(key string, limit yamldoc.Literal, side int, inclusive bool) error {
+func (t *argTest) addBound(key string, limit yamldoc.Literal, b bound) error {
 	if limit == "" {
 		return nil
 	}
@@ -157,14 +190,16 @@ func (t *argTest) addBound(key string, limit yamldoc.Literal, side int, inclusiv
 	if !ok {
 		return at(key, errors.New("want a number, with no quotes"))
 	}
-	b := bound{number, side, inclusive}
-	t.bounds = append(t.bounds, b)
-	t.operators = append(t.operators, operator{test: func(a *argument) kleene.Truth {
-		if n, ok := a.number(); ok {
-			return kleene.Of(b.admits(n))
+	b.limit = number
+	test := func(a *argument) kleene.Truth {
+		n, ok := a.number()
+		if !ok {
+			return kleene.Unknown
 		}
-		return kleene.Unknown
-	}})
+		return kleene.Of(b.admits(n))
+	}
+	t.bounds = append(t.bounds, b)
+	t.operators = append(t.operators, operator{test: test, ifAbsent: kleene.False})
 	return nil
 }
 
@@ -173,108 +208,47 @@ func (t *argTest) addPattern() error {
 		return nil
 	}
 	// Compiled alone first, so that a stray bracket cannot break out of the anchors.
-	re, err := regexp.Compile(*t.Matches)
-	if err == nil {
-		re, err = regexp.Compile(`\A(?:` + *t.Matches + `)\z`)
+	if _, err := regexp.Compile(*t.Matches); err != nil {
+		return at("matches", err)
 	}
-	t.operators = append(t.operators, operator{test: func(a *argument) kleene.Truth {
-		if text, ok := jsonptr.Text(a.value); ok {
-			return kleene.Of(re.Match(text))
+	whole, err := regexp.Compile(`\A(?:` + *t.Matches + `)\z`)
+	if err != nil {
+		return at("matches", err)
+	}
+	test := func(a *argument) kleene.Truth {
+		text, ok := jsonptr.Text(a.value)
+		if !ok {
+			return kleene.Unknown
 		}
-		return kleene.Unknown
-	}})
-	return at("matches", err)
+		return kleene.Of(whole.Match(text))
+	}
+	t.operators = append(t.operators, operator{test: test, ifAbsent: kleene.False})
+	return nil
 }
 
 func (t *argTest) addShell(key string, list *[]string, ask func(*shell.Line, [][]string) kleene.Truth) error {
 	if *list == nil {
 		return nil
 	}
-	var entries [][]string
+	var commands [][]string
 	for i, entry := range *list {
 		words, ok := shell.Words(entry)
 		if !ok {
 			return at(key, yamldoc.AtIndex(i, fmt.Errorf("%q is not the plain words of one command; there are no wildcards", entry)))
 		}
-		entries = append(entries, words)
+		commands = append(commands, words)
 	}
-	if *list = tidy.Set(*list); *list == nil {
+	*list = tidy.Set(*list)
+	if *list == nil {
 		return at(key, errEmptyList)
 	}
-	t.operators = append(t.operators, operator{test: func(a *argument) kleene.Truth {
-		if a.line == nil {
-			text, ok := jsonptr.Text(a.value)
-			if !ok {
-				return kleene.Unknown
-			}
-			a.line = shell.Parse(string(text))
+	test := func(a *argument) kleene.Truth {
+		line := a.shellLine()
+		if line == nil {
+			return kleene.Unknown
 		}
-		return ask(a.line, entries)
-	}})
+		return ask(line, commands)
+	}
+	t.operators = append(t.operators, operator{test: test, ifAbsent: kleene.False})
 	return nil
-}
-
-// An argument is what a pointer leads to. It is found and parsed once, however
-// many rules ask.
-type argument struct {
-	value []byte
-	state jsonptr.State
-	line  *shell.Line
-}
-
-func (a *argument) number() (exact.Number, bool) {
-	if exact.KindOf(a.value) != exact.Numeric {
-		return exact.Number{}, false
-	}
-	return exact.ParseNumber(string(a.value))
-}
-
-func (c *call) argument(t *argTest) *argument {
-	if c.arguments == nil {
-		c.args, c.arguments = c.action.ExactArgs(), map[string]*argument{}
-	}
-	a := c.arguments[t.text]
-	if a == nil {
-		a = new(argument)
-		t.pointer.Walk(c.args, func(value []byte, state jsonptr.State) { a.value, a.state = value, state })
-		c.arguments[t.text] = a
-	}
-	return a
-}
-
-func (t *argTest) holds(a *argument) kleene.Truth {
-	if a.state != jsonptr.Found && a.state != jsonptr.Absent {
-		return kleene.Unknown
-	}
-	all := kleene.True
-	for _, op := range t.operators {
-		if a.state == jsonptr.Absent {
-			all = all.And(op.ifAbsent)
-		} else {
-			all = all.And(op.test(a))
-		}
-	}
-	return all
-}
-
-// argsHold tests a rule's arguments, and names one that could not be compared.
-func (m *match) argsHold(c *call) (all kleene.Truth, unknown string) {
-	all = kleene.True
-	for _, t := range m.argTests {
-		switch t.holds(c.argument(t)) {
-		case kleene.False:
-			return kleene.False, ""
-		case kleene.Unknown:
-			all, unknown = kleene.Unknown, cmp.Or(unknown, t.text)
-		}
-	}
-	return all, unknown
-}
-
-func incomparableArgument(pointer string) Finding {
-	return Finding{
-		Check:  CheckRule,
-		Reason: ReasonArgumentNotComparable,
-		Detail: "the argument " + pointer + " has an unexpected type, a twin in another letter case, or a meaning that its text does not fix",
-	}
 }

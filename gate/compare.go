@@ -104,7 +104,8 @@ type Change struct {
 
 // Add takes in the two policies' results for one named call.
 func (c *Comparison) Add(name string, baseline, candidate TestResult) {
-	c.BaselineDigest, c.CandidateDigest = baseline.PolicyDigest, candidate.PolicyDigest
+	c.BaselineDigest = baseline.PolicyDigest
+	c.CandidateDigest = candidate.PolicyDigest
 	c.Total++
 	c.Baseline.Add(baseline.Verdict)
 	c.Candidate.Add(candidate.Verdict)

@@ -24,7 +24,8 @@ type contextConstraint struct {
 }
 
 func (k *contextConstraint) compileContext() (err error) {
-	if k.RequiredContextEvidenceMode = tidy.Lower(k.RequiredContextEvidenceMode); k.RequiredContextEvidenceMode != "" {
+	k.RequiredContextEvidenceMode = tidy.Lower(k.RequiredContextEvidenceMode)
+	if k.RequiredContextEvidenceMode != "" {
 		err = oneOf("required_context_evidence_mode", k.RequiredContextEvidenceMode, contextspec.Required)
 	} else if k.RequireContextEvidence {
 		k.RequiredContextEvidenceMode = contextspec.Required
@@ -36,23 +37,24 @@ func (k *contextConstraint) wantsEnvelope() bool {
 	return k.RequiredContextEvidenceMode != "" || k.MaxContextAgeSeconds > 0
 }
 
-func (k *contextConstraint) judge(c *call, u *ruling) {
+func (k *contextConstraint) judge(c *call, result *ruling) {
 	if !k.wantsEnvelope() {
 		return
 	}
-	e, fresh := c.facts.Envelope, false
+	e := c.facts.Envelope
+	fresh := false
 	if e == nil {
-		u.add(Block, Finding{Check: CheckContext, Reason: ReasonContextEvidenceMissing, Violation: "missing_context_evidence"})
-		u.add(Block, Finding{Check: CheckContext, Reason: ReasonContextSetDigestMissing})
+		result.add(Block, Finding{Check: CheckContext, Reason: ReasonContextEvidenceMissing, Violation: "missing_context_evidence"})
+		result.add(Block, Finding{Check: CheckContext, Reason: ReasonContextSetDigestMissing})
 	} else {
 		age, known := envelopeAge(e, c.facts.Now)
 		fresh = known && int64(age/time.Second) <= k.MaxContextAgeSeconds
 	}
 	if k.RequiredContextEvidenceMode != "" && (e == nil || e.EvidenceMode != contextspec.Required) {
-		u.add(Block, Finding{Check: CheckContext, Reason: ReasonContextEvidenceModeMismatch, Violation: "context_evidence_mode_violation"})
+		result.add(Block, Finding{Check: CheckContext, Reason: ReasonContextEvidenceModeMismatch, Violation: "context_evidence_mode_violation"})
 	}
 	if k.MaxContextAgeSeconds > 0 && !fresh {
-		u.add(Block, Finding{Check: CheckContext, Reason: ReasonContextFreshnessExceeded, Violation: "context_freshness_violation"})
+		result.add(Block, Finding{Check: CheckContext, Reason: ReasonContextFreshnessExceeded, Violation: "context_freshness_violation"})
 	}
 }
 
@@ -64,8 +66,11 @@ func envelopeAge(e *contextspec.Envelope, now time.Time) (age time.Duration, kno
 	}
 	known = true
 	for i := range e.Records {
-		at := e.Records[i].RetrievedAt
-		age, known = max(age, now.Sub(at)), known && at.Sub(now) <= clockSkew
+		retrieved := e.Records[i].RetrievedAt
+		age = max(age, now.Sub(retrieved))
+		if retrieved.Sub(now) > clockSkew {
+			known = false
+		}
 	}
 	return age, known
 }

@@ -35,33 +35,35 @@ func (k *credentialConstraint) compile() (on bool, err error) {
 	return on, err
 }
 
-func (k *credentialConstraint) judge(c *call, u *ruling) {
+func (k *credentialConstraint) judge(c *call, result *ruling) {
 	if k == nil {
 		return
 	}
 	const check = CheckCredential
-	x := &c.context
-	access, ttl := x.CredentialAccessType, x.CredentialTTLSeconds
-	u.blockIf(x.CredentialRef == "" || k.RequireJITCredential && access == "" || k.MaxCredentialTTLSeconds > 0 && ttl == 0,
-		check, ReasonCredentialEvidenceMissing)
-	u.blockIf(x.CredentialSource == "", check, ReasonCredentialSourceUnknown)
-	u.blockIf(access == "", check, ReasonCredentialAccessTypeUnknown)
-	u.blockIf(k.RequireJITCredential && access != "" && access != intent.AccessJIT, check, ReasonCredentialNotJIT)
-	u.blockIf(k.BlockStandingCredentials && access != intent.AccessJIT, check, ReasonStandingCredentialDisallowed)
-	u.blockIf(k.MaxCredentialTTLSeconds > 0 && ttl > k.MaxCredentialTTLSeconds, check, ReasonCredentialTTLExceeded)
-	k.judgeLists(u, check, x.CredentialSource, x.CredentialIssuer, access)
+	claim := &c.context
+	access := claim.CredentialAccessType
+	ttl := claim.CredentialTTLSeconds
+	lacksAccess := k.RequireJITCredential && access == ""
+	lacksTTL := k.MaxCredentialTTLSeconds > 0 && ttl == 0
+	result.blockIf(claim.CredentialRef == "" || lacksAccess || lacksTTL, check, ReasonCredentialEvidenceMissing)
+	result.blockIf(claim.CredentialSource == "", check, ReasonCredentialSourceUnknown)
+	result.blockIf(access == "", check, ReasonCredentialAccessTypeUnknown)
+	result.blockIf(k.RequireJITCredential && access != "" && access != intent.AccessJIT, check, ReasonCredentialNotJIT)
+	result.blockIf(k.BlockStandingCredentials && access != intent.AccessJIT, check, ReasonStandingCredentialDisallowed)
+	result.blockIf(k.MaxCredentialTTLSeconds > 0 && ttl > k.MaxCredentialTTLSeconds, check, ReasonCredentialTTLExceeded)
+	k.judgeLists(result, check, claim.CredentialSource, claim.CredentialIssuer, access)
 
 	differ := func(a, b string) bool { return a != "" && b != "" && a != b }
-	u.blockIf(x.CredentialTargetBinding != "" && x.CredentialTargetBinding != string(c.action.TargetBinding()),
+	result.blockIf(claim.CredentialTargetBinding != "" && claim.CredentialTargetBinding != string(c.action.TargetBinding()),
 		check, ReasonCredentialTargetBindingMismatch)
-	u.blockIf(differ(x.CredentialRunBinding, x.RunID), check, ReasonCredentialRunBindingMismatch)
-	u.blockIf(differ(x.CredentialJobBinding, x.JobID), check, ReasonCredentialJobBindingMismatch)
+	result.blockIf(differ(claim.CredentialRunBinding, claim.RunID), check, ReasonCredentialRunBindingMismatch)
+	result.blockIf(differ(claim.CredentialJobBinding, claim.JobID), check, ReasonCredentialJobBindingMismatch)
 }
 
-func (k *credentialConstraint) judgeLists(u *ruling, check Check, source intent.CredentialSource, issuer string, access intent.AccessType) {
-	u.blockIf(lacks(k.AllowedCredentialSources, source), check, ReasonCredentialSourceDisallowed)
-	u.blockIf(lacks(k.AllowedCredentialIssuers, issuer), check, ReasonCredentialIssuerDisallowed)
-	u.blockIf(lacks(k.AllowedCredentialAccessTypes, access), check, ReasonCredentialAccessTypeDisallowed)
+func (k *credentialConstraint) judgeLists(result *ruling, check Check, source intent.CredentialSource, issuer string, access intent.AccessType) {
+	result.blockIf(lacks(k.AllowedCredentialSources, source), check, ReasonCredentialSourceDisallowed)
+	result.blockIf(lacks(k.AllowedCredentialIssuers, issuer), check, ReasonCredentialIssuerDisallowed)
+	result.blockIf(lacks(k.AllowedCredentialAccessTypes, access), check, ReasonCredentialAccessTypeDisallowed)
 }
 
 // CheckCredential tests a credential that a broker has issued against the
@@ -69,17 +71,17 @@ func (k *credentialConstraint) judgeLists(u *ruling, check Check, source intent.
 func (n *Needs) CheckCredential(source intent.CredentialSource, issuer string, access intent.AccessType, ttlSeconds int64) []Finding {
 	// A broker may name access types of its own, which are not held against it.
 	standing := access == "" || access != intent.AccessJIT && !lacks(access.Values(), access)
-	var u ruling
+	var result ruling
 	for _, r := range n.receiptRules {
 		k := r.Credential
 		if k == nil {
 			continue
 		}
-		u.rule = r.Name
-		u.blockIf(k.MaxCredentialTTLSeconds > 0 && (ttlSeconds <= 0 || ttlSeconds > k.MaxCredentialTTLSeconds), CheckBroker, ReasonBrokerTTLExceeded)
-		u.blockIf(k.RequireJITCredential && access != intent.AccessJIT, CheckBroker, ReasonCredentialNotJIT)
-		u.blockIf(k.BlockStandingCredentials && standing, CheckBroker, ReasonStandingCredentialDisallowed)
-		k.judgeLists(&u, CheckBroker, source, issuer, access)
+		result.rule = r.Name
+		result.blockIf(k.MaxCredentialTTLSeconds > 0 && (ttlSeconds <= 0 || ttlSeconds > k.MaxCredentialTTLSeconds), CheckBroker, ReasonBrokerTTLExceeded)
+		result.blockIf(k.RequireJITCredential && access != intent.AccessJIT, CheckBroker, ReasonCredentialNotJIT)
+		result.blockIf(k.BlockStandingCredentials && standing, CheckBroker, ReasonStandingCredentialDisallowed)
+		k.judgeLists(&result, CheckBroker, source, issuer, access)
 	}
-	return u.findings
+	return result.findings
 }

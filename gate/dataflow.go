@@ -33,11 +33,14 @@ type dataflowConstraint struct {
 }
 
 func (d *dataflowConstraint) compile() (on bool, err error) {
-	d.TaintedSources, d.DestinationKinds = tidy.LowerSet(d.TaintedSources), tidy.LowerSet(d.DestinationKinds)
+	d.TaintedSources = tidy.LowerSet(d.TaintedSources)
+	d.DestinationKinds = tidy.LowerSet(d.DestinationKinds)
 	lowerSets(&d.DestinationOperations)
-	d.kinds, d.values = d.DestinationKinds, newValueList(&d.DestinationValues)
+	d.kinds = d.DestinationKinds
+	d.values = newValueList(&d.DestinationValues)
 	hasDestination := d.kinds != nil || d.DestinationValues != nil || d.DestinationOperations != nil
-	if d.Enabled = d.Enabled || hasDestination || d.TaintedSources != nil; !d.Enabled {
+	d.Enabled = d.Enabled || hasDestination || d.TaintedSources != nil
+	if !d.Enabled {
 		return false, nil
 	}
 	if !hasDestination {
@@ -51,10 +54,18 @@ func (d *dataflowConstraint) compile() (on bool, err error) {
 	return true, refusal("action", &d.Action, RequireApproval)
 }
 
-func (d *dataflowConstraint) judge(c *call, u *ruling) {
-	if d != nil && c.comesFrom(d.TaintedSources) && c.some(func(t intent.Target) bool {
-		return !lacks(d.kinds, t.Kind) && !lacks(d.DestinationOperations, t.Operation) && (d.DestinationValues == nil || d.values.has(c, t))
-	}) {
-		u.add(d.Action, Finding{Check: CheckDataflow, Reason: d.ReasonCode, Violation: d.Violation})
+func (d *dataflowConstraint) judge(c *call, result *ruling) {
+	if d == nil || !c.comesFrom(d.TaintedSources) {
+		return
 	}
+	if c.anyTarget(func(t intent.Target) bool { return d.isDestination(c, t) }) {
+		result.add(d.Action, Finding{Check: CheckDataflow, Reason: d.ReasonCode, Violation: d.Violation})
+	}
+}
+
+func (d *dataflowConstraint) isDestination(c *call, t intent.Target) bool {
+	if lacks(d.kinds, t.Kind) || lacks(d.DestinationOperations, t.Operation) {
+		return false
+	}
+	return d.DestinationValues == nil || d.values.has(c, t)
 }

@@ -35,7 +35,8 @@ func (d *document) digest() (canon.Digest, error) {
 		if text != nil {
 			sum.Write([]byte(","))
 		}
-		if text, _, err = rfc8785.Append(text[:0], plain.Bytes(), rfc8785.Options{MaxDepth: math.MaxInt}); err != nil {
+		text, _, err = rfc8785.Append(text[:0], plain.Bytes(), rfc8785.Options{MaxDepth: math.MaxInt})
+		if err != nil {
 			return "", err
 		}
 		sum.Write(text)

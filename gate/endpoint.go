@@ -47,14 +47,17 @@ func (e *endpointConstraint) compile() (on bool, err error) {
 	)
 	trimSets(&e.PathAllowlist, &e.PathDenylist)
 	lowerSets(&e.DomainAllowlist, &e.DomainDenylist)
-	if e.Enabled = e.Enabled || e.hasLists() || e.EgressClasses != nil || e.DestructiveAction != ""; !e.Enabled {
+	e.Enabled = e.Enabled || e.hasLists() || e.EgressClasses != nil || e.DestructiveAction != ""
+	if !e.Enabled {
 		return false, err
 	}
 	e.ReasonCode = cmp.Or(tidy.Trim(e.ReasonCode), ReasonEndpointConstraintViolation)
 	e.Violation = cmp.Or(tidy.Trim(e.Violation), Violation(ReasonEndpointConstraintViolation))
 	withoutDots := func(domain string) string { return cmp.Or(strings.TrimRight(domain, "."), domain) }
-	e.allowPaths, e.denyPaths = newPatternList(e.PathAllowlist, tidy.Path), newPatternList(e.PathDenylist, tidy.Path)
-	e.allowDomains, e.denyDomains = newPatternList(e.DomainAllowlist, withoutDots), newPatternList(e.DomainDenylist, withoutDots)
+	e.allowPaths = newPatternList(e.PathAllowlist, tidy.Path)
+	e.denyPaths = newPatternList(e.PathDenylist, tidy.Path)
+	e.allowDomains = newPatternList(e.DomainAllowlist, withoutDots)
+	e.denyDomains = newPatternList(e.DomainDenylist, withoutDots)
 	return true, cmp.Or(err, refusal("action", &e.Action, Block))
 }
 
@@ -74,59 +77,112 @@ func (e *endpointConstraint) hasLists() bool {
 	return e.PathAllowlist != nil || e.PathDenylist != nil || e.DomainAllowlist != nil || e.DomainDenylist != nil
 }
 
-func (e *endpointConstraint) judge(c *call, u *ruling) {
+// endpointFaults says what is wrong with any of a call's targets.
+type endpointFaults struct {
+	pathDenied, pathUnlisted     bool
+	domainDenied, domainUnlisted bool
+	egress, destructive          bool
+}
+
+func (e *endpointConstraint) judge(c *call, result *ruling) {
 	if e == nil {
 		return
 	}
 	if c.facts.Mapping != nil && c.action.NumTargets() == 0 && e.hasLists() {
-		u.add(Block, Finding{Check: CheckTools, Reason: ReasonToolTargetsUnmapped, Violation: "tool_targets_unmapped", Detail: e.mappingHint(c)})
+		result.add(Block, breach(CheckTools, ReasonToolTargetsUnmapped, e.mappingHint(c)))
 		return
 	}
-	var denied, unlisted, domainDenied, domainUnlisted, egress, destructive bool
+	var faults endpointFaults
 	for i := range c.action.NumTargets() {
-		t := c.target(i)
-		if t.Kind == intent.KindPath {
-			denied, unlisted = denied || e.denies(c, t.Value), unlisted || !e.allows(c, t.Value)
-			if c.resolved && strings.Contains(c.action.Target(i).Value, `\`) {
-				// On Unix a backslash is part of a name, so a ".." after it climbs further.
-				onUnix := tidy.Path(path.Clean(c.action.Target(i).Value))
-				denied, unlisted = denied || e.denies(c, onUnix), unlisted || !e.allows(c, onUnix)
-			}
-		}
-		if t.EndpointDomain != "" {
-			domainDenied = domainDenied || c.either(e.denyDomains.fit(t.EndpointDomain, domainFits))
-			domainUnlisted = domainUnlisted || e.DomainAllowlist != nil && !c.either(e.allowDomains.fit(t.EndpointDomain, domainFits))
-		} else if c.resolved && (t.Kind == intent.KindHost || t.Kind == intent.KindURL) {
-			// Nobody knows where this leads, so it passes no list.
-			domainUnlisted = e.DomainAllowlist != nil
-			domainDenied = domainDenied || e.DomainAllowlist == nil && e.DomainDenylist != nil
-		}
-		egress = egress || strings.HasPrefix(string(t.EndpointClass), "net.") && lacks(e.EgressClasses, t.EndpointClass)
-		destructive = destructive || t.Destructive && e.DestructiveAction != ""
+		e.checkTarget(c, i, &faults)
 	}
-	if !denied && !unlisted && !domainDenied && !domainUnlisted && !egress && !destructive {
-		return
+	if faults != (endpointFaults{}) {
+		e.report(faults, result)
 	}
-	report := func(found bool, code Reason, detail string, list []string) {
-		if found {
-			const most = 8
-			u.add(e.Action, Finding{Check: CheckEndpoint, Reason: code, Violation: Violation(code), Detail: detail + strings.Join(list[:min(len(list), most)], ", ")})
+}
+
+func (e *endpointConstraint) checkTarget(c *call, i int, faults *endpointFaults) {
+	t := c.target(i)
+	if t.Kind == intent.KindPath {
+		e.checkPath(c, t.Value, faults)
+		if c.resolved {
+			e.checkUnixPath(c, c.action.Target(i).Value, faults)
 		}
 	}
-	report(denied, ReasonEndpointPathDenied, "a path is on the denylist", nil)
-	report(unlisted, ReasonEndpointPathNotAllowlisted, "a path lies outside ", e.PathAllowlist)
-	report(domainDenied, ReasonEndpointDomainDenied, "a domain is on the denylist, or cannot be told", nil)
-	report(domainUnlisted, ReasonEndpointDomainNotAllowlisted, "a domain is not among ", e.DomainAllowlist)
-	report(egress, ReasonEndpointEgressClassNotAllowed, "network access is limited to ", tidy.Convert[string](e.EgressClasses))
-	if destructive {
-		u.add(e.DestructiveAction, Finding{Check: CheckEndpoint, Reason: ReasonEndpointDestructiveOperation, Violation: "destructive_operation"})
+	if t.EndpointDomain != "" {
+		e.checkDomain(c, t.EndpointDomain, faults)
+	} else if c.resolved && (t.Kind == intent.KindHost || t.Kind == intent.KindURL) {
+		// Nobody knows where this leads, so it passes no list.
+		if e.DomainAllowlist != nil {
+			faults.domainUnlisted = true
+		} else if e.DomainDenylist != nil {
+			faults.domainDenied = true
+		}
 	}
-	u.add(e.Action, Finding{Check: CheckEndpoint, Reason: e.ReasonCode, Violation: e.Violation})
+	if strings.HasPrefix(string(t.EndpointClass), "net.") && lacks(e.EgressClasses, t.EndpointClass) {
+		faults.egress = true
+	}
+	if t.Destructive && e.DestructiveAction != "" {
+		faults.destructive = true
+	}
+}
+
+func (e *endpointConstraint) checkPath(c *call, p string, faults *endpointFaults) {
+	faults.pathDenied = faults.pathDenied || e.denies(c, p)
+	faults.pathUnlisted = faults.pathUnlisted || !e.allows(c, p)
+}
+
+// checkUnixPath reads a backslash as part of a name, so that a ".." after it climbs further.
+func (e *endpointConstraint) checkUnixPath(c *call, written string, faults *endpointFaults) {
+	if strings.Contains(written, `\`) {
+		e.checkPath(c, tidy.Path(path.Clean(written)), faults)
+	}
+}
+
+func (e *endpointConstraint) checkDomain(c *call, domain string, faults *endpointFaults) {
+	faults.domainDenied = faults.domainDenied || c.either(e.denyDomains.fit(domain, domainFits))
+	if e.DomainAllowlist != nil {
+		faults.domainUnlisted = faults.domainUnlisted || !c.either(e.allowDomains.fit(domain, domainFits))
+	}
+}
+
+func (e *endpointConstraint) report(faults endpointFaults, result *ruling) {
+	add := func(code Reason, detail string) { result.add(e.Action, breach(CheckEndpoint, code, detail)) }
+	if faults.pathDenied {
+		add(ReasonEndpointPathDenied, "a path is on the denylist")
+	}
+	if faults.pathUnlisted {
+		add(ReasonEndpointPathNotAllowlisted, "a path lies outside "+firstFew(e.PathAllowlist))
+	}
+	if faults.domainDenied {
+		add(ReasonEndpointDomainDenied, "a domain is on the denylist, or cannot be told")
+	}
+	if faults.domainUnlisted {
+		add(ReasonEndpointDomainNotAllowlisted, "a domain is not among "+firstFew(e.DomainAllowlist))
+	}
+	if faults.egress {
+		add(ReasonEndpointEgressClassNotAllowed, "network access is limited to "+firstFew(e.EgressClasses))
+	}
+	if faults.destructive {
+		result.add(e.DestructiveAction, Finding{Check: CheckEndpoint, Reason: ReasonEndpointDestructiveOperation, Violation: "destructive_operation"})
+	}
+	result.add(e.Action, Finding{Check: CheckEndpoint, Reason: e.ReasonCode, Violation: e.Violation})
+}
+
+// firstFew spells as much of a list as fits in a message.
+func firstFew[S ~string](list []S) string {
+	const most = 8
+	return tidy.Join(list[:min(len(list), most)], ", ")
 }
 
 func (e *endpointConstraint) allows(c *call, p string) bool {
-	return e.PathAllowlist == nil || c.either(e.allowPaths.fit(p, pathFits)) ||
-		c.facts.Mapping.fitsRelative(p, func(p string) bool { return anyFits(e.PathAllowlist, p, pathFits) })
+	if e.PathAllowlist == nil {
+		return true
+	}
+	if c.either(e.allowPaths.fit(p, pathFits)) {
+		return true
+	}
+	return c.facts.Mapping.fitsRelative(p, func(spelling string) bool { return anyFits(e.PathAllowlist, spelling, pathFits) })
 }
 
 // denies tests a path against the denylist. The second reading also takes a
@@ -135,12 +191,13 @@ func (e *endpointConstraint) denies(c *call, p string) bool {
 	if e.PathDenylist == nil {
 		return false
 	}
-	if c.facts.Mapping.fitsRelative(p, func(p string) bool { return anyFits(e.denyPaths.resolved, p, deniedPathFits) }) {
+	fitsResolved := func(spelling string) bool { return anyFits(e.denyPaths.resolved, spelling, deniedPathFits) }
+	if c.facts.Mapping.fitsRelative(p, fitsResolved) {
 		return true
 	}
-	resolved := anyFits(e.denyPaths.resolved, p, deniedPathFits)
+	resolved := fitsResolved(p)
 	if !resolved && !tidy.IsAbs(p) && tidy.IsAbs(c.context.Workspace) {
-		resolved = anyFits(e.denyPaths.resolved, tidy.Path(c.context.Workspace+"/"+p), deniedPathFits)
+		resolved = fitsResolved(tidy.Path(c.context.Workspace + "/" + p))
 	}
 	return c.either(anyFits(e.PathDenylist, p, pathFits), resolved)
 }

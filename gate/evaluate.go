@@ -1,43 +1,12 @@
 package gate
 
 import (
-	"errors"
 	"strings"
 	"sync"
-	"time"
 
-	"github.com/toolgate/toolgate/contextspec"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
-
-// Facts is what the host vouches for, as opposed to what the intent claims.
-type Facts struct {
-	// Now is the time of the decision. A check that needs it fails if it is zero.
-	Now time.Time
-	// Envelope is context evidence that package contextspec has verified.
-	Envelope *contextspec.Envelope
-	// Inventory, if set, outranks the intent's own wrkr.* keys.
-	Inventory *Inventory
-	// KillSwitch is the state of the kill switch, if there is one.
-	KillSwitch *KillSwitch
-	// Trust is set for a call to an MCP server.
-	Trust *TrustFacts
-	// Capabilities are those that the tool's definition declares.
-	Capabilities []string
-	// Hints, if set, are the annotations of the tool's definition, and outrank the targets' own.
-	Hints *Hints
-	// History names tools that have run in the intent's session: see [Policy.Remember].
-	History []string
-	// Unsettled names, in the same way, tools that were admitted in the session but
-	// are not known to have ended well: they failed, still run, or were left to a
-	// user. An after_tools that only they fit may tighten a verdict, but never loosen it.
-	Unsettled []string
-	// Completed are the scenarios that the intent's run has completed.
-	Completed []ScenarioRef
-	// Mapping is set when the intent was built from a bare call with [Policy.Map].
-	Mapping *Mapping
-}
 
 // Evaluate judges an intent. It reads no clock, file or global state.
 //
@@ -55,18 +24,19 @@ func (p *Policy) Evaluate(in *intent.Normalized, facts Facts) (out Outcome) {
 	}
 
 	reachedRules := r.judge(&out)
-	var otherRules []MatchedRule
+	var milderRules []MatchedRule // those of the reading that does not stand
 	if r.disagrees || in.Ambiguous() || in.ScriptHash() != "" {
-		var other Outcome
 		r.resolved = true
-		if otherReachedRules := r.judge(&other); other.Verdict.Stricter(out.Verdict) {
-			out, other, reachedRules = other, out, otherReachedRules
+		var other Outcome
+		otherReachedRules := r.judge(&other)
+		if other.Verdict.Stricter(out.Verdict) {
+			out, other = other, out
+			reachedRules = otherReachedRules
 		}
-		if out.Frozen = out.Frozen || other.Frozen; out.Verdict != Block {
-			out.Needs.joinApprovals(&other.Needs)
-			otherRules = other.Rules
-		}
+		out.keepDemandsOf(&other)
+		milderRules = other.Rules
 	}
+
 	if reachedRules {
 		out.ContextSource = r.contextSource()
 		facts.KillSwitch.apply(in, facts.Now, &out)
@@ -74,24 +44,40 @@ func (p *Policy) Evaluate(in *intent.Normalized, facts Facts) (out Outcome) {
 	p.doc.MCPTrust.apply(facts.Trust, r.context.RiskClass, facts.Now, &out)
 
 	out.Needs.Scenarios = r.incomplete
-	if out.gatherNeeds(out.Rules); out.Verdict != Block {
-		out.gatherNeeds(otherRules)
+	out.gatherNeeds(out.Rules)
+	if out.Verdict != Block {
+		out.gatherNeeds(milderRules)
 	}
 	return out
 }
 
-// A reading is one pass over an intent.
+// keepDemandsOf carries over the freeze and the approvals of the milder reading,
+// so that no spelling escapes them.
+func (o *Outcome) keepDemandsOf(milder *Outcome) {
+	if milder.Frozen {
+		o.Frozen = true
+	}
+	if o.Verdict != Block {
+		o.Needs.joinApprovals(&milder.Needs)
+	}
+}
+
+func notEvaluable() Outcome {
+	finding := Finding{Check: CheckFailClosed, Reason: ReasonFailClosedIntentInvalid, Violation: "intent_not_evaluable"}
+	return Outcome{Verdict: Block, Findings: []Finding{finding}}
+}
+
+// A reading is a pass over an intent: first as it is written, then as it resolves.
 type reading struct {
 	policy  *Policy
 	in      *intent.Normalized
 	facts   Facts
 	context intent.Context
 
-	resolved  bool // this is the second pass
-	disagrees bool // the second pass would answer some question otherwise
-	inventory bool // the inventory knew a tool
-
-	incomplete []ScenarioRef
+	resolved      bool          // this is the second pass
+	disagrees     bool          // the second pass would answer some question otherwise
+	usedInventory bool          // the inventory knew a tool
+	incomplete    []ScenarioRef // those that a rule required in vain
 }
 
 // readings spares each evaluation its one large allocation.
@@ -99,7 +85,10 @@ var readings = sync.Pool{New: func() any { return new(reading) }}
 
 func newReading(p *Policy, in *intent.Normalized, facts *Facts) *reading {
 	r := readings.Get().(*reading)
-	r.policy, r.in, r.facts, r.context = p, in, *facts, in.Context()
+	r.policy = p
+	r.in = in
+	r.facts = *facts
+	r.context = in.Context()
 	return r
 }
 
@@ -110,70 +99,61 @@ func (r *reading) release() {
 
 // judge is the order of the checks. It fills in a zero Outcome.
 func (r *reading) judge(out *Outcome) (reachedRules bool) {
-	if m := r.facts.Mapping; m != nil && m.Unreadable != "" {
-		*out = blocked(Finding{Check: CheckTools, Reason: ReasonToolTargetUnreadable, Violation: "tool_target_unreadable", Detail: m.Unreadable})
+	mapping := r.facts.Mapping
+	if mapping != nil && mapping.Unreadable != "" {
+		out.Verdict = Block
+		out.Findings = []Finding{breach(CheckTools, ReasonToolTargetUnreadable, mapping.Unreadable)}
 		return false
 	}
-	if findings := r.policy.doc.FailClosed.judge(r); findings != nil {
-		*out = blocked(findings...)
-		if steps := r.in.Steps(); steps != nil { // an approval in advance lifts this block, but never a freeze
+
+	steps := r.in.Steps()
+	findings := r.policy.doc.FailClosed.judge(r)
+	if findings != nil {
+		out.Verdict = Block
+		out.Findings = findings
+		if steps != nil {
+			// An approval in advance lifts this block, but never a freeze.
 			out.Frozen = r.judgeScript(steps).Frozen
 		}
 		return false
 	}
-	if k := r.facts.KillSwitch; k != nil && k.unavailable {
-		k.apply(r.in, r.facts.Now, out)
+
+	killSwitch := r.facts.KillSwitch
+	if killSwitch != nil && killSwitch.unavailable {
+		killSwitch.apply(r.in, r.facts.Now, out)
 		return false
 	}
-	if steps := r.in.Steps(); steps != nil {
+
+	if steps != nil {
 		*out = r.judgeScript(steps)
-	} else {
-		c := r.call(r.in.Call(), 0)
-		c.judge(out)
+		return true
 	}
+	c := r.call(r.in.Call(), 0)
+	c.judge(out)
 	return true
 }
 
 // either answers a question that the two readings may answer differently.
 func (r *reading) either(asWritten, resolved bool) bool {
-	r.disagrees = r.disagrees || asWritten != resolved
-	return r.resolved && resolved || !r.resolved && asWritten
+	if asWritten != resolved {
+		r.disagrees = true
+	}
+	if r.resolved {
+		return resolved
+	}
+	return asWritten
 }
 
 func (r *reading) contextSource() string {
-	if r.facts.Envelope == nil && !r.inventory {
+	if r.facts.Envelope == nil && !r.usedInventory {
 		return ""
 	}
 	var sources []string
 	if r.facts.Envelope != nil {
 		sources = append(sources, "context_envelope")
 	}
-	if r.inventory {
+	if r.usedInventory {
 		sources = append(sources, r.facts.Inventory.source)
 	}
 	return strings.Join(tidy.Set(sources), ",")
-}
-
-func blocked(findings ...Finding) Outcome { return Outcome{Verdict: Block, Findings: findings} }
-
-func notEvaluable() Outcome {
-	return blocked(Finding{Check: CheckFailClosed, Reason: ReasonFailClosedIntentInvalid, Violation: "intent_not_evaluable"})
-}
-
-// Bind returns the intent that a decision on these facts records: see
-// [intent.Normalized.Bind]. An intent that contradicts the envelope is an error,
-// unless fail_closed covers it; then it comes back as it is, and Evaluate blocks it.
-func (p *Policy) Bind(in *intent.Normalized, facts Facts) (*intent.Normalized, error) {
-	b := intent.Binding{Envelope: facts.Envelope}
-	if facts.Envelope != nil {
-		b.EnvelopeAge, _ = envelopeAge(facts.Envelope, facts.Now)
-	}
-	if in.ScriptHash() == "" {
-		b.Wrkr = facts.Inventory.find(in.ToolName())
-	}
-	bound, err := in.Bind(b)
-	if errors.Is(err, intent.ErrClaim) && p.doc.FailClosed.covers(in.Context().RiskClass) {
-		return in, nil
-	}
-	return bound, err
 }

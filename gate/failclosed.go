@@ -55,7 +55,8 @@ type failClosed struct {
 func highRisks() []intent.RiskClass { return []intent.RiskClass{intent.RiskCritical, intent.RiskHigh} }
 
 func (f *failClosed) compile() error {
-	if f.RiskClasses = tidy.LowerSet(f.RiskClasses); f.Enabled && f.RiskClasses == nil {
+	f.RiskClasses = tidy.LowerSet(f.RiskClasses)
+	if f.Enabled && f.RiskClasses == nil {
 		f.RiskClasses = highRisks()
 	}
 	return cmp.Or(
@@ -69,37 +70,61 @@ func (f *failClosed) covers(risk intent.RiskClass) bool {
 	return f.Enabled && tidy.Has(f.RiskClasses, risk)
 }
 
-func (f *failClosed) judge(r *reading) (findings []Finding) {
+func (f *failClosed) judge(r *reading) []Finding {
 	if !f.covers(r.context.RiskClass) {
 		return nil
 	}
-	add := func(reason Reason, violation Violation) {
-		findings = append(findings, Finding{Check: CheckFailClosed, Reason: reason, Violation: violation})
-	}
-	missing := func(name string) { add(Reason("fail_closed_missing_"+name), Violation("missing_"+name)) }
-
-	hasUnknownClass := func(a *intent.Action) bool {
-		c := call{reading: r, action: a}
-		return c.some(func(t intent.Target) bool { return t.EndpointClass == intent.ClassOther })
-	}
-	top := r.in.Call()
-	unknownClass := hasUnknownClass(top) || r.resolved && slices.ContainsFunc(r.in.Steps(), hasUnknownClass)
+	var findings []Finding
 	for _, field := range f.RequiredFields {
-		switch {
-		case field == fieldTargets && top.NumTargets() == 0, field == fieldProvenance && top.Sources() == nil,
-			field == fieldDelegation && r.in.Delegation() == nil, field == fieldEndpointClass && unknownClass:
-			missing(string(field))
-		case field == fieldContextEvidence && r.facts.Envelope == nil:
-			add(ReasonContextEvidenceMissing, "missing_context_evidence")
+		if !r.hasField(field) {
+			findings = append(findings, missingField(string(field)))
 		}
 	}
 	for _, field := range f.RequiredHighRiskFields {
-		if !contextFieldsSet(&r.context)[slices.Index(field.Values(), field)] {
-			missing(string(field))
+		i := slices.Index(field.Values(), field)
+		if !contextFieldsSet(&r.context)[i] {
+			findings = append(findings, missingField(string(field)))
 		}
 	}
-	if unknownClass {
-		add(ReasonFailClosedEndpointClassUnknown, "endpoint_class_unknown")
+	if r.hasUnknownClass() {
+		findings = append(findings, Finding{Check: CheckFailClosed, Reason: ReasonFailClosedEndpointClassUnknown, Violation: "endpoint_class_unknown"})
 	}
 	return findings
+}
+
+func missingField(name string) Finding {
+	reason := Reason("fail_closed_missing_" + name)
+	if name == string(fieldContextEvidence) {
+		reason = ReasonContextEvidenceMissing
+	}
+	return Finding{Check: CheckFailClosed, Reason: reason, Violation: Violation("missing_" + name)}
+}
+
+func (r *reading) hasField(field requiredField) bool {
+	switch field {
+	case fieldTargets:
+		return r.in.Call().NumTargets() > 0
+	case fieldProvenance:
+		return r.in.Call().Sources() != nil
+	case fieldEndpointClass:
+		return !r.hasUnknownClass()
+	case fieldDelegation:
+		return r.in.Delegation() != nil
+	case fieldContextEvidence:
+		return r.facts.Envelope != nil
+	}
+	return false
+}
+
+// hasUnknownClass reports whether a target is of class other. The second reading
+// also looks at steps, whose targets a script's own may hide.
+func (r *reading) hasUnknownClass() bool {
+	inAction := func(action *intent.Action) bool {
+		c := call{reading: r, action: action}
+		return c.anyTarget(func(t intent.Target) bool { return t.EndpointClass == intent.ClassOther })
+	}
+	if inAction(r.in.Call()) {
+		return true
+	}
+	return r.resolved && slices.ContainsFunc(r.in.Steps(), inAction)
 }

@@ -51,7 +51,12 @@ func (d *FreezeDecision) worse(other *FreezeDecision) *FreezeDecision {
 		return cmp.Or(d, other)
 	}
 	rank := map[FreezeStatus]int{FreezeActive: 1, FreezeInvalid: 2}
-	if cmp.Or(rank[other.Status]-rank[d.Status], other.Effect.rank()-d.Effect.rank(), cmp.Compare(d.WindowName, other.WindowName)) > 0 {
+	order := cmp.Or(
+		cmp.Compare(rank[other.Status], rank[d.Status]),
+		cmp.Compare(other.Effect.rank(), d.Effect.rank()),
+		cmp.Compare(d.WindowName, other.WindowName),
+	)
+	if order > 0 {
 		return other
 	}
 	return d
@@ -106,8 +111,11 @@ func loadZone(name string) (*time.Location, error) {
 // compile leaves a bad zone or time to block calls, as Gait does, so that the
 // two load the same policies.
 func (f *freezeConstraint) compile() (on bool, err error) {
-	f.Timezone, f.Reason, f.Effect = tidy.Trim(f.Timezone), tidy.Trim(f.Reason), tidy.Lower(f.Effect)
-	f.Environments, f.RiskClasses = tidy.LowerSet(f.Environments), tidy.LowerSet(f.RiskClasses)
+	f.Timezone = tidy.Trim(f.Timezone)
+	f.Reason = tidy.Trim(f.Reason)
+	f.Effect = tidy.Lower(f.Effect)
+	f.Environments = tidy.LowerSet(f.Environments)
+	f.RiskClasses = tidy.LowerSet(f.RiskClasses)
 	f.Enabled = f.Enabled || f.Timezone != "" || f.Reason != "" || f.Effect != "" || f.Environments != nil || f.RiskClasses != nil || len(f.Windows) > 0
 	if !f.Enabled {
 		return false, nil
@@ -119,7 +127,8 @@ func (f *freezeConstraint) compile() (on bool, err error) {
 		return true, at("windows", errors.New("at least one window is required"))
 	}
 	zone, err := loadZone(f.Timezone)
-	if f.badZone = err != nil; f.badZone {
+	f.badZone = err != nil
+	if f.badZone {
 		zone = time.UTC
 	}
 	for i := range f.Windows {
@@ -131,52 +140,76 @@ func (f *freezeConstraint) compile() (on bool, err error) {
 		start, startErr := time.ParseInLocation(layout, w.Start, zone)
 		end, endErr := time.ParseInLocation(layout, w.End, zone)
 		w.Name = cmp.Or(tidy.Trim(w.Name), "window-"+strconv.Itoa(i+1))
-		w.start, w.end, w.valid = start.UTC(), end.UTC(), startErr == nil && endErr == nil && end.After(start)
+		w.start = start.UTC()
+		w.end = end.UTC()
+		w.valid = startErr == nil && endErr == nil && end.After(start)
 	}
 	return true, nil
 }
 
-func (f *freezeConstraint) judge(c *call, u *ruling) {
+func (f *freezeConstraint) judge(c *call, result *ruling) {
 	if f == nil {
 		return
 	}
 	d := &FreezeDecision{Status: FreezeInactive, Effect: f.Effect, Timezone: f.Timezone, EvaluatedAt: c.facts.Now.UTC()}
-	u.freeze = d
-	environment := tidy.Lower(c.context.Environment)
-	elsewhere := lacks(f.Environments, environment)
-	if lacks(f.RiskClasses, c.context.RiskClass) || c.either(elsewhere, elsewhere && environment != "") {
+	result.freeze = d
+	if !f.covers(c) {
 		return
 	}
 	f.decide(d)
-	if d.Status != FreezeInactive {
-		floor := f.Effect
-		if d.Status == FreezeInvalid {
-			floor = Block
-		}
-		u.add(floor, Finding{Check: CheckFreeze, Reason: d.ReasonCode, Violation: Violation(d.ReasonCode), Detail: d.Reason})
+	switch d.Status {
+	case FreezeActive:
+		result.add(f.Effect, breach(CheckFreeze, d.ReasonCode, d.Reason))
+	case FreezeInvalid:
+		result.add(Block, breach(CheckFreeze, d.ReasonCode, d.Reason))
 	}
+}
+
+// covers reports whether the freeze is meant for a call. The second reading
+// takes a call that names no environment to be in any.
+func (f *freezeConstraint) covers(c *call) bool {
+	if lacks(f.RiskClasses, c.context.RiskClass) {
+		return false
+	}
+	environment := tidy.Lower(c.context.Environment)
+	listed := !lacks(f.Environments, environment)
+	return c.either(listed, listed || environment == "")
 }
 
 func (f *freezeConstraint) decide(d *FreezeDecision) {
 	now := d.EvaluatedAt
-	switch {
-	case f.badZone:
-		d.Status, d.ReasonCode, d.Reason = FreezeInvalid, ReasonFreezeWindowInvalidTimezone, fmt.Sprintf("the time zone %q is not known on this system", f.Timezone)
+	if f.badZone {
+		d.invalidate(ReasonFreezeWindowInvalidTimezone, fmt.Sprintf("the time zone %q is not known on this system", f.Timezone))
 		return
-	case now.IsZero():
-		d.Status, d.ReasonCode, d.Reason = FreezeInvalid, ReasonFreezeWindowTimeUnknown, "the evaluation was given no time"
+	}
+	if now.IsZero() {
+		d.invalidate(ReasonFreezeWindowTimeUnknown, "the evaluation was given no time")
 		return
 	}
 	for _, w := range f.Windows {
 		if !w.valid {
-			d.Status, d.ReasonCode, d.WindowName = FreezeInvalid, ReasonFreezeWindowInvalidWindow, w.Name
-			d.Reason = "start and end must read YYYY-MM-DDThh:mm:ss, with no offset, and be in order"
+			d.invalidate(ReasonFreezeWindowInvalidWindow, "start and end must read YYYY-MM-DDThh:mm:ss, with no offset, and be in order")
+			d.WindowName = w.Name
 			return
 		}
-		if !now.Before(w.start) && now.Before(w.end) {
-			d.Status, d.ReasonCode, d.Reason = FreezeActive, Reason("freeze_window_active_"+f.Effect), cmp.Or(f.Reason, w.Name)
-			d.WindowName, d.WindowStart, d.WindowEnd = w.Name, w.start, w.end
-			return
+		if now.Before(w.start) || !now.Before(w.end) {
+			continue
 		}
+		d.Status = FreezeActive
+		d.ReasonCode = ReasonFreezeWindowActiveBlock
+		if f.Effect == RequireApproval {
+			d.ReasonCode = ReasonFreezeWindowActiveRequireApproval
+		}
+		d.Reason = cmp.Or(f.Reason, w.Name)
+		d.WindowName = w.Name
+		d.WindowStart = w.start
+		d.WindowEnd = w.end
+		return
 	}
+}
+
+func (d *FreezeDecision) invalidate(code Reason, why string) {
+	d.Status = FreezeInvalid
+	d.ReasonCode = code
+	d.Reason = why
 }

@@ -30,12 +30,23 @@ func (d *document) wantsHints() bool {
 // hold tests the definition's hints if the host gave them, and else the targets'.
 func (a *annotations) hold(c *call) bool {
 	if h := c.facts.Hints; h != nil {
-		is := func(want *bool, got bool) bool { return want == nil || *want == got }
-		return is(a.ReadOnlyHint, h.ReadOnly) && is(a.DestructiveHint, h.Destructive) && is(a.IdempotentHint, h.Idempotent) && is(a.OpenWorldHint, h.OpenWorld)
+		return hintFits(a.ReadOnlyHint, h.ReadOnly) &&
+			hintFits(a.DestructiveHint, h.Destructive) &&
+			hintFits(a.IdempotentHint, h.Idempotent) &&
+			hintFits(a.OpenWorldHint, h.OpenWorld)
 	}
-	type target = intent.Target
-	return (a.ReadOnlyHint == nil || c.some(func(t target) bool { return t.ReadOnlyHint == *a.ReadOnlyHint })) &&
-		(a.DestructiveHint == nil || c.some(func(t target) bool { return t.DestructiveHint == *a.DestructiveHint })) &&
-		(a.IdempotentHint == nil || c.some(func(t target) bool { return t.IdempotentHint == *a.IdempotentHint })) &&
-		(a.OpenWorldHint == nil || c.some(func(t target) bool { return t.OpenWorldHint == *a.OpenWorldHint }))
+	return c.hasHint(a.ReadOnlyHint, func(t intent.Target) bool { return t.ReadOnlyHint }) &&
+		c.hasHint(a.DestructiveHint, func(t intent.Target) bool { return t.DestructiveHint }) &&
+		c.hasHint(a.IdempotentHint, func(t intent.Target) bool { return t.IdempotentHint }) &&
+		c.hasHint(a.OpenWorldHint, func(t intent.Target) bool { return t.OpenWorldHint })
+}
+
+func hintFits(wanted *bool, hint bool) bool { return wanted == nil || *wanted == hint }
+
+// hasHint reports whether some target's hint is as wanted, if anything is wanted.
+func (c *call) hasHint(wanted *bool, hintOf func(intent.Target) bool) bool {
+	if wanted == nil {
+		return true
+	}
+	return c.anyTarget(func(t intent.Target) bool { return hintOf(t) == *wanted })
 }

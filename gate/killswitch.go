@@ -121,9 +121,15 @@ func ParseKillSwitch(data []byte) (*KillSwitch, error) {
 }
 
 func (s *Stop) normalize() error {
-	s.EntryID, s.AgentID, s.Identity, s.TargetValue = tidy.Trim(s.EntryID), tidy.Trim(s.AgentID), tidy.Trim(s.Identity), tidy.Trim(s.TargetValue)
-	s.ToolName, s.Environment, s.TargetKind = tidy.Lower(s.ToolName), tidy.Lower(s.Environment), tidy.Lower(s.TargetKind)
-	s.PathPrefixes, s.WorkspacePrefixes = resolveAll(tidy.Set(s.PathPrefixes), tidy.Path), resolveAll(tidy.Set(s.WorkspacePrefixes), tidy.Path)
+	s.EntryID = tidy.Trim(s.EntryID)
+	s.AgentID = tidy.Trim(s.AgentID)
+	s.Identity = tidy.Trim(s.Identity)
+	s.TargetValue = tidy.Trim(s.TargetValue)
+	s.ToolName = tidy.Lower(s.ToolName)
+	s.Environment = tidy.Lower(s.Environment)
+	s.TargetKind = tidy.Lower(s.TargetKind)
+	s.PathPrefixes = resolveAll(tidy.Set(s.PathPrefixes), tidy.Path)
+	s.WorkspacePrefixes = resolveAll(tidy.Set(s.WorkspacePrefixes), tidy.Path)
 	switch {
 	case s.CreatedAt.IsZero():
 		return errors.New("created_at is required")
@@ -139,71 +145,92 @@ func (s *Stop) normalize() error {
 func (k *KillSwitch) Check(in *intent.Normalized, now time.Time) *KillSwitchDecision {
 	d := &KillSwitchDecision{Status: KillSwitchInactive, EvaluatedAt: now.UTC()}
 	if k.unavailable {
-		d.Status, d.ReasonCode = KillSwitchUnavailable, ReasonKillSwitchStateUnavailable
+		d.Status = KillSwitchUnavailable
+		d.ReasonCode = ReasonKillSwitchStateUnavailable
 		d.ReasonCodes = []Reason{d.ReasonCode}
 		return d
 	}
 	for i := range k.stops {
 		s := &k.stops[i]
-		if !s.Enabled || !s.ExpiresAt.IsZero() && !s.ExpiresAt.After(now) {
+		expired := !s.ExpiresAt.IsZero() && !s.ExpiresAt.After(now)
+		if !s.Enabled || expired {
 			continue
 		}
-		if selectors, hit := s.hits(in); hit {
-			d.Status = KillSwitchActive
-			d.ReasonCodes, d.MatchedEntryIDs = append(d.ReasonCodes, selectors...), append(d.MatchedEntryIDs, s.EntryID)
+		selectors, hit := s.hits(in)
+		if !hit {
+			continue
 		}
+		d.Status = KillSwitchActive
+		d.ReasonCodes = append(d.ReasonCodes, selectors...)
+		d.MatchedEntryIDs = append(d.MatchedEntryIDs, s.EntryID)
 	}
 	if d.Status == KillSwitchActive {
-		d.ReasonCodes, d.MatchedEntryIDs = tidy.Set(append(d.ReasonCodes, ReasonKillSwitchActive)), tidy.Set(d.MatchedEntryIDs)
+		d.ReasonCodes = tidy.Set(append(d.ReasonCodes, ReasonKillSwitchActive))
+		d.MatchedEntryIDs = tidy.Set(d.MatchedEntryIDs)
 		d.ReasonCode = d.ReasonCodes[min(1, len(d.ReasonCodes)-1)] // kill_switch_active sorts first
 	}
 	return d
 }
 
+// hits reports whether an intent fits all the selectors that are set, and names them.
 func (s *Stop) hits(in *intent.Normalized) (selectors []Reason, hit bool) {
 	actions := append(in.Steps(), in.Call())
 	if carrier := in.Carrier(); carrier != nil {
 		actions = append(actions, carrier)
 	}
-	someTarget := func(fits func(written, resolved intent.Target) bool) bool {
-		return slices.ContainsFunc(actions, func(a *intent.Action) bool {
-			for i := range a.NumTargets() {
-				if fits(a.Target(i), a.Resolved(i)) {
-					return true
-				}
-			}
-			return false
-		})
-	}
-	under := func(p string, roots []string) bool {
-		return slices.ContainsFunc(roots, func(root string) bool { return tidy.Under(p, root) })
-	}
 	context := in.Context()
-	hit = true
-	selects := func(set bool, code Reason, fits func() bool) {
-		if set && hit {
-			selectors, hit = append(selectors, code), fits()
+	for _, selector := range []struct {
+		set    bool
+		reason Reason
+		fits   func() bool
+	}{
+		{s.AgentID != "", ReasonKillSwitchAgentIDActive, func() bool { return s.AgentID == context.AgentID }},
+		{s.Identity != "", ReasonKillSwitchIdentityActive, func() bool { return s.Identity == context.Identity }},
+		{s.Environment != "", ReasonKillSwitchEnvironmentActive, func() bool { return s.Environment == tidy.Lower(context.Environment) }},
+		{s.WorkspacePrefixes != nil, ReasonKillSwitchWorkspaceActive, func() bool { return underAny(tidy.Path(context.Workspace), s.WorkspacePrefixes) }},
+		{s.ToolName != "", ReasonKillSwitchToolNameActive, func() bool { return slices.ContainsFunc(actions, s.fitsTool) }},
+		{s.TargetKind != "" || s.TargetValue != "", ReasonKillSwitchTargetActive, func() bool { return anyTargetOf(actions, s.fitsTarget) }},
+		{s.PathPrefixes != nil, ReasonKillSwitchPathActive, func() bool { return anyTargetOf(actions, s.fitsPath) }},
+	} {
+		if !selector.set {
+			continue
+		}
+		if !selector.fits() {
+			return nil, false
+		}
+		selectors = append(selectors, selector.reason)
+	}
+	return selectors, true
+}
+
+func (s *Stop) fitsTool(action *intent.Action) bool { return action.ToolName() == s.ToolName }
+
+func (s *Stop) fitsTarget(written, resolved intent.Target) bool {
+	if s.TargetKind != "" && s.TargetKind != written.Kind {
+		return false
+	}
+	if s.TargetValue == "" || s.TargetValue == written.Value {
+		return true
+	}
+	return written.Kind == intent.KindPath && tidy.Path(s.TargetValue) == resolved.Value
+}
+
+func (s *Stop) fitsPath(written, resolved intent.Target) bool {
+	if written.Kind != intent.KindPath {
+		return false
+	}
+	return underAny(resolved.Value, s.PathPrefixes) || underAny(path.Clean(written.Value), s.PathPrefixes)
+}
+
+func anyTargetOf(actions []*intent.Action, fits func(written, resolved intent.Target) bool) bool {
+	for _, action := range actions {
+		for i := range action.NumTargets() {
+			if fits(action.Target(i), action.Resolved(i)) {
+				return true
+			}
 		}
 	}
-	selects(s.AgentID != "", ReasonKillSwitchAgentIDActive, func() bool { return s.AgentID == context.AgentID })
-	selects(s.Identity != "", ReasonKillSwitchIdentityActive, func() bool { return s.Identity == context.Identity })
-	selects(s.Environment != "", ReasonKillSwitchEnvironmentActive, func() bool { return s.Environment == tidy.Lower(context.Environment) })
-	selects(s.WorkspacePrefixes != nil, ReasonKillSwitchWorkspaceActive, func() bool { return under(tidy.Path(context.Workspace), s.WorkspacePrefixes) })
-	selects(s.ToolName != "", ReasonKillSwitchToolNameActive, func() bool {
-		return slices.ContainsFunc(actions, func(a *intent.Action) bool { return a.ToolName() == s.ToolName })
-	})
-	selects(s.TargetKind != "" || s.TargetValue != "", ReasonKillSwitchTargetActive, func() bool {
-		return someTarget(func(t, resolved intent.Target) bool {
-			return (s.TargetKind == "" || s.TargetKind == t.Kind) &&
-				(s.TargetValue == "" || s.TargetValue == t.Value || t.Kind == intent.KindPath && tidy.Path(s.TargetValue) == resolved.Value)
-		})
-	})
-	selects(s.PathPrefixes != nil, ReasonKillSwitchPathActive, func() bool {
-		return someTarget(func(t, resolved intent.Target) bool {
-			return t.Kind == intent.KindPath && (under(resolved.Value, s.PathPrefixes) || under(path.Clean(t.Value), s.PathPrefixes))
-		})
-	})
-	return selectors, hit
+	return false
 }
 
 func (k *KillSwitch) apply(in *intent.Normalized, now time.Time, out *Outcome) {

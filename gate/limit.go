@@ -56,7 +56,8 @@ func (l *Limit) compileRate() (on bool, err error) {
 	if l.Requests == 0 {
 		return false, nil
 	}
-	l.Window, l.Scope = cmp.Or(tidy.Lower(l.Window), Minute), cmp.Or(tidy.Lower(l.Scope), PerToolIdentity)
+	l.Window = cmp.Or(tidy.Lower(l.Window), Minute)
+	l.Scope = cmp.Or(tidy.Lower(l.Scope), PerToolIdentity)
 	return true, cmp.Or(
 		notNegative("requests", l.Requests),
 		oneOf("window", l.Window, l.Window.Values()...),
@@ -71,18 +72,25 @@ func (l *Limit) compileBudget() (on bool, err error) {
 	return l.compileRate()
 }
 
-// joinTo adds l to limits, keeping the tightest for each window and scope.
-func (l *Limit) joinTo(limits []Limit) []Limit {
-	if l == nil {
+// withLimit adds a limit, if there is one, and keeps the tightest for each window and scope.
+func withLimit(limits []Limit, added *Limit) []Limit {
+	if added == nil {
 		return limits
 	}
-	if i := slices.IndexFunc(limits, func(o Limit) bool { return o.Window == l.Window && o.Scope == l.Scope }); i >= 0 {
-		limits[i].Requests = min(limits[i].Requests, l.Requests)
+	i := slices.IndexFunc(limits, func(l Limit) bool { return l.Window == added.Window && l.Scope == added.Scope })
+	if i < 0 {
+		limits = append(limits, *added)
 	} else {
-		limits = append(limits, *l)
+		limits[i].Requests = min(limits[i].Requests, added.Requests)
 	}
-	slices.SortFunc(limits, func(a, b Limit) int {
-		return cmp.Or(cmp.Compare(a.Requests, b.Requests), cmp.Compare(a.Window.Duration(), b.Window.Duration()), cmp.Compare(a.Scope, b.Scope))
-	})
+	slices.SortFunc(limits, tightestFirst)
 	return limits
+}
+
+func tightestFirst(a, b Limit) int {
+	return cmp.Or(
+		cmp.Compare(a.Requests, b.Requests),
+		cmp.Compare(a.Window.Duration(), b.Window.Duration()),
+		cmp.Compare(a.Scope, b.Scope),
+	)
 }

@@ -75,7 +75,8 @@ func (l *linter) path(keys ...string) []string {
 func (l *linter) add(severity Severity, code, summary, remediation string, keys ...string) {
 	lint := Lint{Code: LintCode("policy." + code), Severity: severity, Summary: summary, Remediation: remediation}
 	if l.rule != nil {
-		lint.Rule, lint.Summary = l.rule.Name, fmt.Sprintf("rule %q %s", l.rule.Name, summary)
+		lint.Rule = l.rule.Name
+		lint.Summary = fmt.Sprintf("rule %q %s", l.rule.Name, summary)
 		lint.Line = l.source.Locate(&yamldoc.Error{Path: l.path(keys...)}).Line
 	}
 	l.found = append(l.found, lint)

@@ -1,7 +1,6 @@
 package gate
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 
@@ -46,40 +45,82 @@ func (o *Outcome) gatherNeeds(rules []MatchedRule) {
 	if !slices.ContainsFunc(rules, func(m MatchedRule) bool { return m.rule.hasNeeds }) {
 		return
 	}
-	n, blocked := &o.Needs, o.Verdict == Block
-	var references, scopes []string
-	var referenceStep int
-	for _, m := range rules {
-		r := m.rule
-		if blocked && !m.decisive {
-			continue
-		}
-		n.receiptRules = append(n.receiptRules, r)
-		n.RateLimits, n.Budgets = r.RateLimit.joinTo(n.RateLimits), r.DestructiveBudget.joinTo(n.Budgets)
-		n.Broker = n.Broker || r.RequireBrokerCredential
-		n.BrokerScopes = append(n.BrokerScopes, r.BrokerScopes...)
-		if r.BrokerReference != "" && (references == nil || m.Step == referenceStep) {
-			references, referenceStep = append(references, r.BrokerReference), m.Step
-		}
-		d := r.Match.Delegation
-		if d == nil {
-			continue
-		}
-		n.Delegation = n.Delegation || d.RequireDelegation || !blocked
-		if m.decisive && !m.Uncertain {
-			scopes = append(scopes, d.DelegationScopes...)
-		} else {
-			n.needScopes(d.DelegationScopes)
-		}
+	blocked := o.Verdict == Block
+	if blocked {
+		rules = slices.DeleteFunc(slices.Clone(rules), func(m MatchedRule) bool { return !m.decisive })
 	}
-	n.needScopes(scopes)
-	n.BrokerScopes = tidy.Set(n.BrokerScopes)
-	n.BrokerReference = cmp.Or(n.BrokerReference, strings.Join(tidy.Set(references), ","))
+	o.Needs.addLimits(rules)
+	o.Needs.addBroker(rules)
+	o.Needs.addDelegation(rules, blocked)
 }
 
-func (n *Needs) needScopes(scopes []string) {
+func (n *Needs) addLimits(rules []MatchedRule) {
+	for _, m := range rules {
+		n.RateLimits = withLimit(n.RateLimits, m.rule.RateLimit)
+		n.Budgets = withLimit(n.Budgets, m.rule.DestructiveBudget)
+	}
+}
+
+func (n *Needs) addBroker(rules []MatchedRule) {
+	for _, m := range rules {
+		if m.rule.RequireBrokerCredential {
+			n.Broker = true
+		}
+		n.BrokerScopes = append(n.BrokerScopes, m.rule.BrokerScopes...)
+		n.receiptRules = append(n.receiptRules, m.rule)
+	}
+	n.BrokerScopes = tidy.Set(n.BrokerScopes)
+	if n.BrokerReference == "" {
+		n.BrokerReference = brokerReference(rules)
+	}
+}
+
+// brokerReference joins the references of the first step that has any.
+func brokerReference(rules []MatchedRule) string {
+	var references []string
+	var step int
+	for _, m := range rules {
+		if m.rule.BrokerReference == "" {
+			continue
+		}
+		if references == nil {
+			step = m.Step
+		}
+		if m.Step == step {
+			references = append(references, m.rule.BrokerReference)
+		}
+	}
+	return strings.Join(tidy.Set(references), ",")
+}
+
+// addDelegation asks for tokens. A scope of any rule that certainly decided will
+// do for all of those; each other rule wants one of its own.
+func (n *Needs) addDelegation(rules []MatchedRule, blocked bool) {
+	var decidingScopes []string
+	for _, m := range rules {
+		delegation := m.rule.Match.Delegation
+		if delegation == nil {
+			continue
+		}
+		if delegation.RequireDelegation || !blocked {
+			n.Delegation = true
+		}
+		if m.decisive && !m.Uncertain {
+			decidingScopes = append(decidingScopes, delegation.DelegationScopes...)
+		} else {
+			n.addScopeSet(delegation.DelegationScopes)
+		}
+	}
+	n.addScopeSet(decidingScopes)
+}
+
+func (n *Needs) addScopeSet(scopes []string) {
 	scopes = tidy.Set(scopes)
-	if scopes != nil && !slices.ContainsFunc(n.DelegationScopes, func(s []string) bool { return slices.Equal(s, scopes) }) {
+	if scopes == nil {
+		return
+	}
+	known := slices.ContainsFunc(n.DelegationScopes, func(set []string) bool { return slices.Equal(set, scopes) })
+	if !known {
 		n.DelegationScopes = append(n.DelegationScopes, scopes)
 	}
 }

@@ -99,6 +99,11 @@ type Finding struct {
 	Detail string
 }
 
+// breach is a finding whose code is both the reason and the violation.
+func breach(check Check, code Reason, detail string) Finding {
+	return Finding{Check: check, Reason: code, Violation: Violation(code), Detail: detail}
+}
+
 // Add records a finding, and makes the verdict at least as restrictive as floor.
 func (o *Outcome) Add(floor Verdict, f Finding) {
 	o.raise(floor)
@@ -129,7 +134,8 @@ func (o Outcome) Violations() []Violation {
 func codes[S ~string](findings []Finding, code func(*Finding) S) []S {
 	out := []S{}
 	for i := range findings {
-		if c := code(&findings[i]); c != "" {
+		c := code(&findings[i])
+		if c != "" {
 			out = append(out, c)
 		}
 	}
@@ -145,8 +151,10 @@ func (o Outcome) MatchedRule() string {
 		if !r.silent {
 			names = append(names, r.Name)
 		}
-		if i+1 == len(o.Rules) || o.Rules[i+1].Step != r.Step {
-			steps, names = append(steps, strings.Join(tidy.Set(names), ",")), names[:0]
+		lastOfStep := i+1 == len(o.Rules) || o.Rules[i+1].Step != r.Step
+		if lastOfStep {
+			steps = append(steps, strings.Join(tidy.Set(names), ","))
+			names = names[:0]
 		}
 	}
 	return strings.Join(tidy.Set(steps), ",")
@@ -154,5 +162,13 @@ func (o Outcome) MatchedRule() string {
 
 // Result returns the outcome as the contract's document, dated as the intent is.
 func (o Outcome) Result(createdAt time.Time) Result {
-	return Result{ResultSchemaID, wire.SchemaVersion, createdAt, wire.Producer, o.Verdict, o.Reasons(), o.Violations()}
+	return Result{
+		SchemaID:        ResultSchemaID,
+		SchemaVersion:   wire.SchemaVersion,
+		CreatedAt:       createdAt,
+		ProducerVersion: wire.Producer,
+		Verdict:         o.Verdict,
+		ReasonCodes:     o.Reasons(),
+		Violations:      o.Violations(),
+	}
 }

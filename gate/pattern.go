@@ -27,7 +27,8 @@ type valueList struct{ written, resolved []string }
 
 // newValueList returns nil for an empty list.
 func newValueList(list *[]string) *valueList {
-	if *list = tidy.Set(*list); *list == nil {
+	*list = tidy.Set(*list)
+	if *list == nil {
 		return nil
 	}
 	return &valueList{*list, resolveAll(*list, tidy.Path)}
@@ -37,8 +38,10 @@ func (l *valueList) has(c *call, t intent.Target) bool {
 	if t.Kind != intent.KindPath {
 		return tidy.Has(l.written, t.Value)
 	}
-	return c.either(tidy.Has(l.written, t.Value), tidy.Has(l.resolved, t.Value)) ||
-		c.facts.Mapping.fitsRelative(t.Value, func(p string) bool { return tidy.Has(l.resolved, p) })
+	if c.either(tidy.Has(l.written, t.Value), tidy.Has(l.resolved, t.Value)) {
+		return true
+	}
+	return c.facts.Mapping.fitsRelative(t.Value, func(p string) bool { return tidy.Has(l.resolved, p) })
 }
 
 // A patternList is a set of path or domain patterns.
@@ -77,6 +80,11 @@ func anyFits(patterns []string, value string, fits func(pattern, value string) b
 	return false
 }
 
+// underAny reports whether a clean path is one of the roots, or lies below one.
+func underAny(p string, roots []string) bool {
+	return slices.ContainsFunc(roots, func(root string) bool { return tidy.Under(p, root) })
+}
+
 // globFits is path.Match, where text also fits itself.
 func globFits(pattern, text string) bool {
 	if pattern == text {
@@ -110,12 +118,16 @@ func deniedPathFits(pattern, p string) bool {
 	for j < len(have) {
 		switch {
 		case i < len(want) && want[i] == "**":
-			star, taken, i = i, j, i+1
+			star = i
+			taken = j
+			i++
 		case i < len(want) && globFits(want[i], have[j]):
-			i, j = i+1, j+1
+			i++
+			j++
 		case star >= 0:
 			taken++
-			i, j = star+1, taken
+			i = star + 1
+			j = taken
 		default:
 			return false
 		}
@@ -139,7 +151,8 @@ func nameFits(pattern, name string) bool {
 		if !more {
 			return strings.HasSuffix(name, part)
 		}
-		if _, name, ok = strings.Cut(name, part); !ok {
+		_, name, ok = strings.Cut(name, part)
+		if !ok {
 			return false
 		}
 		pattern = rest

@@ -103,25 +103,33 @@ func (o ParseOptions) Format(data []byte) ([]byte, error) {
 }
 
 func (o ParseOptions) parse(data []byte) (*Policy, *yamldoc.Document, error) {
-	p := &Policy{byTool: map[string][]*rule{}}
 	source, err := yamldoc.Parse(data, o.Limits)
 	if err != nil {
-		source = new(yamldoc.Document)
-	} else if err = findDraftKeys(source); err == nil {
-		if err = source.Decode(&p.doc); err == nil {
-			err = p.compile()
-		}
+		return nil, nil, o.locate(new(yamldoc.Document), err)
 	}
-	if err != nil {
-		e := source.Locate(err)
-		return nil, nil, &PolicyError{File: o.File, Line: e.Line, Column: e.Column, Key: e.Key(), Nearest: e.Nearest, Err: e.Err}
+	if err := findDraftKeys(source); err != nil {
+		return nil, nil, o.locate(source, err)
+	}
+	p := &Policy{byTool: map[string][]*rule{}}
+	if err := source.Decode(&p.doc); err != nil {
+		return nil, nil, o.locate(source, err)
+	}
+	if err := p.compile(); err != nil {
+		return nil, nil, o.locate(source, err)
 	}
 	return p, source, nil
 }
 
+// locate gives an error its place in the policy file.
+func (o ParseOptions) locate(source *yamldoc.Document, err error) error {
+	e := source.Locate(err)
+	return &PolicyError{File: o.File, Line: e.Line, Column: e.Column, Key: e.Key(), Nearest: e.Nearest, Err: e.Err}
+}
+
 func (p *Policy) compile() (err error) {
 	d := &p.doc
-	d.SchemaID, d.SchemaVersion = cmp.Or(d.SchemaID, PolicySchemaID), cmp.Or(d.SchemaVersion, wire.SchemaVersion)
+	d.SchemaID = cmp.Or(d.SchemaID, PolicySchemaID)
+	d.SchemaVersion = cmp.Or(d.SchemaVersion, wire.SchemaVersion)
 	if err := cmp.Or(
 		oneOf("schema_id", d.SchemaID, PolicySchemaID),
 		oneOf("schema_version", d.SchemaVersion, wire.SchemaVersion),
@@ -141,7 +149,8 @@ func (p *Policy) compile() (err error) {
 		return cmp.Or(cmp.Compare(d.Rules[i].Priority, d.Rules[j].Priority), cmp.Compare(d.Rules[i].Name, d.Rules[j].Name)) < 0
 	})
 	for i, r := range d.Rules {
-		r.order, p.afterTools = i, append(p.afterTools, r.Match.AfterTools...)
+		r.order = i
+		p.afterTools = append(p.afterTools, r.Match.AfterTools...)
 		if r.Match.ToolNames == nil || r.Match.ToolPatterns != nil {
 			p.anyTool = append(p.anyTool, r)
 			continue
@@ -151,7 +160,9 @@ func (p *Policy) compile() (err error) {
 		}
 	}
 	p.afterTools = tidy.Set(p.afterTools)
-	p.defaultReason, p.toolPatterns, p.usesContext = Reason("default_"+d.DefaultVerdict), d.Tools.patterns(), d.wantsEnvelope()
+	p.defaultReason = Reason("default_" + d.DefaultVerdict)
+	p.toolPatterns = d.Tools.patterns()
+	p.usesContext = d.wantsEnvelope()
 	p.usesHints = d.wantsHints()
 	p.digest, err = d.digest()
 	return err

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"strings"
 
-	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
@@ -60,7 +59,7 @@ type rule struct {
 
 	source, order int      // its place in the file, and among the sorted rules
 	reasons       []Reason // ReasonCodes, or the one made from the name
-	hasNeeds      bool
+	hasNeeds      bool     // gatherNeeds has something to take from it
 }
 
 // SourceIndex lets the formatter keep a rule's comments with it.
@@ -70,8 +69,10 @@ func (r *rule) SourceIndex() int { return r.source }
 // ones costs no more than its first.
 func (r *rule) Decoded(source int) error {
 	r.source = source
-	r.ReasonCodes, r.Violations = tidy.Set(r.ReasonCodes), tidy.Set(r.Violations)
-	r.BrokerReference, r.BrokerScopes = tidy.Trim(r.BrokerReference), tidy.LowerSet(r.BrokerScopes)
+	r.ReasonCodes = tidy.Set(r.ReasonCodes)
+	r.Violations = tidy.Set(r.Violations)
+	r.BrokerReference = tidy.Trim(r.BrokerReference)
+	r.BrokerScopes = tidy.LowerSet(r.BrokerScopes)
 	r.RequireDistinctApprovers = r.RequireDistinctApprovers || r.MinApprovals > 1
 	err := cmp.Or(
 		requiredText("name", &r.Name),
@@ -89,7 +90,8 @@ func (r *rule) Decoded(source int) error {
 		block("rate_limit", &r.RateLimit, (*Limit).compileRate),
 		block("destructive_budget", &r.DestructiveBudget, (*Limit).compileBudget),
 	)
-	if r.reasons = r.ReasonCodes; r.reasons == nil {
+	r.reasons = r.ReasonCodes
+	if r.reasons == nil {
 		r.reasons = []Reason{reasonFromName(r.Name)}
 	}
 	r.hasNeeds = r.RateLimit != nil || r.DestructiveBudget != nil || r.RequireBrokerCredential || r.BrokerReference != "" ||
@@ -105,68 +107,4 @@ func reasonFromName(name string) Reason {
 	}
 	text := strings.ReplaceAll(strings.ReplaceAll(name, " ", "_"), "-", "_")
 	return Reason("matched_rule_" + strings.ToLower(text))
-}
-
-// A ruling is one rule's answer to one call, as its constraints build it up.
-type ruling struct {
-	rule     string
-	step     int
-	verdict  Verdict
-	findings []Finding
-	dryRun   bool
-	freeze   *FreezeDecision
-	sandbox  *SandboxDecision
-}
-
-func (u *ruling) add(floor Verdict, f Finding) {
-	if floor.Stricter(u.verdict) {
-		u.verdict = floor
-	}
-	f.Rule, f.Step = u.rule, u.step
-	u.findings = append(u.findings, f)
-}
-
-// blockIf blocks with a code that is both the reason and the violation.
-func (u *ruling) blockIf(broken bool, check Check, code Reason) {
-	if broken {
-		u.add(Block, Finding{Check: check, Reason: code, Violation: Violation(code)})
-	}
-}
-
-// judge applies the rule to a call that it matches.
-func (r *rule) judge(c *call) ruling {
-	u := ruling{rule: r.Name, step: c.step, verdict: r.Effect, dryRun: r.Effect == DryRun}
-	for _, reason := range r.reasons {
-		u.add(Allow, Finding{Check: CheckRule, Reason: reason})
-	}
-	for _, violation := range r.Violations {
-		u.add(Allow, Finding{Check: CheckRule, Violation: violation})
-	}
-	r.Dataflow.judge(c, &u)
-	r.Endpoint.judge(c, &u)
-	r.contextConstraint.judge(c, &u)
-	r.Agent.judge(c, &u)
-	r.Credential.judge(c, &u)
-	r.FreezeWindow.judge(c, &u)
-	r.Sandbox.judge(c, &u)
-	r.RequireScenario.judge(c, &u)
-	judgeDestruction(c, &u)
-	return u
-}
-
-// judgeDestruction keeps any rule from allowing a destructive call outright,
-// unless it only runs programs, in a sandbox that the rule has checked.
-func judgeDestruction(c *call, u *ruling) {
-	if !c.some(func(t intent.Target) bool { return t.Destructive }) {
-		return
-	}
-	if u.sandbox != nil && u.sandbox.Status == SandboxValid && !c.some(func(t intent.Target) bool { return t.EndpointClass != intent.ClassProcExec }) {
-		return
-	}
-	if c.context.Phase == intent.PhasePlan {
-		u.dryRun = true
-		u.add(DryRun, Finding{Check: CheckDestructive, Reason: ReasonPlanPhaseNonDestructive})
-		return
-	}
-	u.add(RequireApproval, Finding{Check: CheckDestructive, Reason: ReasonDestructiveApplyRequiresApproval})
 }

@@ -103,15 +103,22 @@ func (k *sandboxConstraint) compile() (on bool, err error) {
 	return k.Enabled, err
 }
 
-func (k *sandboxConstraint) judge(c *call, u *ruling) {
+func (k *sandboxConstraint) judge(c *call, result *ruling) {
 	if k == nil {
 		return
 	}
 	d := &SandboxDecision{Status: SandboxValid, ReasonCodes: []Reason{ReasonSandboxMetadataMissing}}
 	if s := c.context.Sandbox; s != nil {
 		d = &SandboxDecision{
-			SandboxValid, s.NetworkMode, s.EnvExposureMode, s.TimeoutSeconds, s.FilesystemIsolation, s.UserMode,
-			s.EvidenceRef, s.EvidenceDigest, k.faults(s),
+			Status:              SandboxValid,
+			NetworkMode:         s.NetworkMode,
+			EnvExposureMode:     s.EnvExposureMode,
+			TimeoutSeconds:      s.TimeoutSeconds,
+			FilesystemIsolation: s.FilesystemIsolation,
+			UserMode:            s.UserMode,
+			EvidenceRef:         s.EvidenceRef,
+			EvidenceDigest:      s.EvidenceDigest,
+			ReasonCodes:         k.faults(s),
 		}
 	}
 	for _, code := range d.ReasonCodes {
@@ -120,9 +127,9 @@ func (k *sandboxConstraint) judge(c *call, u *ruling) {
 		} else if d.Status == SandboxValid {
 			d.Status = SandboxDisallowed
 		}
-		u.blockIf(true, CheckSandbox, code)
+		result.add(Block, breach(CheckSandbox, code, ""))
 	}
-	u.sandbox = d
+	result.sandbox = d
 }
 
 func (k *sandboxConstraint) faults(s *intent.Sandbox) []Reason {
@@ -144,8 +151,7 @@ func (k *sandboxConstraint) faults(s *intent.Sandbox) []Reason {
 		when(s.TimeoutSeconds == 0, ReasonSandboxTimeoutMissing),
 		when(k.MaxTimeoutSeconds > 0 && s.TimeoutSeconds > k.MaxTimeoutSeconds, ReasonSandboxTimeoutExceeded),
 		when(k.AllowedWritablePathPrefixes != nil && strayWrite, ReasonSandboxWritablePathDisallowed),
-		when(slices.ContainsFunc(k.RequiredReadOnlyRoots, func(root string) bool { return !tidy.Has(s.ReadOnlyRoots, root) }),
-			ReasonSandboxReadOnlyRootMissing),
+		when(!hasAll(s.ReadOnlyRoots, k.RequiredReadOnlyRoots), ReasonSandboxReadOnlyRootMissing),
 	})
 }
 

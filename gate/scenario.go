@@ -35,14 +35,14 @@ func (s *ScenarioRef) compile() (on bool, err error) {
 	)
 }
 
-func (s *ScenarioRef) judge(c *call, u *ruling) {
+func (s *ScenarioRef) judge(c *call, result *ruling) {
 	if s == nil || slices.Contains(c.facts.Completed, *s) {
 		return
 	}
 	if !slices.Contains(c.incomplete, *s) {
 		c.incomplete = append(c.incomplete, *s)
 	}
-	u.add(Block, Finding{
+	result.add(Block, Finding{
 		Check: CheckScenario, Reason: ReasonScenarioNotComplete, Violation: "scenario_not_complete",
 		Detail: fmt.Sprintf("the run that the call's run_id names has not completed the scenario %q", s.ScenarioID),
 	})

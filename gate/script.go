@@ -46,74 +46,121 @@ func (s *scriptLimits) compile() error {
 	return cmp.Or(notNegative("max_steps", s.MaxSteps), notNegative("require_approval_above", s.RequireApprovalAbove))
 }
 
+// judgeScript judges each step as a call of its own, and then the script as a whole.
 func (r *reading) judgeScript(steps []*intent.Action) Outcome {
 	out := Outcome{Verdict: Allow, Script: new(ScriptOutcome)}
-	var risks []int
+	var risks []stepRisk
 	for i, action := range steps {
 		c := r.call(action, i+1)
 		var step Outcome
 		c.judge(&step)
-		out.join(&step)
-		out.Script.Steps = append(out.Script.Steps, StepVerdict{i, action.ToolName(), step.Verdict, step.Reasons(), step.Violations(), step.MatchedRule()})
+		out.addStep(&step)
+		out.Script.Steps = append(out.Script.Steps, StepVerdict{
+			Index:       i,
+			ToolName:    action.ToolName(),
+			Verdict:     step.Verdict,
+			ReasonCodes: step.Reasons(),
+			Violations:  step.Violations(),
+			MatchedRule: step.MatchedRule(),
+		})
 		risks = append(risks, c.risk())
 	}
-	if carrier := r.in.Carrier(); carrier != nil && r.resolved {
+
+	// The format drops the tool that carries a script, so only the second reading sees it.
+	carrier := r.in.Carrier()
+	if carrier != nil && r.resolved {
 		c := r.call(carrier, 0)
 		var step Outcome
 		c.judge(&step)
-		out.join(&step)
+		out.addStep(&step)
 	}
-	out.Script.Risk = riskNames[slices.Max(risks)]
 
-	limits := r.policy.doc.Scripts
-	if limits.MaxSteps > 0 && len(steps) > limits.MaxSteps {
-		out.Add(Block, Finding{Check: CheckScript, Reason: ReasonScriptMaxStepsExceeded, Violation: "script_max_steps_exceeded"})
-	}
-	if limits.RequireApprovalAbove > 0 && len(steps) > limits.RequireApprovalAbove {
-		out.Needs.Approvals = max(out.Needs.Approvals, 1)
-		out.Add(RequireApproval, Finding{Check: CheckScript, Reason: ReasonScriptStepThresholdApproval})
-	}
-	if limits.BlockMixedRisk && slices.Min(risks) != slices.Max(risks) {
-		out.Add(Block, Finding{Check: CheckScript, Reason: ReasonScriptMixedRiskBlocked, Violation: "script_mixed_risk"})
-	}
+	out.Script.Risk = slices.Max(risks).class()
+	r.policy.doc.Scripts.judge(risks, &out)
 	return out
 }
 
-// join adds one step's outcome. Unlike tied rules, every step gives its reasons.
-func (o *Outcome) join(step *Outcome) {
-	o.raise(step.Verdict)
-	o.Rules, o.Findings = append(o.Rules, step.Rules...), append(o.Findings, step.Findings...)
-	o.FreezeWindow, o.Sandbox = o.FreezeWindow.worse(step.FreezeWindow), o.Sandbox.worse(step.Sandbox)
-	o.Frozen = o.Frozen || step.Frozen
-	o.Needs.joinApprovals(&step.Needs)
-	o.Needs.DryRun = o.Needs.DryRun || step.Verdict == DryRun
+// judge applies the limits to a script whose steps have these risks.
+func (s *scriptLimits) judge(risks []stepRisk, out *Outcome) {
+	steps := len(risks)
+	if s.MaxSteps > 0 && steps > s.MaxSteps {
+		out.Add(Block, breach(CheckScript, ReasonScriptMaxStepsExceeded, ""))
+	}
+	if s.RequireApprovalAbove > 0 && steps > s.RequireApprovalAbove {
+		out.Needs.Approvals = max(out.Needs.Approvals, 1)
+		out.Add(RequireApproval, Finding{Check: CheckScript, Reason: ReasonScriptStepThresholdApproval})
+	}
+	if s.BlockMixedRisk && slices.Min(risks) != slices.Max(risks) {
+		out.Add(Block, Finding{Check: CheckScript, Reason: ReasonScriptMixedRiskBlocked, Violation: "script_mixed_risk"})
+	}
 }
 
-var riskNames = [...]intent.RiskClass{intent.RiskLow, intent.RiskMedium, intent.RiskHigh}
-
-// risk is an index into riskNames.
-func (c *call) risk() int {
-	switch {
-	case c.some(func(t intent.Target) bool { return t.Destructive }):
-		return 2
-	case c.some(func(t intent.Target) bool {
-		return t.EndpointClass == intent.ClassFSWrite || t.EndpointClass == intent.ClassNetHTTP || t.EndpointClass == intent.ClassNetDNS
-	}):
-		return 1
+// addStep adds one step's outcome. Unlike tied rules, every step gives its reasons.
+func (o *Outcome) addStep(step *Outcome) {
+	o.raise(step.Verdict)
+	o.Rules = append(o.Rules, step.Rules...)
+	o.Findings = append(o.Findings, step.Findings...)
+	o.FreezeWindow = o.FreezeWindow.worse(step.FreezeWindow)
+	o.Sandbox = o.Sandbox.worse(step.Sandbox)
+	o.Needs.joinApprovals(&step.Needs)
+	if step.Frozen {
+		o.Frozen = true
 	}
-	return 0
+	if step.Verdict == DryRun {
+		o.Needs.DryRun = true
+	}
+}
+
+// A stepRisk is the risk of one step, as a number that can be compared.
+type stepRisk int
+
+const (
+	lowRisk stepRisk = iota
+	mediumRisk
+	highRisk
+)
+
+func (r stepRisk) class() intent.RiskClass {
+	switch r {
+	case lowRisk:
+		return intent.RiskLow
+	case mediumRisk:
+		return intent.RiskMedium
+	}
+	return intent.RiskHigh
+}
+
+func (c *call) risk() stepRisk {
+	if c.anyTarget(isDestructive) {
+		return highRisk
+	}
+	if c.anyTarget(writesOrUsesNetwork) {
+		return mediumRisk
+	}
+	return lowRisk
+}
+
+func writesOrUsesNetwork(t intent.Target) bool {
+	return t.EndpointClass == intent.ClassFSWrite || t.EndpointClass == intent.ClassNetHTTP || t.EndpointClass == intent.ClassNetDNS
 }
 
 // PreApproved returns the outcome of a script that an approver has signed for
 // in advance: an allow for every step, whatever the rules say.
 func PreApproved(in *intent.Normalized) Outcome {
-	const reason = ReasonApprovedScriptMatch
-	out := Outcome{Verdict: Allow, Findings: []Finding{{Check: CheckApproval, Reason: reason}}, Script: new(ScriptOutcome)}
-	risk := 0
+	script := new(ScriptOutcome)
+	asWritten := new(reading)
+	risk := lowRisk
 	for i, action := range in.Steps() {
-		out.Script.Steps = append(out.Script.Steps, StepVerdict{Index: i, ToolName: action.ToolName(), Verdict: Allow, ReasonCodes: []Reason{reason}})
-		risk = max(risk, (&call{reading: new(reading), action: action}).risk())
+		script.Steps = append(script.Steps, StepVerdict{
+			Index:       i,
+			ToolName:    action.ToolName(),
+			Verdict:     Allow,
+			ReasonCodes: []Reason{ReasonApprovedScriptMatch},
+		})
+		c := asWritten.call(action, i+1)
+		risk = max(risk, c.risk())
 	}
-	out.Script.Risk = riskNames[risk]
-	return out
+	script.Risk = risk.class()
+	finding := Finding{Check: CheckApproval, Reason: ReasonApprovedScriptMatch}
+	return Outcome{Verdict: Allow, Findings: []Finding{finding}, Script: script}
 }

@@ -59,7 +59,8 @@ func (t *toolTable) compile() error {
 }
 
 func (s *targetSource) compile() (err error) {
-	s.Kind, s.Operation = tidy.Lower(s.Kind), tidy.Lower(s.Operation)
+	s.Kind = tidy.Lower(s.Kind)
+	s.Operation = tidy.Lower(s.Operation)
 	if err := requiredText("arg", &s.Arg); err != nil {
 		return err
 	}

@@ -96,8 +96,11 @@ type trustPolicy struct {
 }
 
 func (t *trustPolicy) compile() (on bool, err error) {
-	t.SnapshotPath, t.MaxAge, t.Action = tidy.Trim(t.SnapshotPath), tidy.Trim(t.MaxAge), tidy.Lower(t.Action)
-	t.RequiredRiskClasses, t.PublisherAllowlist = tidy.LowerSet(t.RequiredRiskClasses), tidy.LowerSet(t.PublisherAllowlist)
+	t.SnapshotPath = tidy.Trim(t.SnapshotPath)
+	t.MaxAge = tidy.Trim(t.MaxAge)
+	t.Action = tidy.Lower(t.Action)
+	t.RequiredRiskClasses = tidy.LowerSet(t.RequiredRiskClasses)
+	t.PublisherAllowlist = tidy.LowerSet(t.PublisherAllowlist)
 	if t.MinScore < 0 || t.MinScore > 1 {
 		return true, at("min_score", errors.New("want a number from 0 to 1"))
 	}
@@ -110,7 +113,8 @@ func (t *trustPolicy) compile() (on bool, err error) {
 		t.RequiredRiskClasses = highRisks()
 	}
 	if t.MaxAge != "" {
-		if t.maxAge, err = time.ParseDuration(t.MaxAge); err != nil || t.maxAge <= 0 {
+		t.maxAge, err = time.ParseDuration(t.MaxAge)
+		if err != nil || t.maxAge <= 0 {
 			return true, at("max_age", fmt.Errorf("want a positive duration in h, m or s, such as 168h, not %q", t.MaxAge))
 		}
 		t.MaxAge = t.maxAge.String()
@@ -154,42 +158,76 @@ func (t *trustPolicy) apply(facts *TrustFacts, risk intent.RiskClass, now time.T
 	if out.Verdict == DryRun {
 		floor = DryRun // nothing runs anyway
 	}
-	if out.Add(floor, Finding{Check: CheckTrust, Violation: "mcp_trust_policy"}); out.Verdict == RequireApproval {
+	out.Add(floor, Finding{Check: CheckTrust, Violation: "mcp_trust_policy"})
+	if out.Verdict == RequireApproval {
 		out.Needs.Approvals = max(out.Needs.Approvals, 1)
 	}
 }
 
 func (t *trustPolicy) decide(facts *TrustFacts, now time.Time) *TrustDecision {
 	d := &TrustDecision{DecisionSource: t.SnapshotPath, Threshold: t.MinScore, MaxAgeSeconds: int64(t.maxAge / time.Second)}
-	describe := func(s intent.Server) {
-		d.ServerID, d.ServerName, d.Publisher, d.Source = tidy.Trim(s.ID), tidy.Trim(s.Name), tidy.Lower(s.Publisher), tidy.Lower(s.Source)
-	}
-	fails := func(failed bool, status TrustStatus, reason Reason) bool {
-		if failed {
-			d.Status, d.ReasonCodes = cmp.Or(d.Status, status), tidy.Set(append(d.ReasonCodes, reason))
-		}
-		return failed
-	}
-	describe(facts.Server)
+	d.describe(facts.Server)
 	key := serverKey(facts.Server)
-	if fails(key == "", TrustMissing, ReasonMCPTrustIdentifierMissing) ||
-		fails(facts.SnapshotInvalid, TrustInvalid, ReasonMCPTrustSnapshotInvalid) ||
-		fails(facts.Snapshot == nil, TrustMissing, ReasonMCPTrustSnapshotUnavailable) ||
-		fails(facts.Snapshot.servers[key] == nil, TrustUnknown, ReasonMCPTrustServerUnknown) {
-		return d
-	}
-	e := facts.Snapshot.servers[key]
-	describe(e.Server)
-	d.Score, d.UpdatedAt, d.DecisionSource = e.Score, e.UpdatedAt.UTC(), cmp.Or(tidy.Trim(e.EvidencePath), t.SnapshotPath)
-	registry := e.Registry.SignatureVerified && e.Registry.PublisherAllowed && (!e.Registry.PinPresent || e.Registry.PinVerified)
-
-	fails(!slices.Contains([]string{"", "trusted", "allow", "pass"}, tidy.Lower(e.Status)), TrustUntrusted, ReasonMCPTrustStatusUntrusted)
-	d.PublisherAllowed = t.PublisherAllowlist != nil && !fails(lacks(t.PublisherAllowlist, d.Publisher), TrustUntrusted, ReasonMCPTrustPublisherUntrusted)
-	d.RegistryVerified = t.RequireRegistry && !fails(!registry, TrustInvalid, ReasonMCPTrustRegistryUnverified)
-	fails(t.maxAge > 0 && (now.IsZero() || e.UpdatedAt.IsZero() || now.Sub(e.UpdatedAt) > t.maxAge), TrustStale, ReasonMCPTrustStale)
-	fails(e.Score < t.MinScore, TrustBelowThreshold, ReasonMCPTrustBelowThreshold)
-	if d.Status == "" {
-		d.Status, d.ReasonCodes = TrustTrusted, []Reason{ReasonMCPTrustVerified}
+	switch {
+	case key == "":
+		d.fail(TrustMissing, ReasonMCPTrustIdentifierMissing)
+	case facts.SnapshotInvalid:
+		d.fail(TrustInvalid, ReasonMCPTrustSnapshotInvalid)
+	case facts.Snapshot == nil:
+		d.fail(TrustMissing, ReasonMCPTrustSnapshotUnavailable)
+	case facts.Snapshot.servers[key] == nil:
+		d.fail(TrustUnknown, ReasonMCPTrustServerUnknown)
+	default:
+		t.checkEntry(facts.Snapshot.servers[key], now, d)
 	}
 	return d
+}
+
+func (t *trustPolicy) checkEntry(entry *trustEntry, now time.Time, d *TrustDecision) {
+	d.describe(entry.Server)
+	d.Score = entry.Score
+	d.UpdatedAt = entry.UpdatedAt.UTC()
+	d.DecisionSource = cmp.Or(tidy.Trim(entry.EvidencePath), t.SnapshotPath)
+
+	if !slices.Contains([]string{"", "trusted", "allow", "pass"}, tidy.Lower(entry.Status)) {
+		d.fail(TrustUntrusted, ReasonMCPTrustStatusUntrusted)
+	}
+	if t.PublisherAllowlist != nil {
+		d.PublisherAllowed = tidy.Has(t.PublisherAllowlist, d.Publisher)
+		if !d.PublisherAllowed {
+			d.fail(TrustUntrusted, ReasonMCPTrustPublisherUntrusted)
+		}
+	}
+	if t.RequireRegistry {
+		registry := entry.Registry
+		pinHolds := !registry.PinPresent || registry.PinVerified
+		d.RegistryVerified = registry.SignatureVerified && registry.PublisherAllowed && pinHolds
+		if !d.RegistryVerified {
+			d.fail(TrustInvalid, ReasonMCPTrustRegistryUnverified)
+		}
+	}
+	ageUnknown := now.IsZero() || entry.UpdatedAt.IsZero()
+	if t.maxAge > 0 && (ageUnknown || now.Sub(entry.UpdatedAt) > t.maxAge) {
+		d.fail(TrustStale, ReasonMCPTrustStale)
+	}
+	if entry.Score < t.MinScore {
+		d.fail(TrustBelowThreshold, ReasonMCPTrustBelowThreshold)
+	}
+	if d.Status == "" {
+		d.Status = TrustTrusted
+		d.ReasonCodes = []Reason{ReasonMCPTrustVerified}
+	}
+}
+
+func (d *TrustDecision) describe(server intent.Server) {
+	d.ServerID = tidy.Trim(server.ID)
+	d.ServerName = tidy.Trim(server.Name)
+	d.Publisher = tidy.Lower(server.Publisher)
+	d.Source = tidy.Lower(server.Source)
+}
+
+// fail records a check that failed. The first gives the status.
+func (d *TrustDecision) fail(status TrustStatus, reason Reason) {
+	d.Status = cmp.Or(d.Status, status)
+	d.ReasonCodes = tidy.Set(append(d.ReasonCodes, reason))
 }

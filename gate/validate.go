@@ -32,7 +32,8 @@ func notNegative[N int | int64](key string, n N) error {
 }
 
 func requiredText(key string, s *string) error {
-	if *s = tidy.Trim(*s); *s == "" {
+	*s = tidy.Trim(*s)
+	if *s == "" {
 		return at(key, errRequired)
 	}
 	return nil
@@ -53,7 +54,8 @@ func lowerSets(lists ...*[]string) {
 // enumSet makes a list a lower-case set, each of whose items must be a choice.
 func enumSet[S ~string](key string, list *[]S, choices []S) error {
 	for i, item := range *list {
-		if item = tidy.Lower(item); item != "" && !slices.Contains(choices, item) {
+		item = tidy.Lower(item)
+		if item != "" && !slices.Contains(choices, item) {
 			return at(key, yamldoc.AtIndex(i, wire.OneOf(item, choices...)))
 		}
 	}
@@ -63,7 +65,8 @@ func enumSet[S ~string](key string, list *[]S, choices []S) error {
 
 // refusal checks what a constraint does to a call that breaks it.
 func refusal(key string, v *Verdict, unset Verdict) error {
-	if *v = cmp.Or(tidy.Lower(*v), unset); *v == "" {
+	*v = cmp.Or(tidy.Lower(*v), unset)
+	if *v == "" {
 		return nil
 	}
 	return oneOf(key, *v, Block, RequireApproval)
@@ -103,3 +106,8 @@ func inline[T any](p **T, compile func(*T) (on bool, err error)) error {
 
 // lacks reports whether a list is set and does not hold the value.
 func lacks[S ~string](set []S, value S) bool { return len(set) > 0 && !tidy.Has(set, value) }
+
+// hasAll reports whether a set holds every wanted item.
+func hasAll(set, wanted []string) bool {
+	return !slices.ContainsFunc(wanted, func(item string) bool { return !tidy.Has(set, item) })
+}
