@@ -24,3 +24,27 @@ func BenchmarkParsePolicy(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkEvaluate is for profiling each kind of work that a decision does.
+func BenchmarkEvaluate(b *testing.B) {
+	write := target("path", "/work/a", "write")
+	for _, c := range []struct{ name, rule, call string }{
+		{"path", `match: {tool_names: [t], identities: [ann]}, endpoint: {path_allowlist: [/work/**]}`, write},
+		{"two readings", `endpoint: {path_allowlist: [/work/**], path_denylist: ["**/.env"]}`, target("path", "/work/./a", "write")},
+		{"arguments", `match: {after_tools: [login], args: {/n: {less_than: 5}}}`, `"args": {"n": 1}`},
+		{"limit", `match: {target_kinds: [path], endpoint_classes: [fs.write]}, rate_limit: {requests: 5}`, write},
+		{"script", `match: {tool_patterns: ["*"]}`, `"script": {"steps": [{"tool_name": "a"}, {"tool_name": "b"}]}`},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			p := parse(b, "rules: [{name: r, effect: allow, "+c.rule+"}]")
+			in := call(b, "t", c.call)
+			facts := gate.Facts{History: []string{"login"}}
+			b.ReportAllocs()
+			for b.Loop() {
+				if p.Evaluate(in, facts).Verdict != gate.Allow {
+					b.Fatal("the call is not allowed")
+				}
+			}
+		})
+	}
+}

@@ -166,14 +166,14 @@ func TestArgumentOperators(t *testing.T) {
 }
 
 func TestAnUncertainRuleOnlyTightens(t *testing.T) {
-	const doubt = "match: {args: {/n: {less_than: 5}}}"
+	const uncertain = "match: {args: {/n: {less_than: 5}}}"
 	in := call(t, "t", `"args":{"n":"1"},`+target("path", "/etc/x", "read"))
 	for rules, want := range map[string]string{
-		"{name: a, effect: allow}, {name: d, priority: 1, effect: block, " + doubt + "}":                                         "allow a 0 0",
-		"{name: a, priority: 1, effect: block}, {name: d, effect: allow, " + doubt + "}":                                         "block a 0 0",
-		"{name: a, priority: 1, effect: allow}, {name: d, effect: allow, rate_limit: {requests: 1}, " + doubt + "}":              "allow a 1 0",
-		"{name: a, priority: 1, effect: allow}, {name: d, effect: allow, endpoint: {path_denylist: [/etc/**]}, " + doubt + "}":   "block a,d 0 0",
-		"{name: a, priority: 1, effect: require_approval}, {name: d, effect: require_approval, min_approvals: 3, " + doubt + "}": "require_approval a 0 3",
+		"{name: a, effect: allow}, {name: d, priority: 1, effect: block, " + uncertain + "}":                                         "allow a 0 0",
+		"{name: a, priority: 1, effect: block}, {name: d, effect: allow, " + uncertain + "}":                                         "block a 0 0",
+		"{name: a, priority: 1, effect: allow}, {name: d, effect: allow, rate_limit: {requests: 1}, " + uncertain + "}":              "allow a 1 0",
+		"{name: a, priority: 1, effect: allow}, {name: d, effect: allow, endpoint: {path_denylist: [/etc/**]}, " + uncertain + "}":   "block a,d 0 0",
+		"{name: a, priority: 1, effect: require_approval}, {name: d, effect: require_approval, min_approvals: 3, " + uncertain + "}": "require_approval a 0 3",
 	} {
 		out := parse(t, "rules: ["+rules+"]").Evaluate(in, gate.Facts{})
 		if got := fmt.Sprint(out.Verdict, " ", out.MatchedRule(), " ", len(out.Needs.RateLimits), out.Needs.Approvals); got != want {

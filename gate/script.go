@@ -49,7 +49,7 @@ func (s *scriptLimits) compile() error {
 // judgeScript judges each step as a call of its own, and then the script as a whole.
 func (r *reading) judgeScript(steps []*intent.Action) Outcome {
 	out := Outcome{Verdict: Allow, Script: new(ScriptOutcome)}
-	var risks []stepRisk
+	risks := make([]stepRisk, 0, len(steps))
 	for i, action := range steps {
 		c := r.call(action, i+1)
 		var step Outcome
