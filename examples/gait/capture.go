@@ -7,6 +7,7 @@ import (
 
 	"github.com/toolgate/toolgate/conformance/regress"
 	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/runsource"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/runpack"
 )
@@ -34,7 +35,7 @@ func capture(flags *flag.FlagSet) cli.Action {
 
 func captureOf(inv *cli.Invocation, source *sourceFlags) (*regress.Capture, error) {
 	from := tidy.Trim(source.from)
-	if isJSONFile(from) && !isChain(from) {
+	if runsource.IsTrace(from) {
 		return regress.CaptureTrace(from)
 	}
 	src, err := source.resolve()
@@ -57,7 +58,7 @@ func scoutSignal(flags *flag.FlagSet) cli.Action {
 		}
 		in := regress.SignalInput{Traces: tidy.CSV(*traces), Results: tidy.CSV(*results)}
 		for _, run := range tidy.CSV(*runs) {
-			path, err := findRun(run)
+			path, err := runsource.Find(run)
 			if err != nil {
 				return cli.Report{}, err
 			}

@@ -2,15 +2,14 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"flag"
 	"fmt"
 	"slices"
 	"strconv"
 
 	"github.com/toolgate/toolgate/canon"
-	"github.com/toolgate/toolgate/conformance/regress"
 	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/cli/packcmd"
 	"github.com/toolgate/toolgate/runpack"
 	"github.com/toolgate/toolgate/session"
 )
@@ -18,13 +17,13 @@ import (
 func verifyChain(flags *flag.FlagSet) cli.Action {
 	named := flags.String("chain", "", "`file` of the chain")
 	head := flags.String("expect-head", "", "`digest` that the last checkpoint must have")
-	check := declareCheck(flags)
+	signatures := packcmd.DeclareSignatureFlags(flags)
 	return func(inv *cli.Invocation) (cli.Report, error) {
 		path, err := inv.Operand(*named, "chain")
 		if err != nil {
 			return cli.Report{}, err
 		}
-		opts, err := check.options()
+		opts, err := signatures.Options()
 		if err != nil {
 			return cli.Report{}, err
 		}
@@ -49,23 +48,6 @@ func verifyChain(flags *flag.FlagSet) cli.Action {
 			*session.ChainReport
 		}{path, found}, &text), nil
 	}
-}
-
-// chainSource verifies a chain, and returns one of its checkpoints.
-func chainSource(path, checkpoint string) (source regress.Source, err error) {
-	index := 0
-	if checkpoint != latestCheckpoint && checkpoint != "" {
-		if index, err = strconv.Atoi(checkpoint); err != nil || index < 1 {
-			return source, fmt.Errorf("--checkpoint is %q, want %s or a number from 1", checkpoint, latestCheckpoint)
-		}
-	}
-	found, err := session.VerifyChain(path, session.VerifyOptions{})
-	if err != nil {
-		return source, err
-	}
-	source = regress.Source{SessionChain: path, SessionRunID: found.RunID}
-	source.Path, source.CheckpointIndex, err = found.Runpack(index)
-	return source, err
 }
 
 func inspectChain(path string) (cli.Report, error) {
@@ -100,25 +82,4 @@ func inspectChain(path string) (cli.Report, error) {
 		Count       int     `json:"checkpoint_count"`
 		Checkpoints []entry `json:"checkpoints"`
 	}{"session_chain", chain.RunID, chain.SessionID, path, len(entries), entries}}, nil
-}
-
-func diffChains(a, b string) (*runpack.Difference, error) {
-	if !isJSONFile(a) || !isJSONFile(b) {
-		return nil, errors.New("a session chain can be compared only with another")
-	}
-	left, err := session.LoadChain(a)
-	if err != nil {
-		return nil, err
-	}
-	right, err := session.LoadChain(b)
-	if err != nil {
-		return nil, err
-	}
-	return session.DiffChains(left, right), nil
-}
-
-// isChain tells a chain from other JSON by its checkpoints.
-func isChain(path string) bool {
-	_, err := session.LoadChain(path)
-	return err == nil
 }

@@ -12,7 +12,7 @@ import (
 func startCommands() []cli.Command {
 	return []cli.Command{
 		{Name: "demo", Summary: "Record and verify a sample run, offline.", Setup: demo},
-		{Name: "doctor", Summary: "Check that this folder, this program and your keys are fit for use.", Setup: doctor},
+		{Name: "doctor", Summary: "Check that this folder, this program and your keys are fit for use.", Setup: examine},
 	}
 }
 

@@ -1,30 +1,18 @@
 package main
 
 import (
-	"cmp"
-
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/contextspec"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/cli"
-	"github.com/toolgate/toolgate/internal/durable"
-	"github.com/toolgate/toolgate/internal/wire"
+	"github.com/toolgate/toolgate/internal/gaitgate"
 )
 
-// proofRefs are the files that a decision left.
-type proofRefs struct {
-	TraceID         string `json:"trace_id"`
-	TracePath       string `json:"trace_path"`
-	ApprovalAudit   string `json:"approval_audit_path,omitempty"`
-	DelegationAudit string `json:"delegation_audit_path,omitempty"`
-	Credential      string `json:"credential_evidence_path,omitempty"`
-}
-
 type evalFields struct {
-	proofRefs
-	Profile      string           `json:"profile"`
+	gaitgate.Files
+	Profile      toolgate.Profile `json:"profile"`
 	Verdict      gate.Verdict     `json:"verdict"`
 	ReasonCodes  []gate.Reason    `json:"reason_codes,omitempty"`
 	Violations   []gate.Violation `json:"violations,omitempty"`
@@ -80,74 +68,93 @@ type evalFields struct {
 	SimulatedReasons []gate.Reason `json:"simulated_reason_codes,omitempty"`
 }
 
-// report writes a decision's files and describes it.
-func (e *evaluation) report(d *toolgate.Decision, explain bool) (cli.Report, error) {
-	id := d.TraceID
-	if err := e.writeTrace(d, "trace_"+id+".json", "gate_eval"); err != nil {
-		return cli.Report{}, err
-	}
-	refs := proofRefs{TraceID: id, TracePath: e.tracePath}
-	if err := cmp.Or(
-		writeRecord(d.ApprovalAudit, cmp.Or(e.approval.auditOut, "approval_audit_"+id+".json"), &refs.ApprovalAudit),
-		writeRecord(d.DelegationAudit, cmp.Or(e.delegation.auditOut, "delegation_audit_"+id+".json"), &refs.DelegationAudit),
-		writeRecord(d.Credential, cmp.Or(e.credentialOut, "credential_evidence_"+id+".json"), &refs.Credential),
-	); err != nil {
-		return cli.Report{}, err
-	}
-	rep := cli.Report{Fields: e.fields(d, refs), Text: e.text("gate eval", d), Exit: cli.ExitFor(d.Verdict)}
+func evalReport(result gaitgate.Result, explain bool) cli.Report {
+	report := cli.Report{Text: decisionText("gate eval", result), Exit: cli.ExitFor(result.Decision.Verdict)}
 	if explain {
-		rep.Fields = struct {
+		report.Fields = struct {
 			toolgate.Explanation
-			ProofRefs proofRefs `json:"proof_refs"`
-		}{d.Explain(), refs}
+			Files gaitgate.Files `json:"proof_refs"`
+		}{result.Decision.Explain(), result.Files}
+	} else {
+		report.Fields = evalFieldsOf(result)
 	}
-	return rep, nil
+	return report
 }
 
-// writeRecord stores a record, if there is one, and notes where.
-func writeRecord[T any](record *T, path string, written *string) error {
-	if record == nil {
-		return nil
-	}
-	text, err := wire.Indent(record)
-	if err != nil {
-		return err
-	}
-	*written = path
-	return durable.WriteFile(path, text)
-}
-
-func (e *evaluation) fields(d *toolgate.Decision, refs proofRefs) *evalFields {
-	t := d.Trace()
+func evalFieldsOf(result gaitgate.Result) *evalFields {
+	decision := result.Decision
+	record := decision.Trace()
 	f := &evalFields{
-		proofRefs: refs, Profile: e.profile, Verdict: d.Verdict, ReasonCodes: d.Result.ReasonCodes, Violations: d.Result.Violations,
-		MatchedRule: d.Outcome.MatchedRule(), Phase: d.Intent.Context().Phase, PolicyDigest: t.PolicyDigest, IntentDigest: t.IntentDigest,
-		Warnings: e.warnings, ApprovalRef: t.ApprovalTokenRef,
-		ContextSetDigest: t.ContextSetDigest, ContextEvidenceMode: t.ContextEvidenceMode, ContextRefCount: t.ContextRefCount, ContextSource: t.ContextSource,
-		CompositeRisk: t.CompositeRiskClass, StepVerdicts: t.StepVerdicts, PreApproved: t.PreApproved, PatternID: t.PatternID, RegistryReason: t.RegistryReason,
-		FreezeWindow: t.FreezeWindow, Sandbox: t.Sandbox, KillSwitch: t.KillSwitch,
+		Files:               result.Files,
+		Profile:             result.Profile,
+		Verdict:             decision.Verdict,
+		ReasonCodes:         decision.Result.ReasonCodes,
+		Violations:          decision.Result.Violations,
+		MatchedRule:         decision.Outcome.MatchedRule(),
+		Phase:               decision.Intent.Context().Phase,
+		PolicyDigest:        record.PolicyDigest,
+		IntentDigest:        record.IntentDigest,
+		Warnings:            result.Warnings,
+		ApprovalRef:         record.ApprovalTokenRef,
+		ContextSetDigest:    record.ContextSetDigest,
+		ContextEvidenceMode: record.ContextEvidenceMode,
+		ContextRefCount:     record.ContextRefCount,
+		ContextSource:       record.ContextSource,
+		CompositeRisk:       record.CompositeRiskClass,
+		StepVerdicts:        record.StepVerdicts,
+		PreApproved:         record.PreApproved,
+		PatternID:           record.PatternID,
+		RegistryReason:      record.RegistryReason,
+		FreezeWindow:        record.FreezeWindow,
+		Sandbox:             record.Sandbox,
+		KillSwitch:          record.KillSwitch,
 	}
-	if d.Outcome.Script != nil {
-		f.Script, f.StepCount, f.ScriptHash = true, t.StepCount, t.ScriptHash
+	if decision.Outcome.Script != nil {
+		f.Script = true
+		f.StepCount = record.StepCount
+		f.ScriptHash = record.ScriptHash
 	}
-	if a := d.ApprovalAudit; a != nil {
-		f.RequiredApprovals, f.ValidApprovals = a.RequiredApprovals, a.ValidApprovals
+	if enforced := decision.Enforced; enforced != nil {
+		f.SimulateMode = true
+		f.WouldHaveBlocked = enforced.Verdict != decision.Verdict
+		f.SimulatedVerdict = enforced.Verdict
+		f.SimulatedReasons = enforced.ReasonCodes
 	}
-	if a := d.DelegationAudit; a != nil {
-		f.DelegationRequired, f.ValidDelegations, f.DelegationRef = true, a.ValidDelegations, a.DelegationRef
-	}
-	if u := d.RateLimit; u != nil {
-		f.RateScope, f.RateKey, f.RateUsed, f.RateRemaining = u.Scope, u.Key, u.Used, u.Remaining
-	}
-	if u := d.Budget; u != nil {
-		f.BudgetScope, f.BudgetKey, f.BudgetUsed, f.BudgetRemaining = u.Scope, u.Key, u.Used, u.Remaining
-	}
-	if c := d.Credential; c != nil {
-		f.CredentialRef, f.CredentialIssuer, f.CredentialSource = c.CredentialRef, c.CredentialIssuer, c.CredentialSource
-		f.CredentialAccessType, f.CredentialTTL = c.CredentialAccessType, c.TTLSeconds
-	}
-	if r := d.Enforced; r != nil {
-		f.SimulateMode, f.WouldHaveBlocked, f.SimulatedVerdict, f.SimulatedReasons = true, r.Verdict != d.Verdict, r.Verdict, r.ReasonCodes
-	}
+	f.addAuthority(decision)
+	f.addLimits(decision)
 	return f
+}
+
+func (f *evalFields) addAuthority(decision *toolgate.Decision) {
+	if audit := decision.ApprovalAudit; audit != nil {
+		f.RequiredApprovals = audit.RequiredApprovals
+		f.ValidApprovals = audit.ValidApprovals
+	}
+	if audit := decision.DelegationAudit; audit != nil {
+		f.DelegationRequired = true
+		f.ValidDelegations = audit.ValidDelegations
+		f.DelegationRef = audit.DelegationRef
+	}
+	if credential := decision.Credential; credential != nil {
+		f.CredentialRef = credential.CredentialRef
+		f.CredentialIssuer = credential.CredentialIssuer
+		f.CredentialSource = credential.CredentialSource
+		f.CredentialAccessType = credential.CredentialAccessType
+		f.CredentialTTL = credential.TTLSeconds
+	}
+}
+
+func (f *evalFields) addLimits(decision *toolgate.Decision) {
+	if usage := decision.RateLimit; usage != nil {
+		f.RateScope = usage.Scope
+		f.RateKey = usage.Key
+		f.RateUsed = usage.Used
+		f.RateRemaining = usage.Remaining
+	}
+	if usage := decision.Budget; usage != nil {
+		f.BudgetScope = usage.Scope
+		f.BudgetKey = usage.Key
+		f.BudgetUsed = usage.Used
+		f.BudgetRemaining = usage.Remaining
+	}
 }

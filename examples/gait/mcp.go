@@ -2,19 +2,18 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"flag"
 	"fmt"
-	"io"
 	"path/filepath"
-	"strings"
-	"time"
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/gaitgate"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/relationship"
@@ -31,6 +30,17 @@ func mcpCommands() []cli.Command {
 	}
 }
 
+type serverFields struct {
+	ServerID     string              `json:"server_id,omitempty"`
+	ServerName   string              `json:"server_name,omitempty"`
+	TrustModel   string              `json:"trust_model,omitempty"`
+	SnapshotPath string              `json:"snapshot_path,omitempty"`
+	Verdict      gate.Verdict        `json:"verdict"`
+	ReasonCodes  []gate.Reason       `json:"reason_codes,omitempty"`
+	Violations   []gate.Violation    `json:"violations,omitempty"`
+	Trust        *gate.TrustDecision `json:"mcp_trust,omitzero"`
+}
+
 func mcpVerify(flags *flag.FlagSet) cli.Action {
 	policyPath := flags.String("policy", "", "policy `file`")
 	serverPath := flags.String("server", "", "JSON `file` with the server's server_id or server_name")
@@ -43,12 +53,7 @@ func mcpVerify(flags *flag.FlagSet) cli.Action {
 		if err != nil {
 			return cli.Report{}, err
 		}
-		server, err := textfile.Load(*serverPath, canon.DefaultMaxBytes, func(data []byte) (s intent.Server, err error) {
-			if err = canon.Unmarshal(data, &s); err == nil && tidy.Trim(s.ID+s.Name) == "" {
-				err = errors.New("server_id or server_name is required")
-			}
-			return s, err
-		})
+		server, err := textfile.Load(*serverPath, canon.DefaultMaxBytes, parseServer)
 		if err != nil {
 			return cli.Report{}, err
 		}
@@ -57,23 +62,36 @@ func mcpVerify(flags *flag.FlagSet) cli.Action {
 			return cli.Report{}, err
 		}
 		defer guard.Close()
-		out := guard.CheckServer(server, intent.RiskClass(*risk))
-		f := struct {
-			ServerID     string              `json:"server_id,omitempty"`
-			ServerName   string              `json:"server_name,omitempty"`
-			TrustModel   string              `json:"trust_model,omitempty"`
-			SnapshotPath string              `json:"snapshot_path,omitempty"`
-			Verdict      gate.Verdict        `json:"verdict"`
-			ReasonCodes  []gate.Reason       `json:"reason_codes,omitempty"`
-			Violations   []gate.Violation    `json:"violations,omitempty"`
-			Trust        *gate.TrustDecision `json:"mcp_trust,omitzero"`
-		}{tidy.Trim(server.ID), tidy.Trim(server.Name), "", policy.TrustSnapshotPath(), out.Verdict, out.Reasons(), out.Violations(), out.Trust}
-		if out.Trust != nil {
-			f.ServerID, f.ServerName, f.TrustModel = out.Trust.ServerID, out.Trust.ServerName, "local_snapshot"
+		outcome := guard.CheckServer(server, intent.RiskClass(*risk))
+		fields := serverFields{
+			ServerID:     tidy.Trim(server.ID),
+			ServerName:   tidy.Trim(server.Name),
+			SnapshotPath: policy.TrustSnapshotPath(),
+			Verdict:      outcome.Verdict,
+			ReasonCodes:  outcome.Reasons(),
+			Violations:   outcome.Violations(),
+			Trust:        outcome.Trust,
 		}
-		text := fmt.Sprintf("mcp verify: verdict=%s\nreasons: %s", out.Verdict, cmp.Or(tidy.Join(f.ReasonCodes, ","), "none; the policy has no mcp_trust"))
-		return cli.Report{Fields: f, Text: text, Exit: cli.ExitFor(out.Verdict), NotOK: out.Verdict != gate.Allow}, nil
+		if outcome.Trust != nil {
+			fields.ServerID = outcome.Trust.ServerID
+			fields.ServerName = outcome.Trust.ServerName
+			fields.TrustModel = "local_snapshot"
+		}
+		reasons := cmp.Or(tidy.Join(fields.ReasonCodes, ","), "none; the policy has no mcp_trust")
+		text := fmt.Sprintf("mcp verify: verdict=%s\nreasons: %s", outcome.Verdict, reasons)
+		return cli.Report{Fields: fields, Text: text, Exit: cli.ExitFor(outcome.Verdict), NotOK: outcome.Verdict != gate.Allow}, nil
 	}
+}
+
+func parseServer(data []byte) (intent.Server, error) {
+	var server intent.Server
+	if err := canon.Unmarshal(data, &server); err != nil {
+		return intent.Server{}, err
+	}
+	if tidy.Trim(server.ID+server.Name) == "" {
+		return intent.Server{}, errors.New("server_id or server_name is required")
+	}
+	return server, nil
 }
 
 type proxyFields struct {
@@ -101,95 +119,73 @@ type proxyFields struct {
 }
 
 func mcpProxy(flags *flag.FlagSet) cli.Action {
-	d := deciderFlags(flags)
-	callPath := flags.String("call", "", "`file` with the call, or - for standard input")
-	adapter := flags.String("adapter", "mcp", "the call's `format`: mcp, openai, anthropic, langchain or claude_code")
-	runID := flags.String("run-id", "", "`label` for the run")
-	flags.StringVar(&d.options.JobRoot, "job-root", filepath.Join("gait-out", "jobs"), "`folder` of jobs, for emergency stops")
+	var call gaitgate.FrameworkCall
+	settingsFlags(flags, &call.Settings)
+	flags.StringVar(&call.File, "call", "", "`file` with the call, or - for standard input")
+	flags.StringVar((*string)(&call.Format), "adapter", "mcp", "the call's `format`: mcp, openai, anthropic, langchain or claude_code")
+	flags.StringVar(&call.RunID, "run-id", "", "`label` for the run")
+	flags.StringVar(&call.JobRoot, "job-root", filepath.Join(outDir, "jobs"), "`folder` of jobs, for emergency stops")
 	return func(inv *cli.Invocation) (cli.Report, error) {
-		rest := inv.Operands
-		for _, path := range []*string{&d.policyPath, callPath} {
-			if *path == "" && len(rest) > 0 {
-				*path, rest = rest[0], rest[1:]
-			}
-		}
-		if len(rest) > 0 {
-			return cli.Report{}, fmt.Errorf("unexpected argument %q", rest[0])
+		if err := fillBlanks(inv.Operands, &call.PolicyFile, &call.File); err != nil {
+			return cli.Report{}, err
 		}
 		if err := cli.Require(flags, "policy", "call"); err != nil {
 			return cli.Report{}, err
 		}
-		if err := d.load(); err != nil {
+		if err := confineFlags(flags, "trace-out", "context-envelope"); err != nil {
 			return cli.Report{}, err
 		}
-		call, err := readCall(inv, intent.Format(*adapter), *callPath)
+		call.Stdin = inv.Stdin
+		result, runID, err := gaitgate.Proxy(context.Background(), call)
 		if err != nil {
-			return cli.Report{}, err
+			return cli.Report{}, undecided(err)
 		}
-		decision, err := d.decideCall(call, *callPath)
-		if err != nil {
-			return cli.Report{}, err
-		}
-		label, err := runLabel(cmp.Or(tidy.Trim(*runID), call.RunID), call.Request)
-		if err != nil {
-			return cli.Report{}, err
-		}
-		t, c := decision.Trace(), decision.Intent.Context()
-		if err := d.writeTrace(decision, "trace_"+label+"_"+time.Now().UTC().Format("20060102T150405.000000000")+".json", "mcp_proxy"); err != nil {
-			return cli.Report{}, err
-		}
-		f := proxyFields{
-			cmp.Or(tidy.Lower(*adapter), "mcp"), label, c.JobID, c.Phase, c.SessionID, t.ToolName, t.Verdict, decision.Result.ReasonCodes, t.Violations,
-			t.PolicyDigest, t.PolicyID, t.PolicyVersion, t.MatchedRuleIDs, t.IntentDigest, t.TraceID, t.Relationship,
-			d.tracePath, int64(t.LatencyMS), t.KillSwitch, t.MCPTrust, d.warnings,
-		}
-		return cli.Report{Fields: f, Text: d.text("mcp proxy", decision), Exit: cli.ExitFor(decision.Verdict)}, nil
+		return cli.Report{
+			Fields: proxyFieldsOf(result, call.Format, runID),
+			Text:   decisionText("mcp proxy", result),
+			Exit:   cli.ExitFor(result.Decision.Verdict),
+		}, nil
 	}
 }
 
-func readCall(inv *cli.Invocation, format intent.Format, path string) (intent.ToolCall, error) {
-	parse := func(data []byte) (intent.ToolCall, error) { return intent.ParseCall(format, data) }
-	if path != "-" {
-		return textfile.Load(path, canon.DefaultMaxBytes, parse)
-	}
-	data, err := io.ReadAll(io.LimitReader(inv.Stdin, canon.DefaultMaxBytes+1))
-	if err != nil {
-		return intent.ToolCall{}, err
-	}
-	return parse(data)
-}
-
-func (d *decider) decideCall(call intent.ToolCall, file string) (*toolgate.Decision, error) {
-	if d.production() {
-		if d.policy.DefaultVerdict() == gate.Allow {
-			return nil, d.policy.CheckProduction(false)
-		}
-		if err := call.CheckProduction(); err != nil {
-			return nil, fmt.Errorf("%s: %w", file, err)
+// fillBlanks hands the operands, in order, to the values that no flag has set.
+func fillBlanks(operands []string, values ...*string) error {
+	for _, value := range values {
+		if *value == "" && len(operands) > 0 {
+			*value = operands[0]
+			operands = operands[1:]
 		}
 	}
-	if err := d.assess(call.StatedRisk); err != nil {
-		return nil, err
+	if len(operands) > 0 {
+		return fmt.Errorf("unexpected argument %q", operands[0])
 	}
-	server := toolgate.WithoutServer()
-	if call.Server != nil {
-		server = toolgate.WithServer(*call.Server)
-	}
-	d.call = append(d.call, server, toolgate.WithoutApproval())
-	return d.decide(call.Request, file)
+	return nil
 }
 
-// runLabel makes a run id that is safe in a file's name.
-func runLabel(given string, r intent.Request) (string, error) {
-	words := strings.FieldsFunc(given, func(r rune) bool {
-		return r != '_' && r != '-' && (r < '0' || r > '9') && (r < 'a' || r > 'z') && (r < 'A' || r > 'Z')
-	})
-	if label := strings.Trim(strings.Join(words, "_"), "_"); label != "" {
-		return "run_" + strings.TrimPrefix(label, "run_"), nil
+func proxyFieldsOf(result gaitgate.Result, format intent.Format, runID string) proxyFields {
+	record := result.Decision.Trace()
+	callContext := result.Decision.Intent.Context()
+	return proxyFields{
+		Adapter:        cmp.Or(tidy.Lower(string(format)), "mcp"),
+		RunID:          runID,
+		JobID:          callContext.JobID,
+		Phase:          callContext.Phase,
+		SessionID:      callContext.SessionID,
+		ToolName:       record.ToolName,
+		Verdict:        record.Verdict,
+		ReasonCodes:    result.Decision.Result.ReasonCodes,
+		Violations:     record.Violations,
+		PolicyDigest:   record.PolicyDigest,
+		PolicyID:       record.PolicyID,
+		PolicyVersion:  record.PolicyVersion,
+		MatchedRuleIDs: record.MatchedRuleIDs,
+		IntentDigest:   record.IntentDigest,
+		TraceID:        record.TraceID,
+		Relationship:   record.Relationship,
+		TracePath:      result.Files.Trace,
+		LatencyMS:      int64(record.LatencyMS),
+		KillSwitch:     record.KillSwitch,
+		Trust:          record.MCPTrust,
+		Warnings:       result.Warnings,
 	}
-	in, err := intent.Normalize(r)
-	if err != nil {
-		return "", err
-	}
-	return "run_mcp_" + string(in.Digest()[:12]), nil
 }

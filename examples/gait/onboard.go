@@ -1,18 +1,18 @@
 package main
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"os"
-	"path/filepath"
-	"strings"
 
-	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/cli/policycmd"
 	"github.com/toolgate/toolgate/internal/durable"
+	"github.com/toolgate/toolgate/internal/gaitconfig"
+	"github.com/toolgate/toolgate/internal/policyfile"
 	"github.com/toolgate/toolgate/internal/suggest"
-	"github.com/toolgate/toolgate/internal/textfile"
 )
 
 const (
@@ -26,7 +26,7 @@ func onboardingFields() any {
 		Contract  map[string]string `json:"contract"`
 		Detection struct{}          `json:"detection"`
 	}{Contract: map[string]string{
-		"repo_policy_path": repoPolicyPath, "project_defaults_path": defaultConfigPath,
+		"repo_policy_path": repoPolicyPath, "project_defaults_path": gaitconfig.DefaultPath,
 		"regress_config_path": "gait.yaml", "legacy_policy_scaffold_path": scaffoldPolicyPath,
 	}}
 }
@@ -57,13 +57,13 @@ func starterFlags(flags *flag.FlagSet, defaultPath string) func(template string)
 			return cli.Report{}, fmt.Errorf("template: %w", err)
 		}
 		here, err := os.Getwd()
-		if err == nil {
-			err = cli.RefuseExisting(*force, *out)
-		}
-		if err == nil {
-			err = durable.WriteFile(*out, starter.Text(here))
-		}
 		if err != nil {
+			return cli.Report{}, err
+		}
+		if err := cli.RefuseExisting(*force, *out); err != nil {
+			return cli.Report{}, err
+		}
+		if err := durable.WriteFile(*out, starter.Text(here)); err != nil {
 			return cli.Report{}, err
 		}
 		next := []string{program() + " check --policy " + suggest.Path(*out), program() + " policy validate " + suggest.Path(*out)}
@@ -78,34 +78,14 @@ func starterFlags(flags *flag.FlagSet, defaultPath string) func(template string)
 func check(flags *flag.FlagSet) cli.Action {
 	path := flags.String("policy", repoPolicyPath, "policy `file`")
 	return func(*cli.Invocation) (cli.Report, error) {
-		data, err := textfile.Read(*path, canon.DefaultMaxBytes)
-		if err != nil {
+		checked, err := policycmd.Check(policyfile.Loader{}, *path)
+		if _, unreadable := errors.AsType[*policyfile.ReadError](err); unreadable {
 			return cli.Report{}, &cli.Failure{Exit: cli.ExitInvalid, Err: err, Hint: `"gait init" writes a policy; --policy names another`}
 		}
-		p, lints, err := gate.ParseOptions{File: *path}.Lint(data)
 		if err != nil {
 			return cli.Report{}, err
 		}
-		f := struct {
-			Path string `json:"policy_path"`
-			policyFacts
-			Findings []gate.Lint `json:"findings,omitempty"`
-			Gaps     []string    `json:"gap_warnings,omitempty"`
-			Next     []string    `json:"next_commands"`
-			Summary  string      `json:"summary"`
-		}{Path: *path, policyFacts: factsOf(p), Findings: lints, Next: []string{program() + " policy validate " + suggest.Path(*path)}}
-		var text strings.Builder
-		for _, lint := range lints {
-			place := filepath.Clean(*path)
-			if lint.Line > 0 {
-				place = fmt.Sprintf("%s:%d", place, lint.Line)
-			}
-			fmt.Fprintf(&text, "%s: %s: %s [%s]\n  %s\n", place, lint.Severity, lint.Summary, lint.Code, lint.Remediation)
-			if lint.Severity == gate.SeverityWarning {
-				f.Gaps = append(f.Gaps, lint.Summary)
-			}
-		}
-		f.Summary = fmt.Sprintf("check: default=%s rules=%d warnings=%d", f.DefaultVerdict, f.RuleCount, len(f.Gaps))
-		return cli.Report{Fields: f, Text: text.String() + f.Summary}, nil
+		checked.Next = []string{program() + " policy validate " + suggest.Path(*path)}
+		return cli.Report{Fields: checked, Text: checked.Text()}, nil
 	}
 }

@@ -2,15 +2,13 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"flag"
 	"fmt"
-	"os"
 	"path/filepath"
-	"strings"
 
-	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/cli/packcmd"
+	"github.com/toolgate/toolgate/internal/runsource"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/pack"
@@ -32,19 +30,6 @@ func packCommands() []cli.Command {
 		row("inspect", "[PACK]", "Verify a pack and show what it holds.", packInspect),
 		row("diff", "PACK PACK", "Compare two packs, and the context of their runs.", packDiff),
 	}
-}
-
-// packFields is the answer of every pack command but diff.
-type packFields struct {
-	Path      string           `json:"path"`
-	PackID    string           `json:"pack_id"`
-	PackType  pack.Type        `json:"pack_type"`
-	SourceRef string           `json:"source_ref"`
-	Warnings  []string         `json:"warnings,omitempty"`
-	Verify    *pack.Report     `json:"verify,omitzero"`
-	Inspect   *pack.Inspection `json:"inspect,omitzero"`
-	Seal      *evidence.Seal   `json:"seal,omitzero"`
-	HTML      string           `json:"html,omitempty"`
 }
 
 func packBuild(flags *flag.FlagSet) cli.Action {
@@ -82,7 +67,7 @@ type packWriter struct {
 }
 
 func (w packWriter) run(inv *cli.Invocation, from string) (cli.Report, error) {
-	source, err := resolveSource(from, latestCheckpoint)
+	source, err := runsource.Resolve(from, runsource.Latest)
 	if err != nil {
 		return cli.Report{}, err
 	}
@@ -99,10 +84,7 @@ func (w packWriter) run(inv *cli.Invocation, from string) (cli.Report, error) {
 }
 
 func (w packWriter) job(from, root string) (cli.Report, error) {
-	_, notHere := os.Stat(filepath.Join(from, "state.json"))
-	if notHere != nil && !strings.ContainsAny(from, `/\`) && from != "state.json" {
-		from = filepath.Join(root, from)
-	}
+	from = runsource.JobPath(from, root)
 	job, err := pack.LoadJob(from, w.Limits)
 	if err != nil {
 		return cli.Report{}, err
@@ -122,48 +104,35 @@ func (w packWriter) save(draft *pack.Draft, defaultDir string) (cli.Report, erro
 	var text cli.Page
 	text.Line("pack build: %s\npack_id: %s", path, m.PackID)
 	text.Each("warning", w.warnings...)
-	return cli.Report{Text: text.String(), Fields: packFields{Path: path, PackID: string(m.PackID), PackType: m.PackType, SourceRef: m.SourceRef, Warnings: w.warnings}}, nil
+	return cli.Report{Text: text.String(), Fields: packcmd.Fields{Path: path, PackID: string(m.PackID), PackType: m.PackType, SourceRef: m.SourceRef, Warnings: w.warnings}}, nil
 }
 
 func packVerify(flags *flag.FlagSet) cli.Action {
 	named := flags.String("path", "", "`file` to verify: a pack, a runpack or a guard pack")
-	check := declareCheck(flags)
+	signatures := packcmd.DeclareSignatureFlags(flags)
 	return func(inv *cli.Invocation) (cli.Report, error) {
 		path, err := inv.Operand(*named, "pack")
 		if err != nil {
 			return cli.Report{}, err
 		}
-		opts, err := check.options()
+		opts, err := signatures.Options()
 		if err != nil {
 			return cli.Report{}, err
 		}
-		var seal *evidence.Seal
-		found, err := cli.Watch(inv, path, opts, func(path string, opts pack.Options) (found *pack.Report, err error) {
-			found, seal, err = evidence.VerifyPack(context.Background(), path, opts)
-			return found, err
-		})
-		if found == nil {
-			return cli.Report{}, err
-		}
-		fields := packFields{Path: path, PackID: found.PackID, PackType: found.PackType, SourceRef: found.SourceRef, Verify: found, Seal: seal}
-		rep, err := verdictOn("pack verify", path, &found.Findings, fields, err)
-		if seal != nil {
-			rep.Text += sealText(seal)
-		}
-		return rep, err
+		return packcmd.Verify(inv, path, opts)
 	}
 }
 
 func packInspect(flags *flag.FlagSet) cli.Action {
 	named := flags.String("path", "", "`file` to inspect: a pack or a runpack")
 	html := flags.String("html", "", "`file` for a page that shows the pack to an auditor")
-	check := declareCheck(flags)
+	signatures := packcmd.DeclareSignatureFlags(flags)
 	return reads(func(inv *cli.Invocation) (cli.Report, error) {
 		path, err := inv.Operand(*named, "pack")
 		if err != nil {
 			return cli.Report{}, err
 		}
-		opts, err := check.options()
+		opts, err := signatures.Options()
 		if err == nil && *html != "" {
 			if err = saveAuditPage(inv, path, *html, opts); err == nil && !inv.JSON {
 				return cli.Report{Text: "pack inspect: wrote " + *html}, nil
@@ -184,7 +153,7 @@ func packInspect(flags *flag.FlagSet) cli.Action {
 		if !inv.JSON {
 			return cli.Report{Text: packText(view)}, nil
 		}
-		return cli.Report{Fields: packFields{Path: path, PackID: view.PackID, PackType: view.PackType, SourceRef: view.SourceRef, Inspect: view, HTML: *html}}, nil
+		return cli.Report{Fields: packcmd.Fields{Path: path, PackID: view.PackID, PackType: view.PackType, SourceRef: view.SourceRef, Inspect: view, HTML: *html}}, nil
 	})
 }
 

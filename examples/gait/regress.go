@@ -1,12 +1,12 @@
 package main
 
 import (
-	"errors"
 	"flag"
 	"path"
 
 	"github.com/toolgate/toolgate/conformance/regress"
 	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/runsource"
 	"github.com/toolgate/toolgate/internal/suggest"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/runpack"
@@ -32,7 +32,7 @@ type sourceFlags struct {
 func declareSource(flags *flag.FlagSet, kinds string) *sourceFlags {
 	s := &sourceFlags{flags: flags}
 	flags.StringVar(&s.from, "from", "", "`source`: "+kinds)
-	flags.StringVar(&s.checkpoint, "checkpoint", latestCheckpoint, "`index` of a session chain's checkpoint")
+	flags.StringVar(&s.checkpoint, "checkpoint", runsource.Latest, "`index` of a session chain's checkpoint")
 	return s
 }
 
@@ -40,7 +40,7 @@ func (s *sourceFlags) resolve() (regress.Source, error) {
 	if err := cli.Require(s.flags, "from"); err != nil {
 		return regress.Source{}, err
 	}
-	return resolveSource(tidy.Trim(s.from), tidy.Lower(s.checkpoint))
+	return runsource.Resolve(tidy.Trim(s.from), tidy.Lower(s.checkpoint))
 }
 
 // fixtureFlags choose a run and the name to keep it under.
@@ -98,15 +98,11 @@ func regressAdd(flags *flag.FlagSet) cli.Action {
 	fixture := declareFixture(flags, "a capture receipt, a run id, a runpack, a run pack or a session chain")
 	return reads(func(inv *cli.Invocation) (cli.Report, error) {
 		given := fixture.from
-		if isJSONFile(given) {
-			receipt, err := regress.LoadCapture(tidy.Trim(given))
-			if err == nil {
-				fixture.from, err = receipt.Run()
-			}
-			if err != nil && !errors.Is(err, regress.ErrNotCapture) {
-				return cli.Report{}, err
-			}
+		from, err := runsource.FollowReceipt(given)
+		if err != nil {
+			return cli.Report{}, err
 		}
+		fixture.from = from
 		fields, err := fixture.add(inv)
 		if err != nil {
 			return cli.Report{}, err

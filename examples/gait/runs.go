@@ -10,6 +10,7 @@ import (
 
 	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/durable"
+	"github.com/toolgate/toolgate/internal/runsource"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/runpack"
 )
@@ -32,7 +33,7 @@ func runInspect(flags *flag.FlagSet) cli.Action {
 		if err != nil {
 			return cli.Report{}, err
 		}
-		if isJSONFile(source) {
+		if runsource.IsJSON(source) {
 			return inspectChain(source)
 		}
 		run, path, err := openRun(inv, source)
@@ -95,11 +96,11 @@ func runDiff(flags *flag.FlagSet) cli.Action {
 }
 
 func diffRuns(inv *cli.Invocation, a, b string, privacy runpack.Privacy) (*runpack.Difference, error) {
-	if isJSONFile(a) || isJSONFile(b) {
+	if runsource.IsJSON(a) || runsource.IsJSON(b) {
 		if err := wire.OneOf(privacy, runpack.PrivacyFull, runpack.PrivacyMetadata); err != nil {
 			return nil, fmt.Errorf("--privacy: %w", err)
 		}
-		return diffChains(a, b)
+		return runsource.DiffChains(a, b)
 	}
 	left, _, err := openRun(inv, a)
 	if err != nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/gate/grant"
 	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/policyfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
@@ -46,7 +47,7 @@ func approveScript(flags *flag.FlagSet) cli.Action {
 			return cli.Report{}, err
 		}
 		policy, policyErr := gate.LoadPolicy(*policyPath)
-		in, intentErr := loadNormalized(*intentPath)
+		in, intentErr := policyfile.LoadIntent(*intentPath)
 		if err := cmp.Or(policyErr, intentErr); err != nil {
 			return cli.Report{}, err
 		}

@@ -6,7 +6,6 @@ import (
 	"flag"
 	"os"
 	"path/filepath"
-	"strings"
 
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/cli"
@@ -185,5 +184,3 @@ func sessionCompact(flags *flag.FlagSet) journalAction {
 		return err
 	}
 }
-
-func isJSONFile(path string) bool { return strings.EqualFold(filepath.Ext(tidy.Trim(path)), ".json") }

@@ -11,13 +11,14 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/internal/cli/homeflags"
 	"github.com/toolgate/toolgate/mcpgate/proxy"
 )
 
 func pending(flags *flag.FlagSet) action {
-	where, asJSON := newStoreFlag(flags), flags.Bool("json", false, "print a JSON array")
+	where, asJSON := homeflags.DeclareStore(flags), flags.Bool("json", false, "print a JSON array")
 	return func(ctx context.Context, _, _ []string) error {
-		st, err := where.open(ctx)
+		st, err := where.Open(ctx)
 		if err != nil {
 			return err
 		}
@@ -43,7 +44,7 @@ func approve(flags *flag.FlagSet) action { return settle(flags, toolgate.Approva
 func deny(flags *flag.FlagSet) action    { return settle(flags, toolgate.ApprovalDenied) }
 
 func settle(flags *flag.FlagSet, state toolgate.ApprovalState) action {
-	where, answer := newStoreFlag(flags), toolgate.Answer{State: state, By: "local-user"}
+	where, answer := homeflags.DeclareStore(flags), toolgate.Answer{State: state, By: "local-user"}
 	if u, err := user.Current(); err == nil && u.Username != "" {
 		answer.By = u.Username
 	}
@@ -55,7 +56,7 @@ func settle(flags *flag.FlagSet, state toolgate.ApprovalState) action {
 		if len(operands) != 1 {
 			return usageError(`give one ID, as "mcp-proxy pending" lists them`)
 		}
-		st, err := where.open(ctx)
+		st, err := where.Open(ctx)
 		if err != nil {
 			return err
 		}

@@ -21,6 +21,8 @@ import (
 	"syscall"
 	"text/tabwriter"
 	_ "time/tzdata" // freeze windows name zones, and not every system has their rules
+
+	"github.com/toolgate/toolgate/internal/cli"
 )
 
 // A command is one row of the table. The one with no name is the proxy itself.
@@ -89,7 +91,7 @@ func run(ctx context.Context, args []string) error {
 	flags := flag.NewFlagSet("mcp-proxy", flag.ContinueOnError)
 	flags.SetOutput(io.Discard)
 	act := cmd.setup(flags)
-	operands, server, err := parse(flags, args)
+	operands, server, err := cli.Parse(flags, args)
 	switch {
 	case errors.Is(err, flag.ErrHelp):
 		return help(cmd, flags)
@@ -99,19 +101,6 @@ func run(ctx context.Context, args []string) error {
 		return usageError(fmt.Sprintf(`unexpected argument %q; a server's command line goes after "--"`, operands[0]))
 	}
 	return act(ctx, operands, server)
-}
-
-// parse reads flags on either side of the positional arguments.
-func parse(flags *flag.FlagSet, args []string) (operands, server []string, err error) {
-	if end := slices.Index(args, "--"); end >= 0 {
-		args, server = args[:end], args[end+1:]
-	}
-	for {
-		if err := flags.Parse(args); err != nil || flags.NArg() == 0 {
-			return operands, server, err
-		}
-		operands, args = append(operands, flags.Arg(0)), flags.Args()[1:]
-	}
 }
 
 func help(cmd command, flags *flag.FlagSet) error {
@@ -130,10 +119,8 @@ func help(cmd command, flags *flag.FlagSet) error {
 
 // require names the first of the flags that is blank.
 func require(flags *flag.FlagSet, names ...string) error {
-	for _, name := range names {
-		if strings.TrimSpace(flags.Lookup(name).Value.String()) == "" {
-			return usageError("--" + name + " is required")
-		}
+	if err := cli.Require(flags, names...); err != nil {
+		return usageError(err.Error())
 	}
 	return nil
 }

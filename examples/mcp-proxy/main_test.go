@@ -22,6 +22,7 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 	"github.com/rogpeppe/go-internal/testscript"
 
+	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/repocheck"
 )
 
@@ -129,7 +130,7 @@ func serveStdio([]string) error {
 
 // callTools is "client TOOL:PATH… -- PROXY ARGS…". It prints each result.
 func callTools(args []string) error {
-	calls, argv, err := parse(new(flag.FlagSet), args)
+	calls, argv, err := cli.Parse(new(flag.FlagSet), args)
 	if err != nil {
 		return err
 	}

@@ -6,16 +6,17 @@ import (
 	"fmt"
 
 	"github.com/toolgate/toolgate/evidence"
+	"github.com/toolgate/toolgate/internal/cli/homeflags"
 )
 
 func seal(flags *flag.FlagSet) action {
-	key := newKeyFlag(flags)
+	key := homeflags.DeclareKey(flags)
 	dir, out := flags.String("evidence", "", "the `folder` that the proxy was given"), flags.String("out", "", "the pack's `file`")
 	return func(ctx context.Context, _, _ []string) error {
 		if err := require(flags, "evidence", "out"); err != nil {
 			return err
 		}
-		signer, err := key.load()
+		signer, publicFile, err := key.Load()
 		if err != nil {
 			return err
 		}
@@ -26,8 +27,8 @@ func seal(flags *flag.FlagSet) action {
 		for _, p := range sealed.Packs {
 			fmt.Println("sealed", p.Path)
 		}
-		if key.public != "" {
-			fmt.Println("public key:", key.public)
+		if publicFile != "" {
+			fmt.Println("public key:", publicFile)
 		}
 		return nil
 	}

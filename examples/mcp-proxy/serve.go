@@ -14,6 +14,7 @@ import (
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/cli/homeflags"
 	"github.com/toolgate/toolgate/mcpgate/proxy"
 )
 
@@ -27,13 +28,13 @@ type serving struct {
 	guard                       toolgate.Options
 	proxy                       proxy.Options
 	inbox                       toolgate.Inbox
-	key                         *keyFlag
-	store                       *storeFlag
+	key                         *homeflags.Key
+	store                       *homeflags.Store
 	pins, listen, upstream, off string
 }
 
 func serve(flags *flag.FlagSet) action {
-	s := &serving{key: newKeyFlag(flags), store: newStoreFlag(flags)}
+	s := &serving{key: homeflags.DeclareKey(flags), store: homeflags.DeclareStore(flags)}
 	flags.StringVar(&s.proxy.PolicyFile, "policy", "", "the policy `file`, which is read again when it changes")
 	flags.StringVar(&s.guard.Dir, "evidence", "", "record signed decisions in this `folder`")
 	flags.BoolVar(&s.guard.RawCapture, "raw-capture", false, "record arguments too, secrets and all")
@@ -77,10 +78,12 @@ func (s *serving) run(ctx context.Context, server []string) (err error) {
 			return err
 		}
 	}
-	if s.guard.Signer, err = s.key.load(); err != nil {
+	s.guard.Signer, _, err = s.key.Load()
+	if err != nil {
 		return err
 	}
-	if s.inbox.Store, err = s.store.open(ctx); err != nil {
+	s.inbox.Store, err = s.store.Open(ctx)
+	if err != nil {
 		return err
 	}
 	defer s.inbox.Store.Close()

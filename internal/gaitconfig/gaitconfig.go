@@ -1,8 +1,8 @@
-package main
+// Package gaitconfig reads a Gait project's file of defaults.
+package gaitconfig
 
 import (
 	"errors"
-	"flag"
 	"fmt"
 	"io/fs"
 	"path/filepath"
@@ -10,18 +10,18 @@ import (
 	"slices"
 
 	"github.com/toolgate/toolgate/canon"
-	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/spelling"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/yamldoc"
 )
 
-const defaultConfigPath = ".gait/config.yaml"
+// DefaultPath is where a project keeps the file.
+const DefaultPath = ".gait/config.yaml"
 
-// A config is a project's defaults. Keys that it does not know are ignored, as
+// A Config is a project's defaults. Keys that it does not know are ignored, as
 // in Gait, but with a warning if they were probably meant for the gate.
-type config struct {
+type Config struct {
 	Gate struct {
 		Policy                string `yaml:"policy"`
 		Profile               string `yaml:"profile"`
@@ -53,35 +53,77 @@ type config struct {
 	warnings []string
 }
 
-func loadConfig(path string) (*config, error) {
-	return textfile.Load(path, canon.DefaultMaxBytes, func(data []byte) (*config, error) {
+// Load reads a file of defaults.
+func Load(path string) (*Config, error) {
+	return textfile.Load(path, canon.DefaultMaxBytes, func(data []byte) (*Config, error) {
 		doc, err := yamldoc.Parse(data, canon.Limits{})
 		if err != nil {
 			return nil, err
 		}
-		c := new(config)
-		if err := doc.DecodeKnown(c); err != nil {
+		config := new(Config)
+		if err := doc.DecodeKnown(config); err != nil {
 			return nil, err
 		}
-		for _, key := range strayKeys(doc) {
-			c.warnings = append(c.warnings, fmt.Sprintf("%s: %s", path, key))
+		for _, note := range strayKeys(doc) {
+			config.warnings = append(config.warnings, path+": "+note)
 		}
-		return c, nil
+		return config, nil
 	})
+}
+
+// LoadOrEmpty is Load, except that the file at DefaultPath may be absent.
+func LoadOrEmpty(path string) (*Config, error) {
+	config, err := Load(path)
+	isDefault := filepath.Clean(path) == filepath.Clean(DefaultPath)
+	if isDefault && errors.Is(err, fs.ErrNotExist) {
+		return new(Config), nil
+	}
+	return config, err
+}
+
+// Warnings describe the keys that have no effect.
+func (c *Config) Warnings() []string { return c.warnings }
+
+// GateFlags returns the defaults of "gate eval", by the names of its flags.
+func (c *Config) GateFlags() map[string]string {
+	return map[string]string{
+		"policy":                   c.Gate.Policy,
+		"profile":                  c.Gate.Profile,
+		"key-mode":                 c.Gate.KeyMode,
+		"private-key":              c.Gate.PrivateKey,
+		"private-key-env":          c.Gate.PrivateKeyEnv,
+		"approval-public-key":      c.Gate.ApprovalPublicKey,
+		"approval-public-key-env":  c.Gate.ApprovalPublicKeyEnv,
+		"approval-private-key":     c.Gate.ApprovalPrivateKey,
+		"approval-private-key-env": c.Gate.ApprovalPrivateKeyEnv,
+		"kill-switch-state":        c.Gate.KillSwitchState,
+		"rate-limit-state":         c.Gate.RateLimitState,
+		"trace-out":                c.Gate.TracePath,
+		"wrkr-inventory":           c.Gate.WrkrInventory,
+		"credential-broker":        c.Gate.CredentialBroker,
+		"credential-env-prefix":    c.Gate.CredentialEnvPrefix,
+		"credential-ref":           c.Gate.CredentialRef,
+		"credential-scopes":        c.Gate.CredentialScopes,
+		"credential-command":       c.Gate.CredentialCommand,
+		"credential-command-args":  c.Gate.CredentialCommandArgs,
+		"credential-evidence-out":  c.Gate.CredentialEvidence,
+	}
 }
 
 // strayKeys describes the unknown keys under "gate", and those at the top that
 // belong under it or are that word misspelt.
 func strayKeys(doc *yamldoc.Document) (notes []string) {
 	var known []string
-	for field := range reflect.TypeOf(config{}.Gate).Fields() {
+	for field := range reflect.TypeOf(Config{}.Gate).Fields() {
 		known = append(known, field.Tag.Get("yaml"))
 	}
 	var top map[string]yamldoc.Literal
 	var under struct {
 		Gate map[string]yamldoc.Literal `yaml:"gate"`
 	}
-	_, _ = doc.DecodeKnown(&top), doc.DecodeKnown(&under) // only the keys matter
+	// Only the keys matter, not whether each value is a literal.
+	_ = doc.DecodeKnown(&top)
+	_ = doc.DecodeKnown(&under)
 	note := func(key, meant string) {
 		notes = append(notes, fmt.Sprintf("the key %.100q is unknown and has no effect; did you mean %q?", key, meant))
 	}
@@ -99,32 +141,4 @@ func strayKeys(doc *yamldoc.Document) (notes []string) {
 	}
 	slices.Sort(notes)
 	return notes
-}
-
-// applyConfig fills the flags that were left blank. Only the default file may be absent.
-func applyConfig(flags *flag.FlagSet, path string) (warnings []string, err error) {
-	c, err := loadConfig(path)
-	if errors.Is(err, fs.ErrNotExist) && filepath.Clean(path) == filepath.Clean(defaultConfigPath) {
-		return nil, nil
-	}
-	if err != nil {
-		return nil, fmt.Errorf("--config: %w", err)
-	}
-	g := &c.Gate
-	for name, value := range map[string]string{
-		"policy": g.Policy, "profile": g.Profile, "key-mode": g.KeyMode, "private-key": g.PrivateKey, "private-key-env": g.PrivateKeyEnv,
-		"approval-public-key": g.ApprovalPublicKey, "approval-public-key-env": g.ApprovalPublicKeyEnv,
-		"approval-private-key": g.ApprovalPrivateKey, "approval-private-key-env": g.ApprovalPrivateKeyEnv,
-		"kill-switch-state": g.KillSwitchState, "rate-limit-state": g.RateLimitState, "trace-out": g.TracePath, "wrkr-inventory": g.WrkrInventory,
-		"credential-broker": g.CredentialBroker, "credential-env-prefix": g.CredentialEnvPrefix, "credential-ref": g.CredentialRef,
-		"credential-scopes": g.CredentialScopes, "credential-command": g.CredentialCommand,
-		"credential-command-args": g.CredentialCommandArgs, "credential-evidence-out": g.CredentialEvidence,
-	} {
-		if cli.Require(flags, name) != nil {
-			if err := flags.Set(name, tidy.Trim(value)); err != nil {
-				return nil, err
-			}
-		}
-	}
-	return c.warnings, nil
 }

@@ -1,0 +1,64 @@
+// Package homeflags declares the flags for a signing key and a store that
+// default to those in the user's configuration folder. It links the databases,
+// which is why it stands apart from package cli.
+package homeflags
+
+import (
+	"context"
+	"crypto"
+	"flag"
+	"fmt"
+
+	"github.com/toolgate/toolgate/mcpgate/proxy"
+	"github.com/toolgate/toolgate/sign"
+	"github.com/toolgate/toolgate/store"
+	"github.com/toolgate/toolgate/store/storeurl"
+)
+
+// Key is the flag --private-key.
+type Key struct{ path string }
+
+// DeclareKey declares the flag.
+func DeclareKey(flags *flag.FlagSet) *Key {
+	k := new(Key)
+	flags.StringVar(&k.path, "private-key", "", "the signing key's `file` (default: one that is made in the configuration folder)")
+	return k
+}
+
+// Load returns the key. For the default key, which it makes on first use, it
+// also returns the file of the public half.
+func (k *Key) Load() (signer crypto.Signer, publicFile string, err error) {
+	if k.path != "" {
+		signer, err = sign.LoadPrivateKey(k.path)
+		return signer, "", err
+	}
+	home, err := proxy.UserHome()
+	if err != nil {
+		return nil, "", fmt.Errorf("%w; give --private-key", err)
+	}
+	signer, err = home.Key()
+	return signer, home.PublicKeyFile(), err
+}
+
+// Store is the flag --store.
+type Store struct{ url string }
+
+// DeclareStore declares the flag.
+func DeclareStore(flags *flag.FlagSet) *Store {
+	s := new(Store)
+	flags.StringVar(&s.url, "store", "", "the `URL` of limits and parked calls: sqlite:PATH, postgres://… or memory: (default: SQLite in the configuration folder)")
+	return s
+}
+
+// Open opens the store, which the caller closes.
+func (s *Store) Open(ctx context.Context) (store.Store, error) {
+	url := s.url
+	if url == "" {
+		home, err := proxy.UserHome()
+		if err != nil {
+			return nil, fmt.Errorf("%w; give --store", err)
+		}
+		url = home.StoreURL()
+	}
+	return storeurl.Open(ctx, url, store.Options{})
+}

@@ -1,0 +1,79 @@
+package packcmd
+
+import (
+	"context"
+	"crypto"
+	"errors"
+	"flag"
+	"fmt"
+	"slices"
+
+	"github.com/toolgate/toolgate/evidence"
+	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/pack"
+	"github.com/toolgate/toolgate/session"
+	"github.com/toolgate/toolgate/sign"
+)
+
+// A Sealing is an evidence folder to seal.
+type Sealing struct {
+	Dir, Out string
+	Signer   crypto.Signer
+	Options  evidence.SealOptions
+	Warnings []string // to report beside the seal's own
+}
+
+// DeclareFlags declares --run-id and --from-segment.
+func (s *Sealing) DeclareFlags(flags *flag.FlagSet) {
+	flags.StringVar(&s.Options.RunID, "run-id", "", "`id` of the run (default: from the log's id)")
+	flags.IntVar(&s.Options.FromSegment, "from-segment", 0, "`index` of the first segment to take, if an earlier seal has the rest")
+}
+
+// Seal writes the seal, and describes it.
+func Seal(inv *cli.Invocation, s Sealing) (cli.Report, error) {
+	public, err := sign.PublicKey(s.Signer)
+	if err != nil {
+		return cli.Report{}, errors.New("a seal is signed: give --private-key or --private-key-env")
+	}
+	seal, err := evidence.SealDir(context.Background(), s.Dir, s.Out, s.Signer, s.Options)
+	if err != nil {
+		return cli.Report{}, sealFailure(err)
+	}
+	warnings := slices.Clone(s.Warnings)
+	for _, id := range seal.TraceKeys {
+		if id != sign.IDOf(public) {
+			warnings = append(warnings, fmt.Sprintf("some traces are signed by key %s, which a verifier will need too", id))
+		}
+	}
+
+	var text cli.Page
+	for _, part := range seal.Packs {
+		text.Line("%s: %s", inv.Command, part.Path)
+	}
+	text.Line("%s", sealText(seal))
+	text.Each("warning", warnings...)
+	first := seal.Packs[0]
+	fields := Fields{Path: first.Path, PackID: string(first.PackID), PackType: pack.TypeRun, SourceRef: seal.RunID, Warnings: warnings, Seal: seal}
+	return cli.Report{Fields: fields, Text: text.String()}, nil
+}
+
+func sealFailure(err error) error {
+	if errors.Is(err, session.ErrDamaged) {
+		return &cli.Failure{Exit: cli.ExitVerification, Err: err, Hint: "keep the folder as it is; --from-segment seals the segments after the fault"}
+	}
+	if errors.Is(err, session.ErrLocked) {
+		return &cli.Failure{Exit: cli.ExitInternal, Err: err, Hint: "try again"}
+	}
+	return err
+}
+
+func sealText(seal *evidence.Seal) string {
+	text := fmt.Sprintf("call log: %d calls in segments %d to %d", seal.Calls, seal.FirstSegment, seal.LastSegment)
+	if len(seal.Packs) > 1 {
+		text += fmt.Sprintf(", in %d packs", len(seal.Packs))
+	}
+	if seal.CallsBefore > 0 {
+		text += fmt.Sprintf("; the first %d calls are not included", seal.CallsBefore)
+	}
+	return text + "\nhead: " + string(seal.Head)
+}

@@ -1,0 +1,79 @@
+package policycmd
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"time"
+
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/policyfile"
+	"github.com/toolgate/toolgate/internal/tidy"
+)
+
+// A simulation is the flags of the Simulate command.
+type simulation struct{ baseline, policy, fixtures, evidence string }
+
+// Simulate is the command that shows what a new policy would change.
+func Simulate(name string, loader policyfile.Loader) cli.Command {
+	setup := func(flags *flag.FlagSet) cli.Action {
+		var s simulation
+		flags.StringVar(&s.baseline, "baseline", "", "the policy `file` in force")
+		flags.StringVar(&s.policy, "policy", "", "the new policy `file`")
+		flags.StringVar(&s.fixtures, "fixtures", "", "intent `files` and folders of them, separated by commas")
+		flags.StringVar(&s.evidence, "evidence", "", "in place of --baseline and --fixtures: an evidence `folder` or seal, recorded with raw capture")
+		return func(inv *cli.Invocation) (cli.Report, error) {
+			if err := s.check(flags); err != nil {
+				return cli.Report{}, err
+			}
+			comparison, err := s.compare(loader)
+			if err != nil {
+				return cli.Report{}, err
+			}
+			return comparisonReport(inv.Command, comparison), nil
+		}
+	}
+	return cli.Command{Name: name, Summary: "List the calls on which two policies differ.", Setup: setup}
+}
+
+func (s simulation) check(flags *flag.FlagSet) error {
+	if s.evidence == "" {
+		return cli.Require(flags, "policy", "baseline", "fixtures")
+	}
+	if s.baseline != "" || s.fixtures != "" {
+		return errors.New("--evidence holds both the calls and their old verdicts; give no --baseline or --fixtures with it")
+	}
+	return cli.Require(flags, "policy")
+}
+
+func (s simulation) compare(loader policyfile.Loader) (*gate.Comparison, error) {
+	candidate, err := loader.Load(s.policy)
+	if err != nil {
+		return nil, err
+	}
+	if s.evidence != "" {
+		return policyfile.CompareOnEvidence(context.Background(), candidate, s.evidence)
+	}
+	baseline, err := loader.Load(s.baseline)
+	if err != nil {
+		return nil, err
+	}
+	return policyfile.CompareOnFixtures(baseline, candidate, tidy.CSV(s.fixtures), time.Now())
+}
+
+func comparisonReport(label string, c *gate.Comparison) cli.Report {
+	summary := fmt.Sprintf("%s: %d of %d calls changed; recommendation=%s", label, c.ChangedCount, c.Total, c.Recommendation)
+	var text cli.Page
+	text.Line("%s", summary)
+	for _, change := range c.Changes {
+		reasons := tidy.Join(change.CandidateReasons, ",")
+		text.Line("  %s: %s -> %s (%s)", change.Name, change.BaselineVerdict, change.CandidateVerdict, reasons)
+	}
+	fields := struct {
+		*gate.Comparison
+		Summary string `json:"summary"`
+	}{c, summary}
+	return cli.Report{Fields: fields, Text: text.String()}
+}

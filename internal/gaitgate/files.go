@@ -1,0 +1,63 @@
+package gaitgate
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+
+	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/internal/durable"
+	"github.com/toolgate/toolgate/internal/wire"
+)
+
+// Files are the files that a decision left, under Gait's names for them.
+type Files struct {
+	TraceID         string `json:"trace_id"`
+	Trace           string `json:"trace_path"`
+	ApprovalAudit   string `json:"approval_audit_path,omitempty"`
+	DelegationAudit string `json:"delegation_audit_path,omitempty"`
+	Credential      string `json:"credential_evidence_path,omitempty"`
+}
+
+// writeTrace stores the trace just as it was signed, and journals a stop.
+func (s Settings) writeTrace(decision *toolgate.Decision, defaultPath, source string) (Files, error) {
+	var text bytes.Buffer
+	if err := json.Indent(&text, decision.TraceJSON(), "", "  "); err != nil {
+		return Files{}, err
+	}
+	text.WriteByte('\n')
+	path := cmp.Or(s.TraceFile, defaultPath)
+	if err := durable.WriteFile(path, text.Bytes()); err != nil {
+		return Files{}, err
+	}
+	if err := decision.JournalStop(s.KillSwitchFile, source); err != nil {
+		return Files{}, err
+	}
+	return Files{TraceID: decision.TraceID, Trace: path}, nil
+}
+
+func (e Evaluation) writeFiles(decision *toolgate.Decision) (Files, error) {
+	suffix := decision.TraceID + ".json"
+	files, err := e.writeTrace(decision, "trace_"+suffix, "gate_eval")
+	if err != nil {
+		return Files{}, err
+	}
+	// One record that cannot be written does not cost the others.
+	var approvalErr, delegationErr, credentialErr error
+	files.ApprovalAudit, approvalErr = writeRecord(decision.ApprovalAudit, cmp.Or(e.Approvals.AuditFile, "approval_audit_"+suffix))
+	files.DelegationAudit, delegationErr = writeRecord(decision.DelegationAudit, cmp.Or(e.Delegations.AuditFile, "delegation_audit_"+suffix))
+	files.Credential, credentialErr = writeRecord(decision.Credential, cmp.Or(e.Credential.RecordFile, "credential_evidence_"+suffix))
+	return files, cmp.Or(approvalErr, delegationErr, credentialErr)
+}
+
+// writeRecord stores a record and returns its path, or "" if there is no record.
+func writeRecord[T any](record *T, path string) (string, error) {
+	if record == nil {
+		return "", nil
+	}
+	text, err := wire.Indent(record)
+	if err != nil {
+		return "", err
+	}
+	return path, durable.WriteFile(path, text)
+}
