@@ -17,10 +17,10 @@ func capture(flags *flag.FlagSet) cli.Action {
 	out := flags.String("out", filepath.Join(outDir, "capture.json"), "`file` for the receipt")
 	return reads(func(inv *cli.Invocation) (cli.Report, error) {
 		receipt, err := captureOf(inv, source)
-		if err == nil {
-			err = receipt.Save(*out)
-		}
 		if err != nil {
+			return cli.Report{}, err
+		}
+		if err := receipt.Save(*out); err != nil {
 			return cli.Report{}, err
 		}
 		var text cli.Page
@@ -65,10 +65,10 @@ func scoutSignal(flags *flag.FlagSet) cli.Action {
 			in.Runpacks = append(in.Runpacks, filepath.Clean(path))
 		}
 		r, err := regress.Signal(in)
-		if err == nil {
-			err = r.Save(*out)
-		}
 		if err != nil {
+			return cli.Report{}, err
+		}
+		if err := r.Save(*out); err != nil {
 			return cli.Report{}, err
 		}
 		var text cli.Page

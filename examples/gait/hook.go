@@ -32,38 +32,50 @@ func hook(flags *flag.FlagSet) cli.Action {
 	flags.StringVar(&options.Identity, "identity", "claude-code", "the caller's `name` in rules and traces")
 	flags.BoolVar(&options.Shadow, "shadow", false, "record what would be refused, and leave the call to the agent's own settings")
 
-	return func(inv *cli.Invocation) (rep cli.Report, err error) {
+	return func(inv *cli.Invocation) (cli.Report, error) {
 		if err := cli.Require(flags, "policy"); err != nil {
-			return rep, err
+			return cli.Report{}, err
 		}
 		policy, err := gate.LoadPolicy(*policyPath)
-		if err == nil && (key.Given() || options.Dir != "") {
-			options.Signer, err = key.Private()
-		}
 		if err != nil {
-			return rep, err
+			return cli.Report{}, err
 		}
-		if *state == "" {
-			dir, err := os.UserConfigDir()
+		if key.Given() || options.Dir != "" {
+			options.Signer, err = key.Private()
 			if err != nil {
-				return rep, fmt.Errorf("%w; give --rate-limit-state", err)
+				return cli.Report{}, err
 			}
-			*state = filepath.Join(dir, "toolgate", "hook", "gate_rate_limits.json")
 		}
-		if options.Store = gaitfiles.New(*state, store.Options{}); *killSwitch != "" {
+		options.Store, err = hookStore(*state)
+		if err != nil {
+			return cli.Report{}, err
+		}
+		if *killSwitch != "" {
 			options.KillSwitch = toolgate.KillSwitchFile(*killSwitch)
 		}
 		input, err := io.ReadAll(io.LimitReader(inv.Stdin, canon.DefaultMaxBytes+1))
 		if err != nil {
-			return rep, err
+			return cli.Report{}, err
 		}
 		guard, err := toolgate.New(policy, options)
 		if err != nil {
-			return rep, err
+			return cli.Report{}, err
 		}
 		ctx, cancel := context.WithTimeout(context.Background(), hookTimeout)
 		defer cancel()
 		answer, err := guard.Hook(ctx, input)
 		return cli.Report{Text: string(answer)}, errors.Join(err, guard.Close())
 	}
+}
+
+// hookStore opens the file of counters, by default in the user's configuration folder.
+func hookStore(path string) (store.Store, error) {
+	if path == "" {
+		dir, err := os.UserConfigDir()
+		if err != nil {
+			return nil, fmt.Errorf("%w; give --rate-limit-state", err)
+		}
+		path = filepath.Join(dir, "toolgate", "hook", "gate_rate_limits.json")
+	}
+	return gaitfiles.New(path, store.Options{}), nil
 }

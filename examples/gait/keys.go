@@ -33,19 +33,20 @@ func keysInit(flags *flag.FlagSet) cli.Action {
 		if strings.ContainsAny(name, `/\`) {
 			return cli.Report{}, errors.New("--prefix must be a plain name; --out-dir gives the folder")
 		}
-		privatePath, publicPath := filepath.Join(*dir, name+"_private.key"), filepath.Join(*dir, name+"_public.key")
+		privatePath := filepath.Join(*dir, name+"_private.key")
+		publicPath := filepath.Join(*dir, name+"_public.key")
 		if err := cli.RefuseExisting(*force, privatePath, publicPath); err != nil {
 			return cli.Report{}, err
 		}
 		key := sign.GenerateKey()
 		public, err := sign.PublicKey(key)
-		if err == nil {
-			err = durable.WriteFile(privatePath, sign.MarshalPrivateKey(key))
-		}
-		if err == nil {
-			err = durable.WriteFile(publicPath, sign.MarshalPublicKey(public))
-		}
 		if err != nil {
+			return cli.Report{}, err
+		}
+		if err := durable.WriteFile(privatePath, sign.MarshalPrivateKey(key)); err != nil {
+			return cli.Report{}, err
+		}
+		if err := durable.WriteFile(publicPath, sign.MarshalPublicKey(public)); err != nil {
 			return cli.Report{}, err
 		}
 		fields := struct {

@@ -47,7 +47,8 @@ func packBuild(flags *flag.FlagSet) cli.Action {
 			key.Mode = ""
 		}
 		w := packWriter{out: tidy.Trim(*out)}
-		if w.Signer, w.warnings, err = key.Optional(); err != nil {
+		w.Signer, w.warnings, err = key.Optional()
+		if err != nil {
 			return cli.Report{}, err
 		}
 		switch pack.Type(tidy.Lower(*kind)) {
@@ -97,7 +98,8 @@ func (w packWriter) job(from, root string) (cli.Report, error) {
 }
 
 func (w packWriter) save(draft *pack.Draft, defaultDir string) (cli.Report, error) {
-	path, m := filepath.Clean(cmp.Or(w.out, filepath.Join(defaultDir, draft.FileName()))), draft.Manifest
+	path := filepath.Clean(cmp.Or(w.out, filepath.Join(defaultDir, draft.FileName())))
+	m := draft.Manifest
 	if err := draft.Save(path); err != nil {
 		return cli.Report{}, err
 	}
@@ -133,13 +135,16 @@ func packInspect(flags *flag.FlagSet) cli.Action {
 			return cli.Report{}, err
 		}
 		opts, err := signatures.Options()
-		if err == nil && *html != "" {
-			if err = saveAuditPage(inv, path, *html, opts); err == nil && !inv.JSON {
-				return cli.Report{Text: "pack inspect: wrote " + *html}, nil
-			}
-		}
 		if err != nil {
 			return cli.Report{}, err
+		}
+		if *html != "" {
+			if err := saveAuditPage(inv, path, *html, opts); err != nil {
+				return cli.Report{}, err
+			}
+			if !inv.JSON {
+				return cli.Report{Text: "pack inspect: wrote " + *html}, nil
+			}
 		}
 		p, err := cli.Watch(inv, path, opts, pack.OpenFile)
 		if err != nil {
@@ -192,10 +197,10 @@ func packDiff(flags *flag.FlagSet) cli.Action {
 			packs = append(packs, p)
 		}
 		d, err := pack.Diff(packs[0], packs[1])
-		if err == nil {
-			err = saveOutput(*output, d)
-		}
 		if err != nil {
+			return cli.Report{}, err
+		}
+		if err := saveOutput(*output, d); err != nil {
 			return cli.Report{}, err
 		}
 		var text cli.Page

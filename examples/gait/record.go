@@ -34,14 +34,16 @@ func runRecord(flags *flag.FlagSet) cli.Action {
 			return cli.Report{}, err
 		}
 		var warnings []string
-		if opts.Signer, warnings, err = key.Optional(); err != nil {
+		opts.Signer, warnings, err = key.Optional()
+		if err != nil {
 			return cli.Report{}, err
 		}
 		in, err := runpack.LoadInput(path)
 		if err != nil {
 			return cli.Report{}, err
 		}
-		opts.Now, opts.Envelope = time.Now(), envelopeFile(tidy.Trim(*envelope))
+		opts.Now = time.Now()
+		opts.Envelope = envelopeFile(tidy.Trim(*envelope))
 		draft, err := runpack.Record(in, opts)
 		if errors.Is(err, runpack.ErrRawContext) {
 			err = &cli.Failure{Exit: cli.ExitInvalid, Err: err, Hint: "redact it, or give --unsafe-context-raw"}
@@ -98,7 +100,8 @@ func recorded(m *runpack.Manifest, in *runpack.Input, bundle string, warnings []
 		Footer    string       `json:"ticket_footer"`
 	}{m.RunID, bundle, m.ManifestDigest, "missing", "", warnings, m.Footer()}
 	if len(m.Signatures) > 0 {
-		fields.Signature, fields.KeyID = "signed", m.Signatures[0].KeyID
+		fields.Signature = "signed"
+		fields.KeyID = m.Signatures[0].KeyID
 	}
 	var text cli.Page
 	text.Line("run record: %s (%d intents, %d results)\nsignature: %s", bundle, len(in.Intents), len(in.Results), fields.Signature)

@@ -143,15 +143,18 @@ type gradeFields struct {
 
 func (g *gradeFlags) grade(text *cli.Page) (gradeFields, error) {
 	result, err := regress.Run(g.Options)
-	if err == nil {
-		err = result.Save(g.output)
-	}
-	artifacts := []string{g.output}
-	if err == nil && g.junit != "" {
-		artifacts, err = append(artifacts, g.junit), result.SaveJUnit(g.junit)
-	}
 	if err != nil {
 		return gradeFields{}, err
+	}
+	if err := result.Save(g.output); err != nil {
+		return gradeFields{}, err
+	}
+	artifacts := []string{g.output}
+	if g.junit != "" {
+		if err := result.SaveJUnit(g.junit); err != nil {
+			return gradeFields{}, err
+		}
+		artifacts = append(artifacts, g.junit)
 	}
 	failures := result.Failures()
 	fields := gradeFields{
@@ -164,7 +167,8 @@ func (g *gradeFlags) grade(text *cli.Page) (gradeFields, error) {
 	}
 	text.Each("wrote", artifacts...)
 	if len(failures) > 0 {
-		fields.TopReason, fields.Next = failures[0].ReasonCodes[0], g.again()
+		fields.TopReason = failures[0].ReasonCodes[0]
+		fields.Next = g.again()
 	}
 	return fields, nil
 }
@@ -194,7 +198,8 @@ func regressRun(flags *flag.FlagSet) cli.Action {
 }
 
 func regressBootstrap(flags *flag.FlagSet) cli.Action {
-	fixture, grading := declareFixture(flags, "a run id, a runpack or a run pack"), declareGrading(flags)
+	fixture := declareFixture(flags, "a run id, a runpack or a run pack")
+	grading := declareGrading(flags)
 	return reads(func(inv *cli.Invocation) (cli.Report, error) {
 		added, err := fixture.add(inv)
 		if err != nil {
@@ -206,7 +211,8 @@ func regressBootstrap(flags *flag.FlagSet) cli.Action {
 		if err != nil {
 			return cli.Report{Fields: added, Text: text.String()}, err
 		}
-		graded.FixtureSet, graded.Graders = "", 0
+		graded.FixtureSet = ""
+		graded.Graders = 0
 		return cli.Finding(graded.Status == regress.Pass, cli.ExitRegress, struct {
 			fixtureFields
 			gradeFields

@@ -29,7 +29,16 @@ type scriptFields struct {
 }
 
 func describeScript(s *grant.Script) (scriptFields, string) {
-	f := scriptFields{s.PatternID, s.ApproverIdentity, s.PolicyDigest, s.ScriptHash, s.ToolSequence, s.Scope, s.ExpiresAt, !s.ExpiresAt.After(time.Now()), ""}
+	f := scriptFields{
+		PatternID:    s.PatternID,
+		Approver:     s.ApproverIdentity,
+		PolicyDigest: s.PolicyDigest,
+		ScriptHash:   s.ScriptHash,
+		ToolSequence: s.ToolSequence,
+		Scope:        s.Scope,
+		ExpiresAt:    s.ExpiresAt,
+		Expired:      !s.ExpiresAt.After(time.Now()),
+	}
 	return f, fmt.Sprintf("%s: %s, by %s, until %s", f.PatternID, strings.Join(f.ToolSequence, ","), f.Approver, f.ExpiresAt.Format(time.RFC3339))
 }
 
@@ -55,17 +64,18 @@ func approveScript(flags *flag.FlagSet) cli.Action {
 		if err != nil {
 			return cli.Report{}, fmt.Errorf("%s: %w", *intentPath, err)
 		}
-		script.PatternID, script.Scope = cmp.Or(tidy.Trim(*patternID), script.PatternID), tidy.CSV(*scope)
+		script.PatternID = cmp.Or(tidy.Trim(*patternID), script.PatternID)
+		script.Scope = tidy.CSV(*scope)
 		entry, err := script.Sign(signer)
-		if err == nil {
-			err = grant.AddToRegistry(context.Background(), *registry, entry)
-		}
 		if err != nil {
+			return cli.Report{}, err
+		}
+		if err := grant.AddToRegistry(context.Background(), *registry, entry); err != nil {
 			return cli.Report{}, err
 		}
 		f, text := describeScript(script)
 		f.RegistryPath = *registry
-		return cli.Report{Fields: f, Text: strings.Join(append([]string{"approved " + text}, warnings...), "\nwarning: ")}, nil
+		return cli.Report{Fields: f, Text: withWarnings("approved "+text, warnings)}, nil
 	}
 }
 
@@ -88,7 +98,8 @@ func listScripts(flags *flag.FlagSet) cli.Action {
 			if entry.Expired {
 				text += " (expired)"
 			}
-			f.Entries, lines = append(f.Entries, entry), append(lines, text)
+			f.Entries = append(f.Entries, entry)
+			lines = append(lines, text)
 		}
 		return cli.Report{Fields: f, Text: strings.Join(lines, "\n  ")}, nil
 	}

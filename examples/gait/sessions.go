@@ -49,27 +49,34 @@ func withJournal(setup func(*flag.FlagSet) journalAction) func(*flag.FlagSet) cl
 	return func(flags *flag.FlagSet) cli.Action {
 		path := flags.String("journal", "", "`file` of the journal")
 		act := setup(flags)
-		return func(*cli.Invocation) (_ cli.Report, err error) {
-			call := &journalCall{Journal: tidy.Trim(*path)}
-			if call.opts, err = session.OptionsFromEnv(os.Getenv); err != nil {
-				return cli.Report{}, err
-			}
-			call.opts.Warn = func(message string) { call.Warnings = append(call.Warnings, message) }
-			if err = cmp.Or(cli.Require(flags, "journal"), cli.Confined("journal", call.Journal)); err == nil {
-				err = act(call)
-			}
-			if errors.Is(err, session.ErrLocked) {
-				err = &cli.Failure{Exit: cli.ExitInternal, Err: err, Hint: "try again, or raise GAIT_SESSION_LOCK_TIMEOUT"}
-			} else if errors.Is(err, session.ErrDamaged) {
-				err = &cli.Failure{Exit: cli.ExitInvalid, Err: err} // these commands take a journal as input, and verify nothing
-			}
+		return func(*cli.Invocation) (cli.Report, error) {
+			opts, err := session.OptionsFromEnv(os.Getenv)
 			if err != nil {
 				return cli.Report{}, err
+			}
+			call := &journalCall{Journal: tidy.Trim(*path), opts: opts}
+			call.opts.Warn = func(message string) { call.Warnings = append(call.Warnings, message) }
+			if err := cmp.Or(cli.Require(flags, "journal"), cli.Confined("journal", call.Journal)); err != nil {
+				return cli.Report{}, err
+			}
+			if err := act(call); err != nil {
+				return cli.Report{}, journalFailure(err)
 			}
 			call.text.Each("warning", call.Warnings...)
 			return cli.Report{Fields: call, Text: call.text.String()}, nil
 		}
 	}
+}
+
+func journalFailure(err error) error {
+	if errors.Is(err, session.ErrLocked) {
+		return &cli.Failure{Exit: cli.ExitInternal, Err: err, Hint: "try again, or raise GAIT_SESSION_LOCK_TIMEOUT"}
+	}
+	if errors.Is(err, session.ErrDamaged) {
+		// These commands take a journal as input, and verify nothing.
+		return &cli.Failure{Exit: cli.ExitInvalid, Err: err}
+	}
+	return err
 }
 
 func (c *journalCall) open() (*session.Journal, error) {
@@ -88,7 +95,8 @@ func (c *journalCall) sumUp(j *session.Journal) error {
 }
 
 func sessionStart(flags *flag.FlagSet) journalAction {
-	sessionID, runID := flags.String("session-id", "", "`id` of the session"), flags.String("run-id", "", "`id` of its run")
+	sessionID := flags.String("session-id", "", "`id` of the session")
+	runID := flags.String("run-id", "", "`id` of its run")
 	return func(c *journalCall) error {
 		if err := cli.Require(flags, "session-id", "run-id"); err != nil {
 			return err
@@ -120,7 +128,8 @@ func sessionAppend(flags *flag.FlagSet) journalAction {
 	flags.StringVar(&e.TracePath, "trace-path", "", "`file` of its trace")
 	flags.StringVar((*string)(&e.IntentDigest), "intent-digest", "", "`digest` of the intent")
 	flags.StringVar((*string)(&e.PolicyDigest), "policy-digest", "", "`digest` of the policy")
-	reasons, violations := flags.String("reason-codes", "", "comma-separated `reasons`"), flags.String("violations", "", "comma-separated `violations`")
+	reasons := flags.String("reason-codes", "", "comma-separated `reasons`")
+	violations := flags.String("violations", "", "comma-separated `violations`")
 	return func(c *journalCall) error {
 		if err := cli.Require(flags, "tool", "verdict"); err != nil {
 			return err
@@ -129,7 +138,8 @@ func sessionAppend(flags *flag.FlagSet) journalAction {
 		if err != nil {
 			return err
 		}
-		e.ReasonCodes, e.Violations = tidy.Convert[gate.Reason](tidy.CSV(*reasons)), tidy.Convert[gate.Violation](tidy.CSV(*violations))
+		e.ReasonCodes = tidy.Convert[gate.Reason](tidy.CSV(*reasons))
+		e.Violations = tidy.Convert[gate.Violation](tidy.CSV(*violations))
 		stored, err := j.Append(e)
 		c.Event = &stored
 		c.text.Line("event %d: %s %s", stored.Sequence, cli.Shown(stored.ToolName), stored.Verdict)
@@ -138,21 +148,25 @@ func sessionAppend(flags *flag.FlagSet) journalAction {
 }
 
 func sessionCheckpoint(flags *flag.FlagSet) journalAction {
-	out, chainOut := flags.String("out", "", "`file` for the runpack"), flags.String("chain-out", "", "`file` for a copy of the chain")
+	out := flags.String("out", "", "`file` for the runpack")
+	chainOut := flags.String("chain-out", "", "`file` for a copy of the chain")
 	key := signingFlags(flags)
 	return func(c *journalCall) (err error) {
-		path, opts := tidy.Trim(*out), session.CheckpointOptions{ChainCopy: tidy.Trim(*chainOut)}
+		path := tidy.Trim(*out)
+		opts := session.CheckpointOptions{ChainCopy: tidy.Trim(*chainOut)}
 		if err := cmp.Or(cli.Require(flags, "out"), cli.Confined("out", path), cli.Confined("chain-out", opts.ChainCopy)); err != nil {
 			return err
 		}
-		if opts.Signer, c.Warnings, err = key.Optional(); err != nil {
+		opts.Signer, c.Warnings, err = key.Optional()
+		if err != nil {
 			return err
 		}
 		j, err := c.open()
 		if err != nil {
 			return err
 		}
-		if c.Checkpoint, err = j.Checkpoint(path, opts); err != nil {
+		c.Checkpoint, err = j.Checkpoint(path, opts)
+		if err != nil {
 			return err
 		}
 		c.ChainPath = filepath.Clean(cmp.Or(opts.ChainCopy, j.ChainPath()))

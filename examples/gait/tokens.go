@@ -6,7 +6,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
@@ -64,7 +63,7 @@ type tokenFields struct {
 
 func (f tokenFields) report() cli.Report {
 	text := fmt.Sprintf("%s\ntoken: %s\nexpires: %s", f.Description, f.TokenPath, f.ExpiresAt)
-	return cli.Report{Fields: f, Text: strings.Join(append([]string{text}, f.Warnings...), "\nwarning: ")}
+	return cli.Report{Fields: f, Text: withWarnings(text, f.Warnings)}
 }
 
 func digestFlag(flags *flag.FlagSet, d *canon.Digest, name, usage string) {
@@ -88,7 +87,8 @@ func approve(flags *flag.FlagSet) cli.Action {
 		if err := cmp.Or(cli.Require(flags, "intent-digest", "policy-digest", "scope", "approver", "reason-code"), err); err != nil {
 			return cli.Report{}, err
 		}
-		a.CreatedAt, a.Scope = time.Now(), tidy.CSV(*scope)
+		a.CreatedAt = time.Now()
+		a.Scope = tidy.CSV(*scope)
 		a.ExpiresAt = a.CreatedAt.Add(*m.ttl)
 		token, err := a.Sign(signer)
 		if err != nil {
@@ -128,7 +128,8 @@ func delegateMint(flags *flag.FlagSet) cli.Action {
 		if err := cmp.Or(cli.Require(flags, "delegator", "delegate", "scope"), err); err != nil {
 			return cli.Report{}, err
 		}
-		d.CreatedAt, d.Scope = time.Now(), tidy.CSV(*scope)
+		d.CreatedAt = time.Now()
+		d.Scope = tidy.CSV(*scope)
 		d.ExpiresAt = d.CreatedAt.Add(*m.ttl)
 		token, err := d.Sign(signer)
 		if err != nil {
@@ -145,7 +146,8 @@ func delegateMint(flags *flag.FlagSet) cli.Action {
 
 func delegateVerify(flags *flag.FlagSet) cli.Action {
 	var hop grant.Hop
-	path, keyFlags := flags.String("token", "", "token `file`"), cli.TrustFlags(flags, "")
+	path := flags.String("token", "", "token `file`")
+	keyFlags := cli.TrustFlags(flags, "")
 	flags.StringVar(&hop.Delegator, "delegator", "", "`who` must hand authority on")
 	flags.StringVar(&hop.Delegate, "delegate", "", "`who` must receive it")
 	scope := flags.String("scope", "", "`scopes`, separated by commas, one of which it must hold")

@@ -36,7 +36,8 @@ func traceCommands() []cli.Command {
 }
 
 func traceVerify(flags *flag.FlagSet) cli.Action {
-	pathFlag, keyFlags := flags.String("path", "", "trace `file`"), cli.TrustFlags(flags, "")
+	pathFlag := flags.String("path", "", "trace `file`")
+	keyFlags := cli.TrustFlags(flags, "")
 	return func(inv *cli.Invocation) (cli.Report, error) {
 		path, pathErr := inv.Operand(*pathFlag, "trace file")
 		keys, keyErr := keyFlags.Load()
@@ -48,35 +49,45 @@ func traceVerify(flags *flag.FlagSet) cli.Action {
 			return cli.Report{}, err
 		}
 		record, err := trace.Verify(data, keys)
-		if err != nil {
-			if err = fmt.Errorf("%s: %w", path, err); !errors.Is(err, sign.ErrVerification) {
-				return cli.Report{}, err
-			}
-			record = new(trace.Record)
-			_ = canon.Unmarshal(data, record) // what it claims, as far as that can be read
+		if err == nil {
+			return verifiedTrace(path, record), nil
 		}
-		f := struct {
-			Path    string       `json:"path"`
-			TraceID string       `json:"trace_id,omitempty"`
-			Verdict gate.Verdict `json:"verdict,omitempty"`
-			Shadow  bool         `json:"shadow_mode,omitzero"`
-			Status  string       `json:"signature_status"`
-			KeyID   sign.KeyID   `json:"key_id,omitempty"`
-		}{Path: path, TraceID: record.TraceID, Verdict: record.Verdict, Shadow: record.ShadowMode, Status: "failed"}
-		switch {
-		case errors.Is(err, sign.ErrForged):
-			f.KeyID = record.Signature.KeyID
-			return cli.Report{Fields: f, Text: "trace verify: " + err.Error(), Exit: cli.ExitVerification, NotOK: true}, nil
-		case err != nil:
-			return cli.Report{Fields: f}, err
+		err = fmt.Errorf("%s: %w", path, err)
+		if !errors.Is(err, sign.ErrVerification) {
+			return cli.Report{}, err
 		}
-		f.Status, f.KeyID = "verified", record.Signature.KeyID
-		text := fmt.Sprintf("trace verify: ok\ntool: %q\nverdict: %s\nkey: %s", record.ToolName, f.Verdict, f.KeyID)
-		if f.Shadow {
-			text += "\nshadow mode: the policy was not enforced, and would have said " + string(record.ShadowVerdict)
+		claimed := new(trace.Record)
+		_ = canon.Unmarshal(data, claimed) // as far as it can be read
+		fields := traceFieldsOf(path, claimed, "failed")
+		if !errors.Is(err, sign.ErrForged) {
+			return cli.Report{Fields: fields}, err
 		}
-		return cli.Report{Fields: f, Text: text}, nil
+		fields.KeyID = claimed.Signature.KeyID
+		return cli.Report{Fields: fields, Text: "trace verify: " + err.Error(), Exit: cli.ExitVerification, NotOK: true}, nil
 	}
+}
+
+type traceFields struct {
+	Path    string       `json:"path"`
+	TraceID string       `json:"trace_id,omitempty"`
+	Verdict gate.Verdict `json:"verdict,omitempty"`
+	Shadow  bool         `json:"shadow_mode,omitzero"`
+	Status  string       `json:"signature_status"`
+	KeyID   sign.KeyID   `json:"key_id,omitempty"`
+}
+
+func traceFieldsOf(path string, record *trace.Record, status string) traceFields {
+	return traceFields{Path: path, TraceID: record.TraceID, Verdict: record.Verdict, Shadow: record.ShadowMode, Status: status}
+}
+
+func verifiedTrace(path string, record *trace.Record) cli.Report {
+	fields := traceFieldsOf(path, record, "verified")
+	fields.KeyID = record.Signature.KeyID
+	text := fmt.Sprintf("trace verify: ok\ntool: %q\nverdict: %s\nkey: %s", record.ToolName, record.Verdict, fields.KeyID)
+	if record.ShadowMode {
+		text += "\nshadow mode: the policy was not enforced, and would have said " + string(record.ShadowVerdict)
+	}
+	return cli.Report{Fields: fields, Text: text}
 }
 
 func traceChild(flags *flag.FlagSet) cli.Action {

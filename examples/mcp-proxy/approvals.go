@@ -16,7 +16,8 @@ import (
 )
 
 func pending(flags *flag.FlagSet) action {
-	where, asJSON := homeflags.DeclareStore(flags), flags.Bool("json", false, "print a JSON array")
+	where := homeflags.DeclareStore(flags)
+	asJSON := flags.Bool("json", false, "print a JSON array")
 	return func(ctx context.Context, _, _ []string) error {
 		st, err := where.Open(ctx)
 		if err != nil {
@@ -44,7 +45,8 @@ func approve(flags *flag.FlagSet) action { return settle(flags, toolgate.Approva
 func deny(flags *flag.FlagSet) action    { return settle(flags, toolgate.ApprovalDenied) }
 
 func settle(flags *flag.FlagSet, state toolgate.ApprovalState) action {
-	where, answer := homeflags.DeclareStore(flags), toolgate.Answer{State: state, By: "local-user"}
+	where := homeflags.DeclareStore(flags)
+	answer := toolgate.Answer{State: state, By: "local-user"}
 	if u, err := user.Current(); err == nil && u.Username != "" {
 		answer.By = u.Username
 	}

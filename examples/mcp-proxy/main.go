@@ -86,7 +86,8 @@ func run(ctx context.Context, args []string) error {
 		if i < 0 {
 			return usageError(fmt.Sprintf("unknown command %q", args[0]))
 		}
-		cmd, args = table[i], args[1:]
+		cmd = table[i]
+		args = args[1:]
 	}
 	flags := flag.NewFlagSet("mcp-proxy", flag.ContinueOnError)
 	flags.SetOutput(io.Discard)

@@ -11,7 +11,8 @@ import (
 
 func seal(flags *flag.FlagSet) action {
 	key := homeflags.DeclareKey(flags)
-	dir, out := flags.String("evidence", "", "the `folder` that the proxy was given"), flags.String("out", "", "the pack's `file`")
+	dir := flags.String("evidence", "", "the `folder` that the proxy was given")
+	out := flags.String("out", "", "the pack's `file`")
 	return func(ctx context.Context, _, _ []string) error {
 		if err := require(flags, "evidence", "out"); err != nil {
 			return err

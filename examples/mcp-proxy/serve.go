@@ -53,7 +53,8 @@ func serve(flags *flag.FlagSet) action {
 	flags.StringVar(&s.listen, "listen", "", "serve Streamable HTTP on this `address`; any but loopback needs $"+clientTokenVariable)
 	flags.StringVar(&s.upstream, "upstream", "", "the server's Streamable HTTP `URL`; $"+upstreamTokenVariable+" is sent to it")
 	return func(ctx context.Context, _, server []string) error {
-		switch web := s.listen != "" || s.upstream != ""; {
+		web := s.listen != "" || s.upstream != ""
+		switch {
 		case web == (len(server) > 0):
 			return usageError(`give either a server's command line after "--", or --listen and --upstream`)
 		case web && (s.listen == "" || s.upstream == ""):
@@ -74,7 +75,8 @@ func (s *serving) run(ctx context.Context, server []string) (err error) {
 		return err
 	}
 	if s.pins != "" {
-		if s.proxy.Pins, err = proxy.LoadPins(s.pins); err != nil {
+		s.proxy.Pins, err = proxy.LoadPins(s.pins)
+		if err != nil {
 			return err
 		}
 	}
@@ -93,7 +95,9 @@ func (s *serving) run(ctx context.Context, server []string) (err error) {
 	if s.off != "" {
 		s.guard.KillSwitch = toolgate.KillSwitchFile(s.off)
 	}
-	s.guard.Store, s.guard.Approver, s.guard.SharedFileSystem = s.inbox.Store, s.inbox, len(server) > 0
+	s.guard.Store = s.inbox.Store
+	s.guard.Approver = s.inbox
+	s.guard.SharedFileSystem = len(server) > 0
 	s.guard.Limits.MaxBytes = int64(s.proxy.MaxMessageBytes)
 	guard, err := toolgate.New(policy, s.guard)
 	if err != nil {

@@ -28,9 +28,10 @@ func starter(flags *flag.FlagSet) action {
 			return err
 		}
 		policy, err := proxy.StarterPolicy(tools, folders)
-		if err == nil {
-			_, err = os.Stdout.Write(policy)
+		if err != nil {
+			return err
 		}
+		_, err = os.Stdout.Write(policy)
 		return err
 	}
 }
@@ -79,7 +80,8 @@ func accept(flags *flag.FlagSet) action {
 		}
 		for _, id := range ids {
 			c, failure := pins.Accept(id)
-			if err = errors.Join(err, failure); failure == nil {
+			err = errors.Join(err, failure)
+			if failure == nil {
 				fmt.Printf("accepted %q:\n%s\n", c.Tool, c.Difference)
 			}
 		}
