@@ -198,7 +198,7 @@ func TestAChangeAndAnApprovalAddUpAcrossRetries(t *testing.T) {
 	}
 }
 
-func TestAWaitIntoTheNextWindowIsChargedOnce(t *testing.T) {
+func TestAWaitIsChargedToTheWindowThatAdmitsIt(t *testing.T) {
 	var minutes atomic.Int64
 	r := newRig(t, "rules: [{name: r, effect: require_approval, rate_limit: {requests: 1}}]", toolgate.Options{
 		Now: func() time.Time { return time.Unix(60*minutes.Load(), 0) },
@@ -207,7 +207,6 @@ func TestAWaitIntoTheNextWindowIsChargedOnce(t *testing.T) {
 			return approval("ann"), nil
 		}),
 	})
-	r.expect(gate.Allow, "approval_granted", "pay", five)
 	r.expect(gate.Allow, "approval_granted", "pay", five)
 	r.expect(gate.Block, "rate_limit_exceeded", "pay", five)
 }

@@ -1,89 +1,101 @@
 package toolgate
 
 import (
-	"encoding/json"
+	"bytes"
+	"context"
 	"sync"
 	"time"
 
-	"github.com/toolgate/toolgate/sign"
+	"github.com/toolgate/toolgate/gate/grant"
 	"github.com/toolgate/toolgate/trace"
 )
 
-// An attestation is what a decision's trace holds beyond the decision's own
-// fields. Few hosts read the trace, so a decision keeps this in its place.
-type attestation struct {
-	observed, started          time.Time
-	correlationID, approvalRef string
-	// amendments come from the stages that few calls reach.
-	amendments []func(*trace.Record)
-	signature  *sign.Signature
-}
-
+// builders spares each call the memory of a trace.Record, which few hosts read.
 var builders = sync.Pool{New: func() any { return new(trace.Builder) }}
 
-// conclude signs and records the decision of this round.
-func (r *run) conclude() error {
-	d := r.d
-	r.verdict = d.Outcome.Verdict
-	d.Verdict, d.Result, d.PolicyDigest = r.verdict, d.Outcome.Result(d.Intent.CreatedAt()), r.policy.Digest()
-	d.attested = attestation{observed: r.g.observe(), started: r.started, correlationID: r.opts.correlationID, approvalRef: r.opts.approvalRef}
+// sign gives a decision its signed trace, and the audit records that refer to it.
+func (g *Guard) sign(ctx context.Context, a *arrival, j judgement, d *Decision) error {
+	builder := builders.Get().(*trace.Builder)
+	defer builders.Put(builder)
 
-	b := builders.Get().(*trace.Builder)
-	defer builders.Put(b)
-	t := d.build(b)
-	d.TraceID, d.EventID = t.TraceID, t.EventID
-	if d.Enforced != nil && r.g.opts.Shadow {
-		verdict := d.Enforced.Verdict
-		d.amend(func(t *trace.Record) { t.ShadowMode, t.ShadowVerdict = true, verdict })
+	observed := g.observe()
+	t := builder.Build(j.bound, d.PolicyDigest, j.outcome, observed)
+	d.TraceID = t.TraceID
+	d.EventID = t.EventID
+	j.audit(d)
+
+	t.CorrelationID = a.opts.correlationID
+	t.LatencyMS = float64(max(observed.Sub(a.started), 0).Microseconds()) / 1000
+	t.ApprovalTokenRef = a.opts.approvalRef
+	if j.approval.granted {
+		t.ApprovalTokenRef = j.approval.reference()
 	}
-	r.script.report(d, r.now)
-	r.grants.report(d)
-	r.issued.report(d)
-	d.attested.apply(t)
+	if j.delegation.granted {
+		t.DelegationRef.DelegationTokenRef = d.DelegationAudit.DelegationRef
+	}
+	if j.shadow && d.Enforced != nil {
+		t.ShadowMode = true
+		t.ShadowVerdict = d.Enforced.Verdict
+	}
+	if j.unreadable != nil {
+		t.ArgsDigest = j.argsDigest
+	}
+	t.RegistryReason = j.script.reason
+	if j.script.approved() {
+		t.PreApproved = true
+		t.PatternID = j.script.patternID
+		t.CreatedAt = j.now.UTC()
+	}
+	if c := d.Credential; c != nil {
+		t.Brokered = trace.Brokered{
+			BrokerCredentialRef:        c.CredentialRef,
+			BrokerCredentialSource:     c.CredentialSource,
+			BrokerCredentialAccessType: c.CredentialAccessType,
+			BrokerCredentialIssuer:     c.CredentialIssuer,
+			BrokerRequestDigest:        c.RequestDigest,
+			BrokerTargetBinding:        c.TargetBinding,
+			BrokerRunBinding:           c.RunBinding,
+			BrokerJobBinding:           c.JobBinding,
+		}
+	}
 
-	signed, err := b.Sign(r.g.opts.Signer)
+	signed, err := builder.Sign(g.signerFor(ctx))
 	if err != nil {
 		return err
 	}
-	d.attested.signature = t.Signature
-	return r.record(signed)
+	d.signed = bytes.Clone(signed)
+	return nil
 }
 
-func (d *Decision) build(b *trace.Builder) *trace.Record {
-	return b.Build(d.Intent, d.PolicyDigest, d.Outcome, d.attested.observed)
-}
-
-func (d *Decision) amend(change func(*trace.Record)) {
-	d.attested.amendments = append(d.attested.amendments, change)
-}
-
-func (a *attestation) apply(t *trace.Record) {
-	t.CorrelationID, t.ApprovalTokenRef = a.correlationID, a.approvalRef
-	t.LatencyMS = float64(max(a.observed.Sub(a.started), 0).Microseconds()) / 1000
-	for _, change := range a.amendments {
-		change(t)
+// audit lists, in a decision that has its trace's id, every token and receipt.
+func (j *judgement) audit(d *Decision) {
+	needs := &j.outcome.Needs
+	subject := grant.Subject{TraceID: d.TraceID, ToolName: j.bound.ToolName(), IntentDigest: j.bound.Digest(), PolicyDigest: d.PolicyDigest}
+	if needs.Approvals > 0 {
+		d.ApprovalAudit = grant.NewApprovalAudit(subject, d.Result.CreatedAt, needs.Approvals, j.approval.entries)
+	}
+	if needs.Delegation {
+		d.DelegationAudit = grant.NewDelegationAudit(subject, d.Result.CreatedAt, j.delegation.hops, j.delegation.granted)
+	}
+	if j.credential != nil {
+		d.Credential = j.credential.receipt.Record(j.credential.request, d.TraceID, d.Result.CreatedAt)
 	}
 }
 
-// Trace returns the signed record of the decision. It is put together again from
-// d's fields, so it verifies only as long as nobody has changed them. It is nil
-// for a Decision that no Guard made.
-func (d *Decision) Trace() *trace.Record {
-	if d.attested.signature == nil {
-		return nil
+// observe reads the clock for a trace. A coarse clock would give two equal calls
+// one event id, so it never returns the same instant twice in a row.
+func (g *Guard) observe() time.Time {
+	now := g.opts.Now()
+	at := now.UnixNano()
+	for {
+		last := g.lastObserved.Load()
+		behind := last - at
+		var nudge int64
+		if behind >= 0 && behind < int64(time.Second) {
+			nudge = behind + 1
+		}
+		if g.lastObserved.CompareAndSwap(last, at+nudge) {
+			return now.Add(time.Duration(nudge))
+		}
 	}
-	t := d.build(new(trace.Builder))
-	d.attested.apply(t)
-	t.Signature = new(*d.attested.signature)
-	return t
-}
-
-// TraceJSON returns [Decision.Trace] as a document, for [trace.Verify].
-func (d *Decision) TraceJSON() json.RawMessage {
-	t := d.Trace()
-	if t == nil {
-		return nil
-	}
-	document, _ := t.Marshal() // it was encoded once already, to be signed
-	return document
 }

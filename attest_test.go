@@ -2,13 +2,13 @@ package toolgate_test
 
 import (
 	"bytes"
-	"errors"
 	"path/filepath"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/gate/broker"
 	"github.com/toolgate/toolgate/gate/grant"
@@ -30,7 +30,7 @@ func noError(t *testing.T, err error) {
 func loggedTraces(t *testing.T, r *rig, dir string) (traces [][]byte) {
 	t.Helper()
 	noError(t, r.Close())
-	for c, err := range toolgate.RecordedCalls(dir, pack.Options{Keys: sign.KeySet{r.PublicKey()}}) {
+	for c, err := range evidence.RecordedCalls(dir, pack.Options{Keys: sign.KeySet{r.PublicKey()}}) {
 		noError(t, err)
 		traces = append(traces, bytes.Clone(c.TraceJSON))
 	}
@@ -64,7 +64,6 @@ func approvedInAdvance(t *testing.T, req intent.Request) *grant.Scripts {
 	return scripts
 }
 
-// The traces are read only after every call has used the pooled memory again.
 func TestEveryKindOfDecisionGivesTheTraceThatWasLogged(t *testing.T) {
 	for name, c := range map[string]struct {
 		opts  toolgate.Options
@@ -128,14 +127,16 @@ func TestAHookThatAltersADecisionForgesNothing(t *testing.T) {
 	var signed, altered []byte
 	_, err := r.Do(t.Context(), toolgate.Call{Tool: "unknown"}, r.echo, toolgate.OnDecision(func(d *toolgate.Decision) {
 		signed = d.TraceJSON()
-		d.Verdict, d.Outcome.Verdict = gate.Allow, gate.Allow
-		altered = d.TraceJSON()
+		d.Verdict, d.Outcome.Verdict, d.Intent = gate.Allow, gate.Allow, nil
+		d.Trace().Verdict = gate.Allow
+		clear(d.TraceJSON())
+		altered, _ = d.Trace().Marshal()
 	}))
 	if err == nil || r.runs.Load() != 0 {
 		t.Error("the tool ran")
 	}
-	if _, err := trace.Verify(altered, sign.KeySet{r.PublicKey()}); !errors.Is(err, sign.ErrVerification) {
-		t.Errorf("the altered trace gives %v", err)
+	if _, err := trace.Verify(altered, sign.KeySet{r.PublicKey()}); err != nil || !bytes.Equal(altered, signed) {
+		t.Errorf("after the edits the trace is %s: %v", altered, err)
 	}
 	if logged := loggedTraces(t, r, dir); len(logged) != 1 || !bytes.Equal(logged[0], signed) {
 		t.Errorf("the log has %s", logged)

@@ -2,6 +2,8 @@ package toolgate
 
 import (
 	"cmp"
+	"context"
+	"slices"
 	"time"
 
 	"github.com/toolgate/toolgate/contextspec"
@@ -19,30 +21,79 @@ type callOptions struct {
 	targets                      []intent.Target
 	edits                        []func(*intent.Request)
 
-	at       time.Time
-	envelope *contextspec.Envelope
-	server   *intent.Server
-	advisory bool
-	declared []string
-	hints    *gate.Hints
-	checks   []func(*intent.Normalized) *Refusal
-	counted  func() bool
+	at             time.Time
+	envelope       *contextspec.Envelope
+	server         *intent.Server
+	serverAdvisory bool
+	capabilities   []string
+	hints          *gate.Hints
+	checks         []func(*intent.Normalized) *Refusal
+	counted        func() bool
 
 	approvals, delegations [][]byte
 	approver               Approver
 	leaveApproval          bool
+	oneConsent             bool // the host's user can give one approval, and nothing more
 	approvalRef            string
 	credentialRef          string
 	credentialScopes       []string
 
-	simulate      bool
-	correlationID string
-	onDecision    []func(*Decision)
+	simulate              bool
+	correlationID, callID string
+	onDecision            []func(*Decision)
 }
 
+// optionsKey is where a context keeps its options.
+type optionsKey struct{}
+
+// ContextWith returns a context that carries options, such as a request's identity
+// and session, through a framework to the Guard. They apply to every call that is
+// made with it or with a context derived from it, a tool's own calls included.
+// They follow those that ctx has already, and come before a call's own.
+func ContextWith(ctx context.Context, opts ...CallOption) context.Context {
+	return context.WithValue(ctx, optionsKey{}, slices.Concat(carriedBy(ctx), opts))
+}
+
+func carriedBy(ctx context.Context) []CallOption {
+	opts, _ := ctx.Value(optionsKey{}).([]CallOption)
+	return opts
+}
+
+// noOptions is shared by the calls that have none, and is never written.
+var noOptions = new(callOptions)
+
+func optionsOf(ctx context.Context, own []CallOption) *callOptions {
+	carried := carriedBy(ctx)
+	if len(carried) == 0 && len(own) == 0 {
+		return noOptions
+	}
+	o := new(callOptions)
+	o.apply(carried...)
+	o.apply(own...)
+	return o
+}
+
+func (o *callOptions) apply(opts ...CallOption) {
+	for _, opt := range opts {
+		if opt != nil {
+			opt(o)
+		}
+	}
+}
+
+// overrule puts what the host vouches for in place of what an intent claims.
 func (o *callOptions) overrule(c *intent.Context) {
-	c.Identity, c.Workspace = cmp.Or(o.identity, c.Identity), cmp.Or(o.workspace, c.Workspace)
-	c.SessionID, c.RiskClass = cmp.Or(o.session, c.SessionID), cmp.Or(o.risk, c.RiskClass)
+	c.Identity = cmp.Or(o.identity, c.Identity)
+	c.Workspace = cmp.Or(o.workspace, c.Workspace)
+	c.SessionID = cmp.Or(o.session, c.SessionID)
+	c.RiskClass = cmp.Or(o.risk, c.RiskClass)
+}
+
+func (o *callOptions) serverName() string {
+	if o.server == nil {
+		return ""
+	}
+	return cmp.Or(o.server.ID, o.server.Name)
 }
 
 // WithIdentity says who makes the call, whatever an intent claims.
@@ -66,8 +117,8 @@ func WithTargets(targets ...intent.Target) CallOption {
 
 // WithIntent lets the host fill in any part of the intent that the Guard builds
 // for a bare [Call], except its tool and arguments: provenance, a delegation, a
-// sandbox, targets read from r.Args. edit must not keep r, and runs again if an
-// approver changes the arguments. [Guard.Decide] ignores it.
+// sandbox, targets read from r.Args. edit must not keep r, and runs each time the
+// call is judged, as after an approver's answer. [Guard.Decide] ignores it.
 func WithIntent(edit func(r *intent.Request)) CallOption {
 	return func(o *callOptions) { o.edits = append(o.edits, edit) }
 }
@@ -82,19 +133,25 @@ func WithEnvelope(e *contextspec.Envelope) CallOption { return func(o *callOptio
 // WithServer names the MCP server that the call is for, and so puts it under the
 // policy's mcp_trust.
 func WithServer(s intent.Server) CallOption {
-	return func(o *callOptions) { o.server, o.advisory = &s, false }
+	return func(o *callOptions) {
+		o.server = &s
+		o.serverAdvisory = false
+	}
 }
 
 // WithoutServer is for a format of call that cannot name a server: mcp_trust
 // then reports that none is named, and refuses nothing.
 func WithoutServer() CallOption {
-	return func(o *callOptions) { o.server, o.advisory = &intent.Server{}, true }
+	return func(o *callOptions) {
+		o.server = &intent.Server{}
+		o.serverAdvisory = true
+	}
 }
 
 // WithCapabilities gives the capabilities that the tool's definition declares,
 // for a rule's match.capabilities.
 func WithCapabilities(capabilities ...string) CallOption {
-	return func(o *callOptions) { o.declared = append(o.declared, capabilities...) }
+	return func(o *callOptions) { o.capabilities = append(o.capabilities, capabilities...) }
 }
 
 // WithHints gives the annotations of the tool's definition, for a rule's
@@ -103,7 +160,9 @@ func WithHints(h gate.Hints) CallOption { return func(o *callOptions) { o.hints 
 
 // WithCounted is for a protocol in which one call arrives several times. If the
 // call falls under a limit, counted is asked whether an earlier arrival was
-// charged for it and did not complete; then this one is not charged.
+// charged for it and did not complete; then this one is not charged. With this
+// option even an arrival that only waits for a person is charged, so a host whose
+// calls come again only for that should leave it out.
 func WithCounted(counted func() bool) CallOption { return func(o *callOptions) { o.counted = counted } }
 
 // WithApprovals offers approval tokens, each as grant.Approval's Sign returned it.
@@ -120,7 +179,8 @@ func WithDelegations(tokens ...[]byte) CallOption {
 func WithApprover(a Approver) CallOption { return func(o *callOptions) { o.approver = a } }
 
 // WithoutApproval leaves a verdict of require_approval as it is, for a host that
-// settles it by other means. No token is read and nobody is asked.
+// settles it by other means. No token is read and nobody is asked. The call may
+// run, so it is charged to its limits and joins its session's history.
 func WithoutApproval() CallOption { return func(o *callOptions) { o.leaveApproval = true } }
 
 // WithApprovalRef puts a label, such as a ticket's id, in the trace of a call
@@ -130,16 +190,23 @@ func WithApprovalRef(label string) CallOption { return func(o *callOptions) { o.
 // WithCredential asks the broker for this reference, unless it is empty, in place
 // of the rules', and for these scopes beside theirs. Give scopes in lower case.
 func WithCredential(reference string, scopes ...string) CallOption {
-	return func(o *callOptions) { o.credentialRef, o.credentialScopes = reference, scopes }
+	return func(o *callOptions) {
+		o.credentialRef = reference
+		o.credentialScopes = scopes
+	}
 }
 
 // WithSimulation is Gait's simulation: a refusal is signed as a plain allow, and
 // [Decision.Enforced] tells what it would have been. It spends no approval.
-// [Guard.Do] refuses it; to try a policy on live calls, use Options.Shadow.
+// [Guard.Do] and [Guard.Begin] refuse it; to try a policy on live calls, use Options.Shadow.
 func WithSimulation() CallOption { return func(o *callOptions) { o.simulate = true } }
 
 // WithCorrelationID puts an id of the host's own in the trace.
 func WithCorrelationID(id string) CallOption { return func(o *callOptions) { o.correlationID = id } }
+
+// WithCallID ties the records of a call that arrives several times together, by an
+// id that no other call has. Without it, one that an [Inbox] parks goes by its request's.
+func WithCallID(id string) CallOption { return func(o *callOptions) { o.callID = id } }
 
 // OnDecision calls fn with the decision, once it is recorded and before any tool
 // runs. It is how a caller of [Guard.Do] gets the trace of an allowed call.

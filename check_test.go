@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
 )
@@ -59,7 +60,7 @@ func TestAReplayKeepsTheHostsRefusals(t *testing.T) {
 			t.Fatal("the call ran")
 		}
 	}
-	comparison, err := toolgate.Replay(t.Context(), r.Policy(), toolgate.RecordedCalls(r.dir, r.trust))
+	comparison, err := toolgate.Replay(t.Context(), r.Policy(), evidence.RecordedCalls(r.dir, r.trust))
 	if err != nil || comparison.Total != 2 || len(comparison.Changes) > 0 {
 		t.Errorf("under the same policy: %+v, %v", comparison, err)
 	}

@@ -3,9 +3,14 @@ package toolgate
 import (
 	"context"
 	"crypto"
+	"encoding/json"
+	"fmt"
 	"iter"
 
 	"github.com/toolgate/toolgate/evidence"
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/gaitdoc"
+	"github.com/toolgate/toolgate/internal/hookwire"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/session"
 )
@@ -78,4 +83,75 @@ func RecordedCalls(path string, opts pack.Options) iter.Seq2[*session.Call, erro
 // Deprecated: Use [evidence.NewAuditPage].
 func NewAuditPage(ctx context.Context, path string, opts pack.Options) (*AuditPage, error) {
 	return evidence.NewAuditPage(ctx, path, opts)
+}
+
+// An Explanation is Gait's document on why a policy answered as it did.
+//
+// Deprecated: Read [Decision.Outcome], which says more.
+type Explanation = gaitdoc.Explanation
+
+// An ExplainedRule is a rule as the policy declares it.
+//
+// Deprecated: Read [Decision.Outcome], which says more.
+type ExplainedRule = gaitdoc.ExplainedRule
+
+// A CredentialPosture is what an intent says of its credential.
+//
+// Deprecated: Read the context of [Decision.Intent].
+type CredentialPosture = gaitdoc.CredentialPosture
+
+// Explain returns the decision as Gait's explanation.
+//
+// Deprecated: Read [Decision.Outcome], which says more. The document is what
+// "gait gate eval --explain" prints.
+func (d *Decision) Explain() Explanation {
+	out := d.Outcome
+	out.Verdict = d.explained.verdict
+	out.Findings = d.explained.findings
+	validApprovals := 0
+	if d.ApprovalAudit != nil {
+		validApprovals = d.ApprovalAudit.ValidApprovals
+	}
+	return gaitdoc.Explain(d.Intent, out, validApprovals)
+}
+
+// JournalStop appends a line to kill_switch_journal.jsonl, beside the kill
+// switch's state file, if the switch stopped this call. source names the host.
+//
+// Deprecated: The call log of Options.Dir records every stop. The journal is what
+// the gait command writes.
+func (d *Decision) JournalStop(statePath, source string) error {
+	return gaitdoc.JournalStop(statePath, source, d.TraceID, d.Intent, d.Outcome.KillSwitch)
+}
+
+// Hook answers Claude Code's PreToolUse hook: input is what the hook reads on
+// standard input, and the result is what it prints. allow becomes "allow",
+// require_approval "ask" if one person's consent is all that it needs, and the
+// rest "deny". Rules see the tool's own name, and the agent's folder as the
+// workspace. Set Options.SharedFileSystem, and a Store that outlives the process.
+//
+// On an error the hook must exit with 2, since any other code lets the call through.
+func (g *Guard) Hook(ctx context.Context, input []byte, opts ...CallOption) (json.RawMessage, error) {
+	event, err := hookwire.Parse(input, g.opts.Limits)
+	if err != nil {
+		return nil, fmt.Errorf("toolgate: hook input: %w", err)
+	}
+	oneConsent := func(o *callOptions) { o.oneConsent = true }
+	own := []CallOption{WithSession(event.SessionID), WithWorkspace(event.Cwd), WithoutApproval(), oneConsent}
+	d, err := g.DecideCall(ctx, Call{Tool: event.ToolName, Args: event.ToolInput}, append(own, opts...)...)
+	switch {
+	case err != nil:
+		return nil, err
+	case d.Verdict == gate.Allow && d.Enforced != nil && d.Enforced.Verdict != gate.Allow:
+		return hookwire.NoOpinion(), nil // shadow mode must not skip the agent's own prompt
+	case d.Verdict == gate.Allow:
+		return hookwire.Answer(hookwire.Allow, d.String())
+	case d.Fault != nil:
+		return nil, fmt.Errorf("%w: %w", &Denied{d}, d.Fault)
+	case d.Verdict != gate.RequireApproval:
+		return hookwire.Answer(hookwire.Deny, d.String())
+	case oneConsentIsEnough(&d.Outcome.Needs):
+		return hookwire.Answer(hookwire.Ask, d.String())
+	}
+	return hookwire.Answer(hookwire.Deny, d.String()+"; the rule wants more than one person's consent can give")
 }

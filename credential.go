@@ -2,62 +2,53 @@ package toolgate
 
 import (
 	"cmp"
+	"context"
 	"slices"
 
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/gate/broker"
 	"github.com/toolgate/toolgate/internal/tidy"
-	"github.com/toolgate/toolgate/trace"
 )
 
-// issued is a broker's receipt with the request that it answers.
-type issued struct {
+// A credential is a broker's receipt with the request that it answers.
+type credential struct {
 	request broker.Request
 	receipt *broker.Receipt
 }
 
 // obtainCredential asks the broker, for a call that nothing else stands in the way of.
-func (r *run) obtainCredential() {
-	d, out := r.d, &r.d.Outcome
-	if !out.Needs.Broker || out.Verdict != gate.Allow {
-		return
+func (g *Guard) obtainCredential(ctx context.Context, a *arrival, j judgement) judgement {
+	needs := j.outcome.Needs
+	if !needs.Broker || j.outcome.Verdict != gate.Allow {
+		return j
 	}
-	if r.g.opts.Broker == nil {
-		out.Add(gate.Block, gate.Finding{
-			Check: gate.CheckBroker, Reason: "broker_credential_required", Violation: "broker_credential_missing",
-			Detail: "the rule requires a brokered credential, and no broker is set up",
+	if g.opts.Broker == nil {
+		j.outcome.Add(gate.Block, gate.Finding{
+			Check:     gate.CheckBroker,
+			Reason:    gate.ReasonBrokerCredentialRequired,
+			Violation: "broker_credential_missing",
+			Detail:    "the rule requires a brokered credential, and no broker is set up",
 		})
-		return
+		return j
 	}
-	req := broker.NewRequest(d.Intent, cmp.Or(tidy.Trim(r.opts.credentialRef), out.Needs.BrokerReference),
-		slices.Concat(out.Needs.BrokerScopes, r.opts.credentialScopes))
-	receipt, err := broker.Obtain(r.ctx, r.g.opts.Broker, req, r.now)
+
+	reference := cmp.Or(tidy.Trim(a.opts.credentialRef), needs.BrokerReference)
+	scopes := slices.Concat(needs.BrokerScopes, a.opts.credentialScopes)
+	request := broker.NewRequest(j.bound, reference, scopes)
+	receipt, err := broker.Obtain(ctx, g.opts.Broker, request, j.now)
 	if err != nil {
-		d.Fault = cmp.Or(d.Fault, err)
-		r.refuse(gate.CheckBroker, "broker_credential_missing", "the broker issued no credential")
-		return
+		j.fault = cmp.Or(j.fault, err)
+		j.refuse(gate.CheckBroker, gate.ReasonBrokerCredentialMissing, "the broker issued no credential")
+		return j
 	}
-	r.issued = &issued{req, receipt}
-	findings := receipt.Check(req, d.Intent, &out.Needs, r.g.opts.Now())
-	for _, f := range findings {
-		out.Add(gate.Block, f)
+
+	j.credential = &credential{request: request, receipt: receipt}
+	findings := receipt.Check(request, j.bound, &needs, g.opts.Now())
+	for _, finding := range findings {
+		j.outcome.Add(gate.Block, finding)
 	}
 	if findings == nil {
-		out.Add(gate.Allow, gate.Finding{Check: gate.CheckBroker, Reason: "broker_credential_present"})
+		j.note(gate.CheckBroker, gate.ReasonBrokerCredentialPresent)
 	}
-}
-
-func (i *issued) report(d *Decision) {
-	if i == nil {
-		return
-	}
-	c := i.receipt.Record(i.request, d.TraceID, d.Result.CreatedAt)
-	brokered := trace.Brokered{
-		BrokerCredentialRef: c.CredentialRef, BrokerCredentialSource: c.CredentialSource,
-		BrokerCredentialAccessType: c.CredentialAccessType, BrokerCredentialIssuer: c.CredentialIssuer,
-		BrokerRequestDigest: c.RequestDigest, BrokerTargetBinding: c.TargetBinding,
-		BrokerRunBinding: c.RunBinding, BrokerJobBinding: c.JobBinding,
-	}
-	d.Credential = c
-	d.amend(func(t *trace.Record) { t.Brokered = brokered })
+	return j
 }

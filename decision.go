@@ -1,10 +1,13 @@
 package toolgate
 
 import (
+	"bytes"
+	"encoding/json"
 	"fmt"
-	"runtime/debug"
 	"slices"
 	"strings"
+
+	jsonv2 "github.com/go-json-experiment/json"
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
@@ -13,6 +16,7 @@ import (
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/tidy"
+	"github.com/toolgate/toolgate/trace"
 )
 
 // A Decision is the Guard's final answer to one call.
@@ -35,7 +39,7 @@ type Decision struct {
 	Enforced *gate.Result
 	// Approval is how asking the Approver ended; it is zero if nobody was asked.
 	Approval Answer
-	// RateLimit and Budget are set when the call was counted against one.
+	// RateLimit and Budget are set when the call falls under one.
 	RateLimit, Budget *Usage
 	// Fault is the failure, of a store, a broker or an approver, that the call was
 	// refused for. Trying again later may succeed.
@@ -48,74 +52,42 @@ type Decision struct {
 	// Credential is set when a broker issued one.
 	Credential *broker.Record
 
-	byPolicy, enforced stage
-	attested           attestation
+	explained stage  // what Explain shows
+	signed    []byte // the trace
 }
 
-// A stage is a verdict with its findings, at some point of the pipeline.
-type stage struct {
-	verdict  gate.Verdict
-	findings []gate.Finding
-}
-
-// Denied is the error of [Guard.Do] for every verdict but allow.
-type Denied struct {
-	*Decision
-}
-
-// Error is the decision's String.
-func (e *Denied) Error() string {
-	if e.Decision == nil || e.Intent == nil {
-		return "toolgate: the call is not allowed"
+// Trace returns the record that was signed, whatever has been done to d since. It
+// is nil for a Decision that no Guard made.
+func (d *Decision) Trace() *trace.Record {
+	t := new(trace.Record)
+	if jsonv2.Unmarshal(d.signed, t) != nil {
+		return nil
 	}
-	return e.String()
+	return t
 }
+
+// TraceJSON returns [Decision.Trace] as a document, for [trace.Verify].
+func (d *Decision) TraceJSON() json.RawMessage { return bytes.Clone(d.signed) }
 
 // String gives the tool, the verdict and its reasons, in words that a person or
 // a model can act on. It never gives the arguments.
 func (d *Decision) String() string {
-	text := fmt.Sprintf("toolgate: %s: %s (%s)", rfc8785.Shorten(d.Intent.ToolName()), d.Verdict, tidy.Join(d.Result.ReasonCodes, ", "))
-	var details []string
-	for _, f := range d.Outcome.Findings {
-		if f.Detail != "" && !slices.Contains(details, f.Detail) {
-			details = append(details, f.Detail)
-		}
-	}
-	if details == nil {
+	tool := rfc8785.Shorten(d.Intent.ToolName())
+	text := fmt.Sprintf("toolgate: %s: %s (%s)", tool, d.Verdict, tidy.Join(d.Result.ReasonCodes, ", "))
+	words := details(d.Outcome.Findings)
+	if words == nil {
 		return text
 	}
-	return text + ": " + strings.Join(details, "; ")
+	return text + ": " + strings.Join(words, "; ")
 }
 
-// Unwrap returns the decision's Fault.
-func (e *Denied) Unwrap() error {
-	if e.Decision == nil {
-		return nil
+// details returns what the findings say in words, each once.
+func details(findings []gate.Finding) []string {
+	var words []string
+	for _, f := range findings {
+		if f.Detail != "" && !slices.Contains(words, f.Detail) {
+			words = append(words, f.Detail)
+		}
 	}
-	return e.Fault
-}
-
-// A PanicError stands for a panic in a tool, or in a hook such as a signer.
-type PanicError struct {
-	// Value is what was passed to panic. Error leaves it out, since it may hold arguments.
-	Value any
-	// Stack is where it happened.
-	Stack []byte
-
-	where string
-}
-
-// Error says what panicked.
-func (e *PanicError) Error() string {
-	if err, ok := e.Value.(interface{ RuntimeError() }); ok {
-		return fmt.Sprintf("toolgate: %s panicked: %v", e.where, err)
-	}
-	return fmt.Sprintf("toolgate: %s panicked with a %T", e.where, e.Value)
-}
-
-// catch turns a panic into an error. It must be deferred directly.
-func catch(err *error, where string) {
-	if value := recover(); value != nil {
-		*err = &PanicError{value, debug.Stack(), where}
-	}
+	return words
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/contextspec"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/testkit"
@@ -184,7 +185,7 @@ func TestTheTraceIsOnDiskBeforeTheToolStarts(t *testing.T) {
 	dir, found := t.TempDir(), 0
 	_, err := fileRig(t, toolgate.Options{Signer: key, Dir: dir}).Do(t.Context(), toolgate.Call{Tool: "free"},
 		func(context.Context, json.RawMessage) (json.RawMessage, error) {
-			for call, err := range toolgate.RecordedCalls(dir, pack.Options{Keys: sign.KeySet{public}}) {
+			for call, err := range evidence.RecordedCalls(dir, pack.Options{Keys: sign.KeySet{public}}) {
 				if err != nil || call.Trace.Verdict != gate.Allow {
 					return nil, errors.Join(err, errors.New("not the trace"))
 				}
@@ -232,7 +233,7 @@ func TestLinksAreJudgedOnASharedFileSystem(t *testing.T) {
 	r.expect(gate.Block, "endpoint_path_denied", "write", `{"path": "ln/new"}`)
 	r.expect(gate.Block, "endpoint_path_denied", "write", `{"path": "deep/../k"}`)
 	r.expect(gate.Block, "endpoint_path_not_allowlisted", "write", `{"path": "out"}`)
-	if c, err := toolgate.Replay(t.Context(), r.Policy(), toolgate.RecordedCalls(log, pack.Options{})); err != nil || c.Total != 4 || c.Changes != nil {
+	if c, err := toolgate.Replay(t.Context(), r.Policy(), evidence.RecordedCalls(log, pack.Options{})); err != nil || c.Total != 4 || c.Changes != nil {
 		t.Errorf("a replay under the same policy: %+v, %v", c, err)
 	}
 }
@@ -276,7 +277,7 @@ func TestReplay(t *testing.T) {
 	r.try("ask", "", toolgate.WithApprover(answering(approval("ann"))))
 	r.try("brokered", "")
 	stricter := strings.NewReplacer("WORK", "/work", "operation: write}", "operation: write}, {arg: /copy, kind: path, optional: true}").Replace(filePolicy)
-	c, err := toolgate.Replay(t.Context(), policyOf(t, stricter), toolgate.RecordedCalls(dir, pack.Options{}))
+	c, err := toolgate.Replay(t.Context(), policyOf(t, stricter), evidence.RecordedCalls(dir, pack.Options{}))
 	if err != nil || c.Total != 3 || len(c.Changes) != 1 || c.Changes[0].CandidateVerdict != gate.Block || !strings.HasPrefix(c.Changes[0].Name, "call 1 ") {
 		t.Errorf("got %+v, %v", c, err)
 	}

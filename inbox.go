@@ -1,7 +1,6 @@
 package toolgate
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -15,6 +14,7 @@ import (
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/ledger"
 	"github.com/toolgate/toolgate/internal/statekey"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/store"
@@ -35,7 +35,8 @@ const (
 // An Inbox is an [Approver] that parks each question in a store, where any
 // process can list and answer it. A request lives to its deadline even if its
 // caller goes away, and an identical call takes it up. An approval is used by
-// exactly one call; a denial answers every identical call until the deadline.
+// exactly one call, and comes back if that call never starts; a denial answers
+// every identical call until the deadline.
 //
 // A parked request holds the call's arguments, since a person must see them.
 type Inbox struct {
@@ -65,23 +66,32 @@ type parkedRecord struct {
 
 func (p *parkedRecord) expired() bool { return !time.Now().Before(p.Question.Deadline) }
 
+func (p *parkedRecord) waits() bool { return p.Answer.State == ApprovalPending && !p.expired() }
+
 func readParked(e store.Entry, found bool) (*parkedRecord, error) {
 	if !found {
 		return nil, nil
 	}
 	p := new(parkedRecord)
-	if err := (canon.Limits{MaxBytes: store.MaxValueSize, MaxDepth: math.MaxInt}).Unmarshal(e.Value, p); err != nil {
+	limits := canon.Limits{MaxBytes: store.MaxValueSize, MaxDepth: math.MaxInt}
+	if err := limits.Unmarshal(e.Value, p); err != nil {
 		return nil, fmt.Errorf("toolgate: the parked request %s is damaged: %w", e.Key, err)
+	}
+	// The first release left empty objects out.
+	p.Question.Args = objectOrEmpty(p.Question.Args)
+	if p.Answer.State == ApprovalModified {
+		p.Answer.Args = objectOrEmpty(p.Answer.Args)
 	}
 	return p, nil
 }
 
 func (p *parkedRecord) put(tx *store.Tx, key string) error {
 	value, err := json.Marshal(p) // not canonical JSON, which would round the arguments' numbers
-	if err == nil {
-		tx.Put(key, value, max(time.Until(p.Question.Deadline), 0)+keepExpired)
+	if err != nil {
+		return err
 	}
-	return err
+	tx.Put(key, value, max(time.Until(p.Question.Deadline), 0)+keepExpired)
+	return nil
 }
 
 // Ask parks the question, or joins the request of an identical call, and waits.
@@ -89,75 +99,116 @@ func (b Inbox) Ask(ctx context.Context, q Question) (Answer, error) {
 	if b.Store == nil || !q.Digest.Valid() {
 		return Answer{}, errors.New("toolgate: an Inbox needs a Store, and a question from a Guard")
 	}
-	key, start := statekey.Inbox+string(q.Digest[:callIDLength]), time.Now()
+	start := time.Now()
+	q.Args = objectOrEmpty(q.Args)
+	answer, err := b.look(ctx, q, "")
+	if err != nil {
+		return Answer{}, err
+	}
+	// Earlier answers go to one request alone: if another call takes it, the next starts afresh.
+	q.Approved = slices.DeleteFunc(slices.Clone(q.Approved), func(name string) bool { return slices.Contains(q.answered, name) })
+	q.answered = nil
+
 	poll := time.NewTicker(pollEvery)
 	defer poll.Stop()
-	for joined := ""; ; {
-		a, err := b.look(ctx, key, q, joined)
-		waited := b.Wait != 0 && time.Since(start) >= b.Wait
-		if err == nil {
-			// Earlier answers go to one request alone: if another call takes it, the next starts afresh.
-			q.Approved = slices.DeleteFunc(slices.Clone(q.Approved), func(name string) bool { return slices.Contains(q.answered, name) })
-			joined, q.answered = a.ID, nil
-		} else if joined != "" && !waited && errors.Is(err, store.ErrUnavailable) {
-			a, err = Answer{State: ApprovalPending, ID: joined}, nil // a wait rides out an outage
-		}
-		if err != nil || a.State != ApprovalPending || waited {
-			return a, err
-		}
+	waited := func() bool { return b.Wait != 0 && time.Since(start) >= b.Wait }
+	for answer.State == ApprovalPending && !waited() {
 		select {
 		case <-poll.C:
 		case <-ctx.Done():
-			return a, ctx.Err()
+			return answer, ctx.Err()
 		}
+		next, err := b.look(ctx, q, answer.ID)
+		if errors.Is(err, store.ErrUnavailable) && !waited() {
+			continue // a wait rides out an outage
+		}
+		if err != nil {
+			return answer, err
+		}
+		answer = next
 	}
+	return answer, nil
 }
 
 // look returns where the call's request stands. It parks a new one if none is
 // live, and takes an approval out of the store. joined is the request last seen.
-func (b Inbox) look(ctx context.Context, key string, q Question, joined string) (a Answer, err error) {
+func (b Inbox) look(ctx context.Context, q Question, joined string) (Answer, error) {
+	key := statekey.Inbox + string(q.Digest[:callIDLength])
 	if joined != "" { // most looks find nothing new, and need no lock
-		e, found, err := b.Store.Get(ctx, key)
+		entry, found, err := b.Store.Get(ctx, key)
 		if err != nil {
-			return a, err
+			return Answer{}, err
 		}
-		if p, _ := readParked(e, found); p != nil && p.ID == joined && !p.expired() && p.Answer.State == ApprovalPending {
+		p, _ := readParked(entry, found)
+		if p != nil && p.ID == joined && p.waits() {
 			return p.Answer, nil
 		}
 	}
-	err = b.Store.Update(ctx, []string{key}, func(tx *store.Tx) error {
+	var answer Answer
+	err := ledger.Update(ctx, b.Store, []string{key}, func(tx *store.Tx) error {
 		p, err := readParked(tx.Get(key))
 		switch {
 		case err != nil:
 			return err
 		case p != nil && p.expired() && p.ID == joined:
-			a = Answer{State: ApprovalExpired, ID: joined}
+			answer = Answer{State: ApprovalExpired, ID: joined}
 		case p == nil || p.expired():
 			id := string(q.Digest[:callIDLength]) + "-" + strings.ToLower(rand.Text()[:6])
-			a = Answer{State: ApprovalPending, ID: id}
-			return (&parkedRecord{Parked{id, q, a}, q.answered}).put(tx, key)
+			answer = Answer{State: ApprovalPending, ID: id}
+			p = &parkedRecord{Parked: Parked{ID: id, Question: q, Answer: answer}, Given: q.answered}
+			return p.put(tx, key)
 		case p.Question.Digest != q.Digest:
 			return errors.New("toolgate: another call holds this call's place in the inbox")
-		case p.Answer.State == ApprovalGranted, p.Answer.State == ApprovalModified:
-			a, a.with = p.Answer, p.Given
+		case p.Answer.approves():
+			answer = p.Answer
+			answer.with = p.Given
+			answer.taken = &takenRequest{store: b.Store, key: key, record: p}
 			tx.Delete(key)
 		default:
-			a = p.Answer
+			answer = p.Answer
 		}
 		return nil
 	})
-	return a, err
+	if err != nil {
+		return Answer{}, err
+	}
+	return answer, nil
+}
+
+// A takenRequest is an approved request that one call has removed from an inbox.
+type takenRequest struct {
+	store  store.Store
+	key    string
+	record *parkedRecord
+}
+
+// restore puts the request back. It takes the place of one that an identical call
+// has parked meanwhile, unless somebody has answered that.
+func (t *takenRequest) restore(ctx context.Context) error {
+	return t.store.Update(ctx, []string{t.key}, func(tx *store.Tx) error {
+		newer, err := readParked(tx.Get(t.key))
+		if err != nil || t.record.expired() {
+			return err
+		}
+		if newer != nil && !newer.expired() && (!newer.waits() || newer.Given != nil) {
+			return nil
+		}
+		return t.record.put(tx, t.key)
+	})
 }
 
 // Pending returns the requests that wait for an answer, the most urgent first.
 func (b Inbox) Pending(ctx context.Context) ([]Parked, error) {
 	var pending []Parked
-	for e, err := range store.All(ctx, b.Store, statekey.Inbox) {
-		p, readErr := readParked(e, err == nil)
-		if err := cmp.Or(err, readErr); err != nil {
+	for entry, err := range store.All(ctx, b.Store, statekey.Inbox) {
+		if err != nil {
 			return nil, err
 		}
-		if p.Answer.State == ApprovalPending && !p.expired() {
+		p, err := readParked(entry, true)
+		if err != nil {
+			return nil, err
+		}
+		if p.waits() {
 			pending = append(pending, p.Parked)
 		}
 	}
@@ -168,8 +219,9 @@ func (b Inbox) Pending(ctx context.Context) ([]Parked, error) {
 // Resolve gives one person's answer to a request: approved, modified or denied.
 // It returns the request, which stays pending if more people must approve.
 func (b Inbox) Resolve(ctx context.Context, id string, a Answer) (resolved Parked, err error) {
-	id, a.By = tidy.Lower(id), tidy.Trim(a.By)
-	if a.State == ApprovalPending || a.State == ApprovalExpired {
+	id = tidy.Lower(id)
+	a.By = tidy.Trim(a.By)
+	if a.State == ApprovalPending || a.State == ApprovalExpired || a.State == ApprovalCancelled {
 		return Parked{}, errors.New("toolgate: an answer is approved, modified or denied")
 	}
 	key := statekey.Inbox + id[:min(len(id), callIDLength)]
@@ -194,25 +246,34 @@ func (b Inbox) Resolve(ctx context.Context, id string, a Answer) (resolved Parke
 	return resolved, err
 }
 
+// take adds one person's answer.
 func (p *parkedRecord) take(a Answer) error {
 	q := &p.Question
-	if err := a.check(q.CanModify, 0); err != nil {
+	if err := a.check(q.CanModify); err != nil {
 		return err
 	}
-	switch a.ID = p.ID; a.State {
+	a.ID = p.ID
+	switch a.State {
 	case ApprovalModified:
-		probe := intent.Request{ToolName: q.Tool, Args: a.Args, Context: intent.Context{Identity: q.Identity, Workspace: ".", RiskClass: intent.RiskHigh}}
-		if _, err := (intent.Options{AllowCredentials: true}).Normalize(probe); err != nil {
+		// The person hears now of arguments that no call could be made with.
+		caller := intent.Context{Identity: q.Identity, Workspace: ".", RiskClass: intent.RiskHigh}
+		options := intent.Options{AllowCredentials: true, ExactArgs: true}
+		if _, err := options.Normalize(intent.Request{ToolName: q.Tool, Args: a.Args, Context: caller}); err != nil {
 			return err
 		}
+		a.Args = objectOrEmpty(a.Args)
 	case ApprovalGranted:
 		if slices.Contains(tidy.LowerSet(q.Approved), tidy.Lower(a.By)) {
 			return fmt.Errorf("%s has already approved, and another person must", a.By)
 		}
-		if q.Approved = append(q.Approved, a.By); len(tidy.LowerSet(q.Approved)) < q.Needed {
+		q.Approved = append(q.Approved, a.By)
+		if len(tidy.LowerSet(q.Approved)) < q.Needed {
 			p.Given = append(p.Given, a.By)
 			return nil
 		}
+		a.Args = nil
+	default:
+		a.Args = nil
 	}
 	p.Answer = a
 	return nil

@@ -1,36 +1,60 @@
 package toolgate
 
 import (
+	"context"
+	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/toolgate/toolgate/trace"
 )
 
-// announce tells the observers how the call was decided, or why it was not.
-func (r *run) announce(failure error) (err error) {
-	if len(r.g.opts.Observers) == 0 {
+// announce tells the observers how a call was decided.
+func (g *Guard) announce(ctx context.Context, a *arrival, j judgement, d *Decision) error {
+	if len(g.opts.Observers) == 0 {
 		return nil
 	}
+	e := trace.Event{
+		Verdict:     d.Verdict,
+		Reasons:     slices.Clone(d.Result.ReasonCodes),
+		MatchedRule: d.Outcome.MatchedRule(),
+		TraceID:     d.TraceID,
+		EventID:     d.EventID,
+		Err:         d.Fault,
+	}
+	if j.shadow {
+		e.ShadowVerdict = j.enforced.verdict
+	}
+	return g.tellObservers(ctx, a, j, e)
+}
+
+// announceFailure tells them why it was not, and returns the error for the caller.
+func (g *Guard) announceFailure(ctx context.Context, a *arrival, j judgement, failure error) error {
+	if _, named := errors.AsType[*PanicError](failure); !named {
+		failure = fmt.Errorf("toolgate: %w", failure)
+	}
+	if len(g.opts.Observers) == 0 {
+		return failure
+	}
+	if err := g.tellObservers(ctx, a, j, trace.Event{Err: failure}); err != nil {
+		return errors.Join(failure, err)
+	}
+	return failure
+}
+
+func (g *Guard) tellObservers(ctx context.Context, a *arrival, j judgement, e trace.Event) (err error) {
 	defer catch(&err, "an observer")
-	e := trace.Event{Start: r.started, Err: failure}
-	if now := r.g.opts.Now(); r.started.IsZero() {
-		e.Start = now
-	} else {
-		e.Duration, e.PolicyDigest = now.Sub(r.started), r.policy.Digest()
+	e.Start = a.started
+	e.Duration = g.opts.Now().Sub(a.started)
+	if j.claimed != nil {
+		caller := j.claimed.Context()
+		e.Tool = j.claimed.ToolName()
+		e.Identity = caller.Identity
+		e.SessionID = caller.SessionID
+		e.PolicyDigest = j.policy.Digest()
 	}
-	if r.claimed != nil {
-		c := r.claimed.Context()
-		e.Tool, e.Identity, e.SessionID = r.claimed.ToolName(), c.Identity, c.SessionID
-	}
-	if d := r.d; failure == nil {
-		e.Verdict, e.Reasons, e.MatchedRule = r.verdict, slices.Clone(d.Result.ReasonCodes), d.Outcome.MatchedRule()
-		e.TraceID, e.EventID, e.Err = d.TraceID, d.EventID, d.Fault
-		if d.Enforced != nil && r.g.opts.Shadow {
-			e.ShadowVerdict = d.Enforced.Verdict
-		}
-	}
-	for _, observe := range r.g.opts.Observers {
-		observe(r.ctx, e)
+	for _, observe := range g.opts.Observers {
+		observe(ctx, e)
 	}
 	return nil
 }

@@ -1,13 +1,23 @@
 package toolgate
 
 import (
+	"cmp"
 	"crypto"
+	"crypto/ed25519"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/gate/broker"
 	"github.com/toolgate/toolgate/gate/grant"
+	"github.com/toolgate/toolgate/internal/tidy"
+	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/sign"
 	"github.com/toolgate/toolgate/store"
 	"github.com/toolgate/toolgate/trace"
@@ -61,8 +71,8 @@ type Options struct {
 
 	// Profile is Standard unless given.
 	Profile Profile
-	// Shadow lets every call run, and records what would have been refused. The
-	// kill switch still blocks, and the Approver is not asked.
+	// Shadow lets every call run, even one that cannot be judged, and records what
+	// would have been refused. The kill switch still blocks, and the Approver is not asked.
 	Shadow bool
 
 	// Store keeps counters, spent approvals and sessions' history; this process's memory unless given.
@@ -95,4 +105,61 @@ type Options struct {
 	Observers []trace.Observer
 	// Now replaces the clock, for tests.
 	Now func() time.Time
+}
+
+func (o Options) check() error {
+	if err := wire.OneOf(o.Profile, Standard, Production); err != nil {
+		return fmt.Errorf("toolgate: profile: %w", err)
+	}
+	switch {
+	case o.Profile == Production && (o.Signer == nil || o.Shadow || o.NoSync):
+		return errors.New("toolgate: the oss-prod profile needs a signing key of your own, and forbids shadow mode and NoSync")
+	case o.Signer == nil && o.Dir != "":
+		return errors.New("toolgate: Options.Dir needs a Signer, or nobody could verify the evidence later")
+	case o.ApprovalTimeout < 0:
+		return errors.New("toolgate: Options.ApprovalTimeout is negative")
+	}
+	return nil
+}
+
+// withDefaults fills in what was left out, and returns the signer's public key too.
+func (o Options) withDefaults() (Options, ed25519.PublicKey, error) {
+	if o.Signer == nil {
+		o.Signer = sign.GenerateKey()
+	}
+	public, err := sign.PublicKey(o.Signer)
+	if err != nil {
+		return o, nil, err
+	}
+	if len(o.ApprovalKeys) == 0 && o.Profile != Production {
+		o.ApprovalKeys = sign.KeySet{public}
+	}
+	if len(o.DelegationKeys) == 0 {
+		o.DelegationKeys = o.ApprovalKeys
+	}
+	o.ApprovalKeys = slices.Clone(o.ApprovalKeys)
+	o.DelegationKeys = slices.Clone(o.DelegationKeys)
+	o.Identity = cmp.Or(o.Identity, "agent")
+	o.ApprovalTimeout = cmp.Or(o.ApprovalTimeout, 5*time.Minute)
+	o.Limits = o.Limits.OrDefault()
+	if o.Store == nil {
+		o.Store = store.NewMemory(store.Options{Now: o.Now})
+	}
+	if o.Now == nil {
+		o.Now = time.Now
+	}
+	if o.Home == "" {
+		o.Home, _ = os.UserHomeDir() // with none, a path that starts with ~ is blocked
+	}
+	o.Workspace, err = absolute(o.Workspace)
+	return o, public, err
+}
+
+// absolute leaves alone a path that is absolute on any system, since the tool
+// may run on another.
+func absolute(dir string) (string, error) {
+	if tidy.IsAbs(strings.ReplaceAll(dir, `\`, "/")) {
+		return dir, nil
+	}
+	return filepath.Abs(dir)
 }

@@ -10,7 +10,7 @@ import (
 type Refusal struct {
 	// Reason is its code, which goes into the trace.
 	Reason gate.Reason
-	// Detail goes into [Denied]'s message, and not into the trace.
+	// Detail goes into [Denied]'s message, and into the evidence only under raw capture.
 	Detail string
 	// Approvable lets a person lift it. Otherwise the call is blocked.
 	Approvable bool
@@ -18,7 +18,9 @@ type Refusal struct {
 
 // WithCheck adds a rule of the host's own, which returns nil to let the policy's
 // verdict stand. It can only make that stricter, and it runs again after each
-// answer of an approver, on the arguments as they then are.
+// answer of an approver, on the arguments as they then are. For a bare call,
+// in.Request().Args is exactly what the tool would get. A check must change
+// nothing, since a call may be judged more than once.
 func WithCheck(check func(in *intent.Normalized) *Refusal) CallOption {
 	return func(o *callOptions) { o.checks = append(o.checks, check) }
 }
@@ -32,32 +34,27 @@ func always(refusal Refusal) CallOption {
 	return WithCheck(func(*intent.Normalized) *Refusal { return &refusal })
 }
 
-// checkHost applies the host's rules, and keeps their answers for a replay.
-func (r *run) checkHost() {
-	for _, check := range r.opts.checks {
-		refusal := check(r.claimed)
-		if refusal == nil {
-			continue
-		}
-		switch refusal.raise(&r.d.Outcome); {
-		case r.raw == nil:
-		case refusal.Approvable:
-			r.raw.ApprovableRefusals = append(r.raw.ApprovableRefusals, refusal.Reason)
-		default:
-			r.raw.Refusals = append(r.raw.Refusals, refusal.Reason)
-		}
+// withRefusal applies the answer of one of the host's checks, and keeps it for a replay.
+func (j judgement) withRefusal(r *Refusal) judgement {
+	if r == nil {
+		return j
 	}
-}
-
-func (r *Refusal) raise(out *gate.Outcome) {
-	f := gate.Finding{Check: gate.CheckHost, Reason: r.Reason, Detail: r.Detail}
 	if !r.Approvable {
-		f.Violation = gate.Violation(r.Reason)
-		out.Add(gate.Block, f)
-		return
+		j.refuse(gate.CheckHost, r.Reason, r.Detail)
+		if j.raw != nil {
+			j.raw.Refusals = append(j.raw.Refusals, r.Reason)
+		}
+		return j
 	}
+
 	// Approval must earn no more than the policy alone would have given.
-	out.Needs.DryRun = out.Needs.DryRun || out.Verdict == gate.DryRun
-	out.Needs.Approvals = max(out.Needs.Approvals, 1)
-	out.Add(gate.RequireApproval, f)
+	if j.outcome.Verdict == gate.DryRun {
+		j.outcome.Needs.DryRun = true
+	}
+	j.outcome.Needs.Approvals = j.approvalsNeeded()
+	j.outcome.Add(gate.RequireApproval, gate.Finding{Check: gate.CheckHost, Reason: r.Reason, Detail: r.Detail})
+	if j.raw != nil {
+		j.raw.ApprovableRefusals = append(j.raw.ApprovableRefusals, r.Reason)
+	}
+	return j
 }

@@ -2,6 +2,8 @@ package toolgate
 
 import (
 	"context"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"iter"
 	"slices"
@@ -9,18 +11,85 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/session"
 )
 
+// DecideRecorded judges a call again that was recorded under Options.RawCapture,
+// as at its own time and with what its host vouched for, tokens aside. To try a
+// policy on past calls, use [Replay].
+func (g *Guard) DecideRecorded(ctx context.Context, c *session.Call, opts ...CallOption) (*Decision, error) {
+	a, err := g.recordedArrival(c, opts)
+	if err != nil {
+		return nil, err
+	}
+	return g.decide(ctx, &a, recordedEnding(c))
+}
+
+func (g *Guard) recordedArrival(c *session.Call, opts []CallOption) (arrival, error) {
+	if c != nil && c.Unjudged != nil {
+		return arrival{}, errors.New("toolgate: the call could not be judged, so its arguments were not kept")
+	}
+	if c == nil || c.Raw == nil {
+		return arrival{}, errors.New("toolgate: the call was recorded without raw capture, so its arguments are not known")
+	}
+	raw := c.Raw
+	req := raw.Intent
+	req.Args = json.RawMessage(raw.Args)
+	o := &callOptions{
+		at:             raw.At,
+		server:         raw.Server,
+		serverAdvisory: raw.ServerAdvisory,
+		capabilities:   slices.Clip(raw.Capabilities),
+		envelope:       raw.Envelope,
+		hints:          raw.Hints,
+	}
+	for _, reason := range raw.Refusals {
+		o.apply(always(Refusal{Reason: reason}))
+	}
+	for _, reason := range raw.ApprovableRefusals {
+		o.apply(always(Refusal{Reason: reason, Approvable: true}))
+	}
+	if !raw.Bare {
+		o.apply(opts...)
+		return arrival{request: req, opts: o}, nil
+	}
+
+	// The targets and the risk class that the policy gives are this policy's.
+	o.apply(WithIntent(func(built *intent.Request) {
+		targets := built.Targets
+		risk := built.Context.RiskClass
+		*built = req
+		built.Targets = slices.Concat(targets, req.Targets)
+		if req.Context.RiskClass == "" {
+			built.Context.RiskClass = risk
+		}
+	}))
+	o.apply(opts...)
+	return g.bareArrival(Call{Tool: req.ToolName, Args: req.Args}, o), nil
+}
+
+// recordedEnding returns how a call ended. One that never ran is taken to succeed
+// if another policy lets it.
+func recordedEnding(c *session.Call) session.Ending {
+	switch {
+	case c.Result != nil:
+		return c.Result.Status
+	case c.Runs:
+		return unfinished
+	}
+	return session.Succeeded
+}
+
 // Replay judges recorded calls by another policy, each as at its own time, and
-// returns those whose verdict would change. The calls come from [RecordedCalls],
+// returns those whose verdict would change. The calls come from package evidence,
 // and must have been recorded under Options.RawCapture. Nothing runs and nothing
 // is written.
 //
-// Limits and after_tools are worked out afresh. Approvals are left aside on both
-// sides, so a call that was approved counts as require_approval. A call that was
-// refused for a token, a broker, a store or a stop says nothing about its policy,
-// and is left out.
+// Limits and after_tools are worked out afresh, with each call's recorded ending.
+// Approvals are left aside on both sides, so a call that was approved counts as
+// require_approval. A call that could not be judged, or was refused for a token,
+// a broker, a store or a stop, says nothing about its policy and is left out.
 func Replay(ctx context.Context, candidate *gate.Policy, calls iter.Seq2[*session.Call, error]) (*gate.Comparison, error) {
 	var now time.Time
 	g, err := New(candidate, Options{Now: func() time.Time { return now }})
@@ -33,48 +102,90 @@ func Replay(ctx context.Context, candidate *gate.Policy, calls iter.Seq2[*sessio
 		if err != nil {
 			return nil, err
 		}
-		now = call.Trace.ObservedAt
-		before, telling := recordedResult(call)
-		if !telling {
+		if !tellsOfPolicy(call) {
 			continue
 		}
-		d, err := g.DecideRecorded(ctx, call, WithoutApproval())
+		now = call.Trace.ObservedAt
+		before := recordedResult(call)
+		out, err := g.replay(ctx, call, before.Verdict)
 		if err != nil {
 			return nil, fmt.Errorf("call %d: %w", call.Number, err)
 		}
-		out := gate.Outcome{Verdict: d.byPolicy.verdict, Findings: slices.Clone(d.byPolicy.findings), Rules: d.Outcome.Rules}
-		for _, f := range d.Outcome.Findings {
-			if f.Check == gate.CheckLimit {
-				out.Add(gate.Block, f)
-			}
-		}
 		after := before
-		if after.PolicyDigest = candidate.Digest(); out.Verdict != before.Verdict {
-			after.Verdict, after.ReasonCodes, after.Violations, after.MatchedRule = out.Verdict, out.Reasons(), out.Violations(), out.MatchedRule()
+		after.PolicyDigest = candidate.Digest()
+		if out.Verdict != before.Verdict {
+			after.Verdict = out.Verdict
+			after.ReasonCodes = out.Reasons()
+			after.Violations = out.Violations()
+			after.MatchedRule = out.MatchedRule()
 		}
 		comparison.Add(fmt.Sprintf("call %d (%q at %s)", call.Number, call.Trace.ToolName, now.Format(time.RFC3339)), before, after)
 	}
 	return comparison, nil
 }
 
-// recordedResult returns what the policy of the time said of a call, if the record tells.
-func recordedResult(call *session.Call) (result gate.TestResult, telling bool) {
+// replay returns what the rules and the limits say of a recorded call, and leaves
+// the state as the call would have.
+func (g *Guard) replay(ctx context.Context, call *session.Call, recorded gate.Verdict) (gate.Outcome, error) {
+	if err := ctx.Err(); err != nil {
+		return gate.Outcome{}, err
+	}
+	a, err := g.recordedArrival(call, nil)
+	if err != nil {
+		return gate.Outcome{}, err
+	}
+	// Tokens are not kept, so the call is taken to have had those that it needs.
+	j := g.evaluate(ctx, &a)
+	if j.unreadable != nil {
+		return gate.Outcome{}, j.unreadable
+	}
+	j.unapproved = j.stage()
+	stayedWaiting := recorded == gate.RequireApproval && call.Status() == session.StatusRefused
+	a.opts.leaveApproval = !stayedWaiting
+	j = g.withLimitsPreviewed(ctx, &a, j)
+	j, receipt, _ := g.commit(ctx, &a, j, answers{})
+
+	wasApproved := slices.Contains(call.ReasonCodes, gate.ReasonApprovalGranted)
+	if j.outcome.Verdict == gate.Allow || j.outcome.Verdict == gate.RequireApproval && wasApproved {
+		err = g.ledger.End(ctx, receipt, recordedEnding(call))
+	}
+	return j.outcome, err
+}
+
+// tellsOfPolicy reports whether a call's verdict came from its policy.
+func tellsOfPolicy(call *session.Call) bool {
+	if call.Unjudged != nil || call.Trace.PreApproved {
+		return false
+	}
+	outside := []string{"delegation_not_granted", "broker_", "store_unavailable", "state_contended", "kill_switch_", "emergency_stop_"}
+	for _, violation := range call.Trace.Violations {
+		for _, start := range outside {
+			if strings.HasPrefix(string(violation), start) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// recordedResult returns what the policy of the time said of a call.
+func recordedResult(call *session.Call) gate.TestResult {
 	t := call.Trace
-	result = gate.TestResult{
-		PolicyDigest: t.PolicyDigest, IntentDigest: t.IntentDigest, Verdict: t.Verdict,
-		ReasonCodes: call.ReasonCodes, Violations: t.Violations, MatchedRule: strings.Join(call.MatchedRules, ","),
+	result := gate.TestResult{
+		PolicyDigest: t.PolicyDigest,
+		IntentDigest: t.IntentDigest,
+		Verdict:      t.Verdict,
+		ReasonCodes:  call.ReasonCodes,
+		Violations:   t.Violations,
+		MatchedRule:  strings.Join(call.MatchedRules, ","),
 	}
 	if t.ShadowMode {
 		result.Verdict = t.ShadowVerdict
 	}
 	for _, reason := range call.ReasonCodes {
-		if reason == reasonGranted || reason == "approval_denied" || reason == "approval_modified" {
+		if reason == gate.ReasonApprovalGranted || reason == gate.ReasonApprovalDenied || reason == gate.ReasonApprovalModified {
 			result.Verdict = gate.RequireApproval
 		}
 	}
-	outside := func(v gate.Violation) bool {
-		return slices.ContainsFunc([]string{"delegation_not_granted", "broker_", "store_unavailable", "kill_switch_", "emergency_stop_"},
-			func(start string) bool { return strings.HasPrefix(string(v), start) })
-	}
-	return result, !t.PreApproved && !slices.ContainsFunc(t.Violations, outside)
+	return result
 }

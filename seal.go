@@ -15,5 +15,5 @@ func (g *Guard) Seal(ctx context.Context, path string, opts evidence.SealOptions
 	if g.log == nil {
 		return nil, errors.New("toolgate: there is nothing to seal without Options.Dir")
 	}
-	return evidence.SealLog(ctx, g.log, path, g.opts.Signer, opts)
+	return evidence.SealLog(ctx, g.log, path, g.signerFor(ctx), opts)
 }

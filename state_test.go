@@ -86,6 +86,7 @@ func TestLimits(t *testing.T) {
 	now = now.Add(time.Second)
 	r.expect(gate.Allow, "matched_rule_metered", "metered", "")
 	r.expect(gate.RequireApproval, "destructive_apply_requires_approval", "rm", `{"path": "a"}`)
+	r.expect(gate.Allow, "approval_granted", "rm", `{"path": "a"}`, toolgate.WithApprover(answering(approval("ann"))))
 	r.expect(gate.Block, "destructive_budget_exceeded", "rm", `{"path": "b"}`, toolgate.WithIdentity("other"))
 }
 

@@ -1,256 +1,176 @@
 package toolgate
 
 import (
+	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/gate/grant"
-	"github.com/toolgate/toolgate/internal/statekey"
+	"github.com/toolgate/toolgate/internal/ledger"
 	"github.com/toolgate/toolgate/internal/tidy"
-	"github.com/toolgate/toolgate/store"
-	"github.com/toolgate/toolgate/trace"
 )
 
-const reasonGranted gate.Reason = "approval_granted"
-
-// grants is what a call's tokens, and the people who were asked, came to.
-type grants struct {
-	approvals []grant.ApprovalEntry // those of the tokens first
-	tokens    int
-	approved  bool
-
-	hops      []grant.DelegationEntry
-	delegated bool
+// A delegation is what a call's delegation tokens came to.
+type delegation struct {
+	hops    []grant.DelegationEntry
+	granted bool
 }
 
-// checkDelegation wants a signed token for every hop that the intent claims.
-func (r *run) checkDelegation() (err error) {
-	out, g, keys := &r.d.Outcome, &r.grants, r.g.opts.DelegationKeys
-	if !out.Needs.Delegation {
-		return nil
+// An approval is what a call's tokens, and the people who were asked, came to.
+type approval struct {
+	entries []grant.ApprovalEntry // those of the tokens first
+	tokens  int
+	granted bool
+}
+
+// authorize weighs the call's tokens and what people have said of it. It spends nothing.
+func (g *Guard) authorize(ctx context.Context, a *arrival, j judgement, heard answers) judgement {
+	var err error
+	if j.outcome.Needs.Delegation {
+		j, err = g.withDelegation(a, j)
 	}
-	if len(keys) == 0 {
-		return errors.New("the call needs delegation tokens, and the oss-prod profile needs a key of their own to verify them")
+	j.unapproved = j.stage()
+	if err == nil && j.outcome.Verdict == gate.RequireApproval && !a.opts.leaveApproval {
+		j, err = g.withApprovals(ctx, a, j, heard)
 	}
-	add := func(floor gate.Verdict, reason gate.Reason, violation gate.Violation) {
-		out.Add(floor, gate.Finding{Check: gate.CheckDelegation, Reason: reason, Violation: violation})
+	if err != nil {
+		j = g.unreadable(a, j, j.claimed.Context(), err)
+		j.unapproved = j.stage()
+		return j
 	}
-	if len(r.opts.delegations) == 0 {
-		add(gate.Block, "delegation_token_missing", "delegation_not_granted")
-		return nil
+	return g.withLimitsPreviewed(ctx, a, j)
+}
+
+// withDelegation wants a signed token for every hop that the intent claims.
+func (g *Guard) withDelegation(a *arrival, j judgement) (judgement, error) {
+	if len(g.opts.DelegationKeys) == 0 {
+		return j, errors.New("the call needs delegation tokens, and the oss-prod profile needs a key of their own to verify them")
 	}
-	g.hops, g.delegated, err = grant.CheckChain(r.opts.delegations, keys, r.d.Intent, r.policy.Digest(), out.Needs.DelegationScopes, r.now)
-	if g.delegated {
-		add(gate.Allow, "delegation_granted", "")
-		return nil
+	const notGranted gate.Violation = "delegation_not_granted"
+	if len(a.opts.delegations) == 0 {
+		j.outcome.Add(gate.Block, gate.Finding{Check: gate.CheckDelegation, Reason: gate.ReasonDelegationTokenMissing, Violation: notGranted})
+		return j, nil
 	}
-	add(gate.Block, "delegation_chain_insufficient", "delegation_not_granted")
-	for _, hop := range g.hops {
+	hops, granted, err := grant.CheckChain(a.opts.delegations, g.opts.DelegationKeys, j.bound, j.policy.Digest(), j.outcome.Needs.DelegationScopes, j.now)
+	j.delegation = delegation{hops: hops, granted: granted}
+	if granted {
+		j.note(gate.CheckDelegation, gate.ReasonDelegationGranted)
+		return j, nil
+	}
+	j.outcome.Add(gate.Block, gate.Finding{Check: gate.CheckDelegation, Reason: gate.ReasonDelegationChainInsufficient, Violation: notGranted})
+	for _, hop := range hops {
 		if !hop.Valid {
-			add(gate.Block, hop.ErrorCode, "")
+			j.note(gate.CheckDelegation, hop.ErrorCode)
 		}
 	}
-	return err
+	return j, err
 }
 
-// checkApprovals lifts require_approval if the tokens and the answers suffice.
-func (r *run) checkApprovals() error {
-	out, g, keys := &r.d.Outcome, &r.grants, r.g.opts.ApprovalKeys
-	if out.Verdict != gate.RequireApproval || r.opts.leaveApproval {
-		return nil
+// withApprovals lifts require_approval if the tokens and the answers suffice.
+func (g *Guard) withApprovals(ctx context.Context, a *arrival, j judgement, heard answers) (judgement, error) {
+	needsKeys := a.opts.approvals != nil || g.approverOf(a) == nil
+	if needsKeys && len(g.opts.ApprovalKeys) == 0 {
+		return j, errors.New("the call needs approval, and the oss-prod profile needs a key of their own to verify approval tokens")
 	}
-	if len(keys) == 0 && (r.opts.approvals != nil || r.approver() == nil) {
-		return errors.New("the call needs approval, and the oss-prod profile needs a key of their own to verify approval tokens")
-	}
-	for i, token := range r.opts.approvals {
-		e, err := grant.CheckApproval(token, keys, r.d.Intent, r.policy.Digest(), r.now)
+	var entries []grant.ApprovalEntry
+	for i, token := range a.opts.approvals {
+		entry, err := grant.CheckApproval(token, g.opts.ApprovalKeys, j.bound, j.policy.Digest(), j.now)
 		if err != nil {
-			return fmt.Errorf("approval token %d: %w", i+1, err)
+			return j, fmt.Errorf("approval token %d: %w", i+1, err)
 		}
-		if e.Valid {
-			_, spent, err := r.g.opts.Store.Get(r.ctx, spentKey(e))
+		if entry.Valid {
+			spent, err := g.ledger.Spent(ctx, entry.TokenID)
 			if err != nil {
-				r.storeFailed(gate.CheckApproval, err)
-				return nil
+				j.refuseForStore(ctx, gate.CheckApproval, err)
+				return j, nil
 			}
 			if spent {
-				markReplayed(&e)
+				entry.Valid = false
+				entry.ErrorCode = gate.ReasonApprovalTokenReplayed
 			}
 		}
-		g.approvals = append(g.approvals, e)
+		entries = append(entries, entry)
 	}
-	g.tokens = len(g.approvals)
-	g.approvals = append(g.approvals, r.answers()...)
-	r.tally()
-	return nil
+	j.approval = approval{tokens: len(entries), entries: append(entries, heard.entries()...)}
+	return j.withTally(), nil
 }
 
-func spentKey(e grant.ApprovalEntry) string { return statekey.Spent + statekey.Part(e.TokenID) }
-
-func markReplayed(e *grant.ApprovalEntry) { e.Valid, e.ErrorCode = false, "approval_token_replayed" }
-
-// approvers returns the valid approvals' names, and how many people they are.
-func approvers(entries []grant.ApprovalEntry) (names []string, people int) {
-	for _, e := range entries {
-		if e.Valid {
-			names = append(names, e.ApproverIdentity)
+// withTally turns the approvals into a verdict. More than one always means different people.
+func (j judgement) withTally() judgement {
+	for _, entry := range j.approval.entries {
+		if !entry.Valid {
+			j.note(gate.CheckApproval, entry.ErrorCode)
 		}
 	}
-	return names, len(tidy.LowerSet(names))
+	needed := j.approvalsNeeded()
+	names := j.approval.approvers()
+	if len(tidy.LowerSet(names)) >= needed {
+		j.approval.granted = true
+		j.note(gate.CheckApproval, gate.ReasonApprovalGranted)
+		j.outcome.Verdict = gate.Allow
+		if j.outcome.Needs.DryRun {
+			j.outcome.Verdict = gate.DryRun
+		}
+		return j
+	}
+
+	lacks := func(reason gate.Reason) {
+		j.outcome.Add(gate.RequireApproval, gate.Finding{Check: gate.CheckApproval, Reason: reason, Violation: "approval_not_granted"})
+	}
+	if len(j.approval.entries) == 0 {
+		lacks(gate.ReasonApprovalTokenMissing)
+		return j
+	}
+	if len(names) < needed {
+		lacks(gate.ReasonApprovalChainInsufficient)
+	}
+	if needed > 1 {
+		lacks(gate.ReasonApprovalDistinctApproversRequired)
+	}
+	return j
 }
 
-// tally turns the approvals into a verdict. More than one always means different people.
-func (r *run) tally() {
-	out, g := &r.d.Outcome, &r.grants
-	add := func(reason gate.Reason, violation gate.Violation) {
-		out.Add(gate.Allow, gate.Finding{Check: gate.CheckApproval, Reason: reason, Violation: violation})
-	}
-	for _, e := range g.approvals {
-		if !e.Valid {
-			add(e.ErrorCode, "")
-		}
-	}
-	const notGranted = "approval_not_granted"
-	names, people := approvers(g.approvals)
-	needed := max(out.Needs.Approvals, 1)
-	if len(g.approvals) == 0 {
-		add("approval_token_missing", notGranted)
-	} else if len(names) < needed {
-		add("approval_chain_insufficient", notGranted)
-	}
-	if len(g.approvals) > 0 && needed > 1 && people < needed {
-		add("approval_distinct_approvers_required", notGranted)
-	}
-	if g.approved = people >= needed; g.approved {
-		add(reasonGranted, "")
-		if out.Verdict = gate.Allow; out.Needs.DryRun {
-			out.Verdict = gate.DryRun
-		}
-	}
+func (j *judgement) approvalsNeeded() int { return max(j.outcome.Needs.Approvals, 1) }
+
+// dropApproval takes back all that was said of approvals, for a call that is
+// about to be blocked and will use none.
+func (j *judgement) dropApproval() {
+	j.approval = approval{}
+	j.outcome.Verdict = j.unapproved.verdict
+	j.outcome.Findings = j.unapproved.findings
 }
 
-// spendApprovals uses up the tokens behind an allow, in one update, so that of
-// all the calls that race for a token only one gets it.
-func (r *run) spendApprovals() {
-	out, g := &r.d.Outcome, &r.grants
-	if out.Verdict != gate.Allow || g.tokens == 0 || r.opts.simulate {
-		return
-	}
-	var keys []string
-	for _, e := range g.approvals[:g.tokens] {
-		if e.Valid {
-			keys = append(keys, spentKey(e))
+// approvers returns the names on the valid approvals.
+func (a approval) approvers() []string {
+	var names []string
+	for _, entry := range a.entries {
+		if entry.Valid {
+			names = append(names, entry.ApproverIdentity)
 		}
 	}
-	if keys == nil {
-		return
-	}
-	lost := false
-	err := r.g.opts.Store.Update(r.ctx, keys, func(tx *store.Tx) error {
-		tokens := g.approvals[:g.tokens]
-		for i, e := range tokens {
-			if !e.Valid {
-				continue
-			}
-			if _, spent := tx.Get(spentKey(e)); spent {
-				markReplayed(&tokens[i])
-				lost = true
-			}
-		}
-		if _, people := approvers(g.approvals); people < max(out.Needs.Approvals, 1) {
-			return nil
-		}
-		for _, e := range tokens {
-			if e.Valid {
-				tx.Put(spentKey(e), nil, spentFor(e.ExpiresAt, r.now))
-			}
-		}
-		return nil
-	})
-	if err != nil {
-		r.storeFailed(gate.CheckApproval, err)
-	} else if lost {
-		out.Verdict = gate.RequireApproval
-		out.Findings = slices.DeleteFunc(slices.Clone(out.Findings), func(f gate.Finding) bool { return f.Check == gate.CheckApproval })
-		r.tally()
-	}
+	return names
 }
 
-// spentFor is how long a token must be remembered: a day past its expiry, for
-// replicas whose clocks lag.
-func spentFor(expires, now time.Time) time.Duration {
-	const day, century = 24 * time.Hour, 100 * 365 * 24 * time.Hour
-	if left := expires.Sub(now); left < century {
-		return left + day
-	}
-	return store.Forever
-}
-
-// report puts the tokens' ids in the trace, and writes the audit records.
-func (g *grants) report(d *Decision) {
-	needs := &d.Outcome.Needs
-	if needs.Approvals == 0 && !needs.Delegation {
-		return
-	}
-	subject := grant.Subject{TraceID: d.TraceID, ToolName: d.Intent.ToolName(), IntentDigest: d.Intent.Digest(), PolicyDigest: d.PolicyDigest}
-	if needs.Approvals > 0 {
-		d.ApprovalAudit = grant.NewApprovalAudit(subject, d.Result.CreatedAt, needs.Approvals, g.approvals)
-	}
-	if g.approved {
-		var ids []string
-		for _, e := range g.approvals {
-			if e.Valid {
-				ids = append(ids, e.TokenID)
-			}
-		}
-		d.attested.approvalRef = strings.Join(tidy.Set(ids), ",")
-	}
-	if needs.Delegation {
-		if d.DelegationAudit = grant.NewDelegationAudit(subject, d.Result.CreatedAt, g.hops, g.delegated); g.delegated {
-			ref := d.DelegationAudit.DelegationRef
-			d.amend(func(t *trace.Record) { t.DelegationRef.DelegationTokenRef = ref })
+func (a approval) tokensToSpend(now time.Time) []ledger.Token {
+	var tokens []ledger.Token
+	for _, entry := range a.entries[:a.tokens] {
+		if entry.Valid {
+			tokens = append(tokens, ledger.Token{ID: entry.TokenID, Left: entry.ExpiresAt.Sub(now)})
 		}
 	}
+	return tokens
 }
 
-// A scriptApproval is how the search for an approved script ended.
-type scriptApproval struct {
-	patternID string
-	reason    gate.Reason
-}
-
-// preApprove replaces the policy's outcome if the script was approved in advance.
-// That lifts what the rules say, but no stop, no freeze and no distrust of a server.
-func (r *run) preApprove() bool {
-	scripts, out := r.g.opts.Scripts, &r.d.Outcome
-	if scripts.Empty() || r.policy.UsesContextEvidence() {
-		return false
-	}
-	id, found := scripts.Find(r.claimed, r.policy.Digest(), r.now)
-	switch {
-	case r.claimed.ScriptHash() == "":
-		r.script.reason = "not_script"
-	case !found:
-		r.script.reason = "approved_script_not_found"
-	case !r.stopped && !out.Frozen && (out.Trust == nil || !out.Trust.Enforced):
-		*out, r.script = gate.PreApproved(r.claimed), scriptApproval{id, "approved_script_match"}
-		return true
-	}
-	return false
-}
-
-func (s scriptApproval) report(d *Decision, now time.Time) {
-	reason, patternID := s.reason, s.patternID
-	if reason == "" && patternID == "" {
-		return
-	}
-	d.amend(func(t *trace.Record) {
-		if t.RegistryReason = reason; patternID != "" {
-			t.PreApproved, t.PatternID, t.CreatedAt = true, patternID, now.UTC()
+// reference lists the valid approvals' ids, as a trace does.
+func (a approval) reference() string {
+	var ids []string
+	for _, entry := range a.entries {
+		if entry.Valid {
+			ids = append(ids, entry.TokenID)
 		}
-	})
+	}
+	return strings.Join(tidy.Set(ids), ",")
 }

@@ -116,7 +116,7 @@ func (t *turn) judge(ctx context.Context, call openCall) (j judgement) {
 		toolgate.WithIntent(describe),
 		toolgate.WithCheck(func(*intent.Normalized) *toolgate.Refusal { return objection }),
 		toolgate.WithApprover(replay(call.Answers)),
-		toolgate.WithCounted(func() bool { return call.Asked }),
+		toolgate.WithCallID(string(call.Tool.ID)),
 		toolgate.OnDecision(j.note),
 	)
 	return j

@@ -246,6 +246,8 @@ const (
 	ReasonStoreUnavailable Reason = "store_unavailable"
 	// ReasonStateContended means that the session's state kept changing while the call was judged.
 	ReasonStateContended Reason = "state_contended"
+	// ReasonHistoryFull means that the session cannot remember one more call.
+	ReasonHistoryFull Reason = "history_full"
 )
 
 // The reasons that the Guard gives for approvals.
@@ -258,6 +260,8 @@ const (
 	ReasonApprovalFailed Reason = "approval_failed"
 	// ReasonApprovalExpired means that nobody answered in time.
 	ReasonApprovalExpired Reason = "approval_expired"
+	// ReasonApprovalCancelled means that the wait for a person was given up.
+	ReasonApprovalCancelled Reason = "approval_cancelled"
 	// ReasonApprovalDenied means that a person denied the call.
 	ReasonApprovalDenied Reason = "approval_denied"
 	// ReasonApprovalModified means that a person edited the call, so it does not run as it was made.

@@ -16,8 +16,14 @@ const (
 	MCPTicket = "mcp/v1/ticket/"
 	// MCPSecret is the whole key of the secret that signs MCP request states.
 	MCPSecret = "mcp/v1/secret"
-	// History is followed by session/ID or identity/NAME. Its value is a JSON array of tool names.
+	// History is followed by session/ID or identity/NAME. Its value is a JSON array
+	// of the tools that have succeeded. The first release knows only this of a session.
 	History = "guard/v1/history/"
+	// Session is followed as History is. Its value is a JSON object with all that
+	// is known of the session's calls.
+	Session = "guard/v2/session/"
+	// Permit is followed by a detached permit's id. Its value is a JSON object.
+	Permit = "guard/v2/permit/"
 	// KillSwitch is the whole key of a kill switch's state, as JSON.
 	KillSwitch = "guard/v1/kill-switch"
 )

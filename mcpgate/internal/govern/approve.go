@@ -66,12 +66,13 @@ func (x *exchange) askByResult(ctx context.Context, q toolgate.Question) (toolga
 	x.talk.Lock()
 	defer x.talk.Unlock()
 	t := x.newTicket(q.Deadline)
+	t.CallID = cmp.Or(t.CallID, rand.Text())
 	t.Question, t.State, t.Responses = q.Digest, x.State, x.Responses
 	if err := x.leave(ctx, state, t); err != nil {
 		return toolgate.Answer{}, err
 	}
 	x.form = inputRequired(form(q), state)
-	return toolgate.Answer{State: toolgate.ApprovalPending}, nil
+	return toolgate.Answer{State: toolgate.ApprovalPending, ID: t.CallID}, nil
 }
 
 // A waiter is a call that waits for the Guard's own approver.
@@ -94,12 +95,6 @@ func (x *exchange) fallBack(ctx context.Context, q toolgate.Question) (toolgate.
 	a, err := approver.Ask(waiting, q)
 	if err != nil && waiting.Err() != nil {
 		a, err = toolgate.Answer{State: toolgate.ApprovalPending, ID: a.ID}, nil
-	}
-	x.talk.Lock()
-	defer x.talk.Unlock()
-	if a.State == toolgate.ApprovalPending && x.counted {
-		// Without this, the repeat of a call that took a limit's last place is refused.
-		err = errors.Join(err, x.leave(ctx, x.State, x.newTicket(q.Deadline)))
 	}
 	return a, err
 }

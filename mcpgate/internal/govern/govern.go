@@ -15,6 +15,7 @@ import (
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/ledger"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
@@ -83,7 +84,11 @@ type Allowed struct {
 // Unfinished tells the gate that the server answered with a question and this
 // state. It must be called before the client can see that answer. The repeated
 // call is then neither charged nor put to a person again.
-func (a Allowed) Unfinished(ctx context.Context, state string) { a.x.carryOver(ctx, state, a.Args) }
+// This arrival gets no ending.
+func (a Allowed) Unfinished(ctx context.Context, state string) {
+	a.x.unfinished.Store(true)
+	a.x.carryOver(ctx, state, a.Args)
+}
 
 // ErrToolFailed is for run to return with a result that has isError, which is how
 // MCP reports a tool's failure, so that the evidence says so too.
@@ -104,11 +109,12 @@ func Check(tool string, args json.RawMessage) error {
 type exchange struct {
 	*Gate
 	Call
-	ctx    context.Context
-	policy canon.Digest
-	run    func(context.Context, Allowed) (json.RawMessage, error)
-	ran    bool
-	room   [10]toolgate.CallOption // for the options of a usual call
+	ctx        context.Context
+	policy     canon.Digest
+	run        func(context.Context, Allowed) (json.RawMessage, error)
+	ran        bool
+	unfinished atomic.Bool             // the server answered with a question
+	room       [10]toolgate.CallOption // for the options of a usual call
 
 	// Few calls need these, so key and earlier work them out on first use.
 	keyed, looked sync.Once
@@ -119,10 +125,9 @@ type exchange struct {
 	reply    json.RawMessage // the client's answer to the gate's own question
 	changed  bool
 
-	talk    sync.Mutex // the Guard asks on a goroutine that it may abandon
-	counted bool
-	asked   canon.Digest
-	form    json.RawMessage // a result that asks the client
+	talk  sync.Mutex // the Guard asks on a goroutine that it may abandon
+	asked canon.Digest
+	form  json.RawMessage // a result that asks the client
 }
 
 // Do judges a call, and hands it to run if it is allowed; the result is then nil,
@@ -131,8 +136,11 @@ func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed
 	x := &exchange{Gate: g, Call: c, ctx: ctx, policy: g.Guard.Policy().Digest(), run: run}
 	x.supersede()
 	opts := append(append(x.room[:0], c.Options...),
-		toolgate.WithServer(c.Server), toolgate.WithApprover(x), toolgate.WithCounted(x.wasCounted),
+		toolgate.WithServer(c.Server), toolgate.WithApprover(x),
 		toolgate.OnDecision(func(d *toolgate.Decision) { x.decision = d }), x.resume(ctx))
+	if c.State != "" || c.Responses != nil {
+		opts = append(opts, x.carriedOptions()...)
+	}
 	if c.Identity != "" {
 		opts = append(opts, toolgate.WithIdentity(c.Identity))
 	}
@@ -141,6 +149,9 @@ func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed
 	}
 
 	_, err := g.Guard.Do(ctx, toolgate.Call{Tool: c.Tool, Args: c.Args}, x.tool, opts...)
+	if x.unfinished.Load() && errors.Is(err, ledger.ErrUnfinished) {
+		return nil, nil
+	}
 	if x.ran {
 		return nil, err
 	}
@@ -157,7 +168,11 @@ func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed
 
 func (x *exchange) tool(ctx context.Context, args json.RawMessage) (json.RawMessage, error) {
 	x.ran = true
-	return x.run(ctx, Allowed{Params{args, x.State, x.Responses}, x.changed || !bytes.Equal(args, x.Args), x})
+	result, err := x.run(ctx, Allowed{Params{args, x.State, x.Responses}, x.changed || !bytes.Equal(args, x.Args), x})
+	if err == nil && x.unfinished.Load() {
+		return nil, ledger.ErrUnfinished
+	}
+	return result, err
 }
 
 // key is equal for all arrivals of a call, however the client spells the arguments.
@@ -179,10 +194,20 @@ func (x *exchange) earlier() *ticket {
 	return x.left
 }
 
+// carriedOptions tell the Guard what it knew of a call that comes again with an answer.
+func (x *exchange) carriedOptions() []toolgate.CallOption {
+	t := x.earlier()
+	if t == nil {
+		return nil
+	}
+	opts := []toolgate.CallOption{toolgate.WithCallID(t.CallID)}
+	if x.wasCounted() {
+		opts = append(opts, toolgate.WithCounted(func() bool { return true }))
+	}
+	return opts
+}
+
 func (x *exchange) wasCounted() bool {
 	t := x.earlier()
-	x.talk.Lock()
-	defer x.talk.Unlock()
-	x.counted = true
 	return t != nil && t.Counted && t.Policy == x.policy
 }

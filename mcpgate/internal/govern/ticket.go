@@ -2,6 +2,7 @@ package govern
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/rand"
@@ -38,6 +39,8 @@ const (
 type ticket struct {
 	Deadline time.Time `json:"deadline"`
 	Arrivals int       `json:"arrivals"`
+	// CallID ties the arrivals' records together.
+	CallID string `json:"call_id,omitempty"`
 	// Counted says that the call was charged to the limits of Policy.
 	Counted bool         `json:"counted,omitzero"`
 	Policy  canon.Digest `json:"policy"`
@@ -53,9 +56,10 @@ func (t ticket) late() bool { return !time.Now().Before(t.Deadline) }
 
 // newTicket describes the call as it stands. The caller holds x.talk.
 func (x *exchange) newTicket(deadline time.Time) ticket {
-	t := ticket{Deadline: deadline, Arrivals: 1, Counted: x.counted, Policy: x.policy}
+	t := ticket{Deadline: deadline, Arrivals: 1, Counted: x.wasCounted(), Policy: x.policy}
 	if earlier := x.earlier(); earlier != nil {
 		t.Arrivals += earlier.Arrivals
+		t.CallID = earlier.CallID
 	}
 	return t
 }
@@ -111,10 +115,12 @@ func (x *exchange) take(ctx context.Context, state string) (taken *ticket) {
 func (x *exchange) carryOver(ctx context.Context, state string, judged json.RawMessage) {
 	x.talk.Lock()
 	defer x.talk.Unlock()
-	if !x.counted && x.asked == "" || !bytes.Equal(judged, x.Args) {
+	if !bytes.Equal(judged, x.Args) {
 		return
 	}
 	t := x.newTicket(time.Now().Add(serverPatience))
+	t.Counted = x.decision.RateLimit != nil || x.decision.Budget != nil
+	t.CallID = cmp.Or(t.CallID, x.decision.Approval.ID, x.decision.EventID)
 	if audit := x.decision.ApprovalAudit; audit != nil {
 		t.Question, t.Approvers = x.asked, audit.Approvers
 	}

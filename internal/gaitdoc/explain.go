@@ -1,4 +1,6 @@
-package toolgate
+// Package gaitdoc holds Gait's documents around a decision that the Guard itself
+// has no use for: the explanation, the kill switch's journal, and a job's state.
+package gaitdoc
 
 import (
 	"cmp"
@@ -93,36 +95,42 @@ type CredentialPosture struct {
 	CredentialRef string `json:"credential_ref,omitempty"`
 }
 
-// Explain returns the decision as Gait's explanation. [Decision.Outcome] says
-// more, for a Go program.
-func (d *Decision) Explain() Explanation {
-	shown := d.byPolicy
-	if d.enforced.verdict.Stricter(shown.verdict) {
-		shown = d.enforced
-	}
-	out, needs, c := gate.Outcome{Findings: shown.findings}, &d.Outcome.Needs, d.Intent.Context()
+// Explain returns the explanation of an outcome.
+func Explain(in *intent.Normalized, out gate.Outcome, validApprovals int) Explanation {
+	c := in.Context()
 	e := Explanation{
-		SchemaID: "gait.gate.policy_explain", SchemaVersion: wire.SchemaVersion, CreatedAt: d.Result.CreatedAt, ProducerVersion: wire.Producer,
-		Verdict: shown.verdict, ReasonCodes: out.Reasons(), Violations: out.Violations(), MatchedRule: d.Outcome.MatchedRule(),
-		ApprovalRequired: shown.verdict == gate.RequireApproval, RequiredApprovals: needs.Approvals,
-		RequireBrokerCredential: needs.Broker, BrokerReference: needs.BrokerReference, BrokerScopes: needs.BrokerScopes,
-		RequireDelegation: needs.Delegation, RequiredDelegationScopes: tidy.Set(slices.Concat(needs.DelegationScopes...)),
+		SchemaID:        "gait.gate.policy_explain",
+		SchemaVersion:   wire.SchemaVersion,
+		CreatedAt:       in.CreatedAt(),
+		ProducerVersion: wire.Producer,
+		Verdict:         out.Verdict,
+		ReasonCodes:     out.Reasons(),
+		Violations:      out.Violations(),
+		MatchedRule:     out.MatchedRule(),
+		MatchedRules:    explainRules(out.Rules),
+
+		ApprovalRequired:         out.Verdict == gate.RequireApproval,
+		RequiredApprovals:        out.Needs.Approvals,
+		ValidApprovals:           validApprovals,
+		RequireBrokerCredential:  out.Needs.Broker,
+		BrokerReference:          out.Needs.BrokerReference,
+		BrokerScopes:             out.Needs.BrokerScopes,
+		RequireDelegation:        out.Needs.Delegation,
+		RequiredDelegationScopes: tidy.Set(slices.Concat(out.Needs.DelegationScopes...)),
+
 		CredentialPosture: CredentialPosture{
-			c.CredentialRef != "", c.CredentialSource, c.CredentialAccessType, c.CredentialIssuer, c.CredentialTTLSeconds, c.CredentialRef,
+			Present:       c.CredentialRef != "",
+			Source:        c.CredentialSource,
+			AccessType:    c.CredentialAccessType,
+			Issuer:        c.CredentialIssuer,
+			TTLSeconds:    c.CredentialTTLSeconds,
+			CredentialRef: c.CredentialRef,
 		},
 		ContextEvidenceStatus: evidenceStatus(&c),
-		FreezeWindow:          d.Outcome.FreezeWindow, Sandbox: d.Outcome.Sandbox, KillSwitch: d.Outcome.KillSwitch,
+		FreezeWindow:          out.FreezeWindow,
+		Sandbox:               out.Sandbox,
+		KillSwitch:            out.KillSwitch,
 	}
-	if d.ApprovalAudit != nil {
-		e.ValidApprovals = d.ApprovalAudit.ValidApprovals
-	}
-	for _, r := range d.Outcome.Rules {
-		e.MatchedRules = append(e.MatchedRules, ExplainedRule{r.Name, r.Priority, r.Effect})
-	}
-	slices.SortFunc(e.MatchedRules, func(a, b ExplainedRule) int {
-		return cmp.Or(cmp.Compare(a.Priority, b.Priority), strings.Compare(a.Name, b.Name), cmp.Compare(a.Effect, b.Effect))
-	})
-	e.MatchedRules = slices.Compact(e.MatchedRules)
 	for _, reason := range e.ReasonCodes {
 		if strings.HasPrefix(string(reason), "fail_closed_") {
 			e.FailClosedReasonCodes = append(e.FailClosedReasonCodes, reason)
@@ -131,6 +139,17 @@ func (d *Decision) Explain() Explanation {
 	}
 	e.MissingFields = tidy.Set(e.MissingFields)
 	return e
+}
+
+func explainRules(matched []gate.MatchedRule) []ExplainedRule {
+	var rules []ExplainedRule
+	for _, r := range matched {
+		rules = append(rules, ExplainedRule{Name: r.Name, Priority: r.Priority, Effect: r.Effect})
+	}
+	slices.SortFunc(rules, func(a, b ExplainedRule) int {
+		return cmp.Or(cmp.Compare(a.Priority, b.Priority), strings.Compare(a.Name, b.Name), cmp.Compare(a.Effect, b.Effect))
+	})
+	return slices.Compact(rules)
 }
 
 func evidenceStatus(c *intent.Context) string {

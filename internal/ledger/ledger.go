@@ -1,0 +1,200 @@
+// Package ledger keeps what calls change in a Guard's store: the counters of
+// limits, spent tokens, and the history of sessions.
+//
+// A call is judged on what [Ledger.History] and [Ledger.Spent] say, and they
+// change nothing. Then [Ledger.Commit] takes all that the call needs in one
+// update, and gives a [Receipt]. With that the call ends, in at most one more.
+package ledger
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/toolgate/toolgate/session"
+	"github.com/toolgate/toolgate/store"
+)
+
+// ErrStale means that the state has changed since the call was judged. Nothing
+// was taken, and the call must be judged again.
+var ErrStale = errors.New("the state has changed since the call was judged")
+
+// A Ledger is the Guard's view of a store.
+type Ledger struct {
+	// Store holds the state.
+	Store store.Store
+}
+
+// A Claim is all that a call would take.
+type Claim struct {
+	// Counters are charged where they have room.
+	Counters []Counter
+	// Tokens are spent, unless a counter is exceeded.
+	Tokens []Token
+
+	// Session is whose history Read and Tools belong to.
+	Session Session
+	// Read, if set, is the history that the call was judged on.
+	Read *History
+	// Tools join the history as unsettled, unless a counter is exceeded.
+	Tools []string
+	// RunsAnyway adds them even then, as shadow mode needs.
+	RunsAnyway bool
+}
+
+// A Receipt is what a call has taken. A detached permit stores it.
+type Receipt struct {
+	// Counters and Tokens are keys of the store.
+	Counters []string `json:"counters,omitempty"`
+	Tokens   []string `json:"tokens,omitempty"`
+	// Tools are those that are unsettled in Session on this call's account.
+	Session Session  `json:"session,omitempty"`
+	Tools   []string `json:"tools,omitempty"`
+}
+
+// Commit takes a claim in one update, and returns its counters as they then
+// stand. If one of them is exceeded, the call is counted and takes nothing else.
+// An empty claim touches no store.
+func (l Ledger) Commit(ctx context.Context, c Claim) (Receipt, []Counter, error) {
+	if len(c.Counters) == 0 && len(c.Tokens) == 0 && len(c.Tools) == 0 {
+		return Receipt{}, nil, nil
+	}
+	var receipt Receipt
+	var counters []Counter
+	err := Update(ctx, l.Store, c.keys(), func(tx *store.Tx) (err error) {
+		receipt, counters, err = c.take(tx)
+		return err
+	})
+	if err != nil {
+		return Receipt{}, nil, err
+	}
+	return receipt, counters, nil
+}
+
+func (c Claim) usesHistory() bool { return c.Read != nil || len(c.Tools) > 0 }
+
+func (c Claim) keys() []string {
+	keys := counterKeys(c.Counters)
+	for _, token := range c.Tokens {
+		keys = append(keys, spentKey(token.ID))
+	}
+	if c.usesHistory() {
+		keys = append(keys, c.Session.keys()...)
+	}
+	return keys
+}
+
+func (c Claim) take(tx *store.Tx) (receipt Receipt, counters []Counter, err error) {
+	var state sessionState
+	if c.usesHistory() {
+		state, err = c.Session.load(tx)
+		if err != nil {
+			return Receipt{}, nil, err
+		}
+	}
+	if c.Read != nil && !c.Read.equal(state.history()) {
+		return Receipt{}, nil, ErrStale
+	}
+	if anySpent(tx, c.Tokens) {
+		return Receipt{}, nil, ErrStale
+	}
+
+	counters, receipt.Counters, err = charge(tx, c.Counters)
+	if err != nil {
+		return Receipt{}, nil, err
+	}
+	fits := !Exceeded(counters)
+	if fits {
+		receipt.Tokens = spend(tx, c.Tokens)
+	}
+	if len(c.Tools) > 0 && (fits || c.RunsAnyway) {
+		receipt.Session = c.Session
+		receipt.Tools, err = state.admit(c.Tools)
+		if err != nil {
+			return Receipt{}, nil, err
+		}
+		err = c.Session.save(tx, state)
+	}
+	return receipt, counters, err
+}
+
+// End settles a receipt. A call that succeeded counts so in its session, and one
+// that never started gives back what it took. Any other may have had its effect,
+// so it stays charged and unsettled, and the store is not touched.
+func (l Ledger) End(ctx context.Context, r Receipt, ending session.Ending) error {
+	keys := r.keys(ending)
+	if len(keys) == 0 {
+		return nil
+	}
+	// How a call ended is a fact, whether or not its caller still waits.
+	return l.Store.Update(context.WithoutCancel(ctx), keys, func(tx *store.Tx) error {
+		return r.settle(tx, ending)
+	})
+}
+
+// keys returns those that an ending changes.
+func (r Receipt) keys(ending session.Ending) []string {
+	var keys []string
+	if ending == session.Skipped {
+		keys = slices.Concat(r.Counters, r.Tokens)
+	}
+	if r.changesHistory(ending) {
+		keys = append(keys, r.Session.keys()...)
+	}
+	return keys
+}
+
+func (r Receipt) changesHistory(ending session.Ending) bool {
+	return len(r.Tools) > 0 && (ending == session.Succeeded || ending == session.Skipped)
+}
+
+func (r Receipt) settle(tx *store.Tx, ending session.Ending) error {
+	if ending == session.Skipped {
+		for _, key := range r.Tokens {
+			tx.Delete(key)
+		}
+		if err := refund(tx, r.Counters); err != nil {
+			return err
+		}
+	}
+	if !r.changesHistory(ending) {
+		return nil
+	}
+	state, err := r.Session.load(tx)
+	if err != nil {
+		return err
+	}
+	if ending == session.Succeeded {
+		state.succeed(r.Tools)
+	} else {
+		state.withdraw(r.Tools)
+	}
+	return r.Session.save(tx, state)
+}
+
+// Update is s.Update for a caller that must learn whether it took effect. The
+// end of ctx stops the wait for the keys, but not a commit that is under way.
+func Update(ctx context.Context, s store.Store, keys []string, fn func(*store.Tx) error) error {
+	if ctx.Done() == nil {
+		return s.Update(ctx, keys, fn)
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	shielded, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
+	shield := context.AfterFunc(ctx, cancel)
+	defer shield()
+
+	err := s.Update(shielded, keys, func(tx *store.Tx) error {
+		shield()
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		return fn(tx)
+	})
+	if err != nil && shielded.Err() != nil {
+		return ctx.Err()
+	}
+	return err
+}

@@ -1,0 +1,131 @@
+package toolgate
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/realpath"
+	"github.com/toolgate/toolgate/internal/rfc8785"
+	"github.com/toolgate/toolgate/internal/tidy"
+	"github.com/toolgate/toolgate/relationship"
+	"github.com/toolgate/toolgate/session"
+)
+
+// A normalized is a call in the form that rules see.
+type normalized struct {
+	intent       *intent.Normalized
+	relationship *relationship.Envelope
+	mapping      *gate.Mapping // set for a bare call
+	raw          *session.Raw  // set under raw capture
+	// context says who called, even after an error.
+	context intent.Context
+}
+
+func (g *Guard) normalize(a *arrival, p *gate.Policy, now time.Time) (normalized, error) {
+	if a.bare {
+		return g.normalizeBare(a, p, now)
+	}
+	req := a.request
+	a.opts.overrule(&req.Context)
+	req.Targets = append(slices.Clip(req.Targets), a.opts.targets...)
+
+	in, err := intent.Options{Limits: g.opts.Limits}.Normalize(req)
+	n := normalized{intent: in, relationship: req.Relationship, context: req.Context}
+	if g.captures() {
+		n.raw = capture(a, req)
+	}
+	return n, err
+}
+
+// normalizeBare builds the intent of a bare call, from the policy's tools section
+// and what the host vouches for.
+func (g *Guard) normalizeBare(a *arrival, p *gate.Policy, now time.Time) (normalized, error) {
+	args := a.request.Args
+	tooLarge := g.tooLarge(args)
+	if tooLarge {
+		args = nil // they are not read, but the record must still say who called
+	}
+	mapping := p.Map(a.request.ToolName, args)
+	req := intent.Request{
+		CreatedAt: now,
+		ToolName:  a.request.ToolName,
+		Args:      args,
+		Targets:   append(mapping.Targets, a.opts.targets...),
+		Context:   intent.Context{Identity: g.opts.Identity, Workspace: g.opts.Workspace, RiskClass: riskOf(&mapping)},
+	}
+	a.opts.overrule(&req.Context)
+	if a.opts.edits != nil {
+		req = edited(req, a.opts.edits)
+	}
+	n := normalized{relationship: req.Relationship, mapping: &mapping, context: req.Context}
+	if tooLarge {
+		return n, &canon.Error{Pointer: "/args", Err: rfc8785.TooLarge(g.opts.Limits.MaxBytes)}
+	}
+
+	workspace, err := absolute(req.Context.Workspace)
+	if err != nil {
+		return n, err
+	}
+	req.Context.Workspace = workspace
+	if g.captures() {
+		n.raw = captureBare(a, req, &mapping)
+	}
+
+	place := gate.Place{Workspace: workspace, Home: g.opts.Home}
+	if g.opts.SharedFileSystem {
+		place.Follow = followFrom(workspace)
+	}
+	mapping.Targets = req.Targets
+	mapping.Anchor(place)
+	req.Targets = mapping.Targets
+	if n.raw != nil { // a replay cannot see the links as they were
+		n.raw.Intent.Targets = append(n.raw.Intent.Targets, mapping.Linked...)
+	}
+
+	options := intent.Options{Limits: g.opts.Limits, AllowCredentials: !g.opts.RefuseCredentials, ExactArgs: true}
+	n.intent, err = options.Normalize(req)
+	return n, err
+}
+
+func (g *Guard) tooLarge(args []byte) bool { return int64(len(args)) > g.opts.Limits.MaxBytes }
+
+func riskOf(m *gate.Mapping) intent.RiskClass { return cmp.Or(m.RiskClass, intent.RiskHigh) }
+
+// edited lets the host add to an intent, but not change what will run.
+func edited(req intent.Request, edits []func(*intent.Request)) intent.Request {
+	draft := req
+	draft.Args = bytes.Clone(req.Args)
+	for _, edit := range edits {
+		edit(&draft)
+	}
+	draft.ToolName = req.ToolName
+	draft.Args = req.Args
+	draft.Script = nil
+	draft.Targets = slices.Clone(draft.Targets)
+	return draft
+}
+
+// followFrom resolves links, and spells what lies in the workspace as the
+// policy does, which matters when the workspace is itself reached through a link.
+func followFrom(workspace string) func(string) (string, error) {
+	return func(path string) (string, error) {
+		resolved, err := realpath.Resolve(path)
+		if err != nil {
+			return "", err
+		}
+		if strings.HasPrefix(resolved, workspace+"/") { // so the workspace has no links
+			return resolved, nil
+		}
+		root, err := realpath.Resolve(workspace)
+		if err != nil || !tidy.Under(resolved, root) || root == tidy.Path(workspace) {
+			return resolved, err
+		}
+		return tidy.Path(workspace + "/" + strings.TrimPrefix(resolved, root)), nil
+	}
+}
