@@ -7,13 +7,13 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/gate/grant"
+	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/store"
 )
@@ -46,19 +46,19 @@ func (g *Guard) approverOf(a *arrival) Approver {
 	return g.opts.Approver
 }
 
-func (g *Guard) mustAsk(a *arrival, j judgement) bool {
-	if j.outcome.Verdict != gate.RequireApproval || g.approverOf(a) == nil {
+func (g *Guard) mustAsk(a *arrival, j judge.Judgement) bool {
+	if j.Outcome.Verdict != gate.RequireApproval || !a.HasApprover {
 		return false
 	}
-	return !a.opts.leaveApproval && !a.opts.simulate && !j.shadow
+	return !a.opts.LeaveApproval && !a.opts.Simulate && !j.Shadow
 }
 
 // keptFor forgets the approvals if the call or the policy has changed since they were given.
-func (h answers) keptFor(a *arrival, j judgement) answers {
+func (h answers) keptFor(a *arrival, j judge.Judgement) answers {
 	if h.names == nil {
 		return h
 	}
-	digest := callDigest(a, &j)
+	digest := j.CallDigest(&a.Arrival)
 	if h.about != "" && h.about != digest {
 		h.names = nil
 	}
@@ -66,40 +66,18 @@ func (h answers) keptFor(a *arrival, j judgement) answers {
 	return h
 }
 
-// entries returns the approvals in the form of tokens.
-func (h answers) entries() []grant.ApprovalEntry {
-	var entries []grant.ApprovalEntry
+// people returns the answers as the stages take them.
+func (h answers) people() judge.People {
+	people := judge.People{Denied: h.last.State == ApprovalDenied, Cancelled: h.last.State == ApprovalCancelled}
 	for _, name := range h.names {
-		entries = append(entries, grant.ApprovalEntry{TokenID: "answer:" + name, ApproverIdentity: name, ExpiresAt: h.deadline.UTC(), Valid: true})
+		entry := grant.ApprovalEntry{TokenID: "answer:" + name, ApproverIdentity: name, ExpiresAt: h.deadline.UTC(), Valid: true}
+		people.Approvals = append(people.Approvals, entry)
 	}
-	return entries
-}
-
-// callDigest binds an answer to the policy and to the exact call. The intent is
-// the unbound one, since an envelope's age changes while a person thinks.
-func callDigest(a *arrival, j *judgement) canon.Digest {
-	text := fmt.Appendf(nil, "%s:%s", j.policy.Digest(), j.claimed.Digest())
-	if e := j.facts.Envelope; e != nil {
-		text = fmt.Appendf(text, ":%s:%s", e.ContextSetDigest, e.EvidenceMode)
-	}
-	if a.opts.server != nil {
-		text = fmt.Appendf(text, ":%q", *a.opts.server)
-	}
-	if a.bare {
-		return canon.Sum(text)
-	}
-	// The digest of an intent that is handed in trims text and rounds numbers.
-	for _, action := range append(j.claimed.Steps(), j.claimed.Call()) {
-		text = fmt.Appendf(text, ":%s", canon.Sum(action.ExactArgs()))
-	}
-	if carrier := j.claimed.Carrier(); carrier != nil {
-		text = fmt.Appendf(text, ":%s", carrier.ToolName())
-	}
-	return canon.Sum(text)
+	return people
 }
 
 // ask puts the call to a person, and returns all that has been said of it.
-func (g *Guard) ask(ctx context.Context, a *arrival, j judgement, h answers) answers {
+func (g *Guard) ask(ctx context.Context, a *arrival, j judge.Judgement, h answers) answers {
 	if h.questions == 0 {
 		h.deadline = time.Now().Add(g.opts.ApprovalTimeout)
 	}
@@ -137,22 +115,22 @@ func (g *Guard) ask(ctx context.Context, a *arrival, j judgement, h answers) ans
 	return h
 }
 
-func question(a *arrival, j *judgement, h answers) Question {
-	req := j.claimed.Request()
+func question(a *arrival, j *judge.Judgement, h answers) Question {
+	req := j.Claimed.Request()
 	return Question{
-		Tool:          cmp.Or(j.claimed.Carrier(), j.claimed.Call()).ToolName(),
-		Args:          objectOrEmpty(j.claimed.Call().ExactArgs()),
+		Tool:          cmp.Or(j.Claimed.Carrier(), j.Claimed.Call()).ToolName(),
+		Args:          objectOrEmpty(j.Claimed.Call().ExactArgs()),
 		Script:        req.Script,
 		Targets:       req.Targets,
 		Identity:      req.Context.Identity,
 		Session:       req.Context.SessionID,
-		Server:        a.opts.serverName(),
-		CorrelationID: a.opts.correlationID,
-		Reasons:       gate.Outcome{Findings: j.byPolicy.findings}.Reasons(),
-		Digest:        callDigest(a, j),
-		Needed:        j.approvalsNeeded(),
-		Approved:      j.approval.approvers(),
-		CanModify:     a.reported && a.opts.targets == nil,
+		Server:        a.opts.ServerName(),
+		CorrelationID: a.opts.CorrelationID,
+		Reasons:       gate.Outcome{Findings: j.ByPolicy.Findings}.Reasons(),
+		Digest:        j.CallDigest(&a.Arrival),
+		Needed:        j.ApprovalsNeeded(),
+		Approved:      j.Approvers(),
+		CanModify:     a.Reported && a.opts.Targets == nil,
 		Deadline:      h.deadline,
 		answered:      slices.Clone(h.names),
 	}
@@ -198,14 +176,14 @@ func (g *Guard) wait(ctx context.Context, approver Approver, q Question) (Answer
 }
 
 // withAnswer adds what the newest answer means for the call as it was asked about.
-func (j judgement) withAnswer(ctx context.Context, h answers) judgement {
+func withAnswer(ctx context.Context, j judge.Judgement, h answers) judge.Judgement {
 	if errors.Is(h.failure, store.ErrUnavailable) {
-		j.refuseForStore(ctx, gate.CheckApproval, h.failure)
+		j.RefuseForStore(ctx, gate.CheckApproval, h.failure)
 		return j
 	}
-	j.fault = cmp.Or(j.fault, h.failure)
+	j.Fault = cmp.Or(j.Fault, h.failure)
 	add := func(floor gate.Verdict, reason gate.Reason, detail string) {
-		j.outcome.Add(floor, gate.Finding{Check: gate.CheckApproval, Reason: reason, Detail: detail})
+		j.Outcome.Add(floor, gate.Finding{Check: gate.CheckApproval, Reason: reason, Detail: detail})
 	}
 	switch h.last.State {
 	case ApprovalGranted:

@@ -8,6 +8,7 @@ import (
 
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/session"
 )
 
@@ -58,12 +59,12 @@ func runTool(ctx context.Context, tool Tool, args json.RawMessage) (_ json.RawMe
 
 // begin is the first half of Do and all of Begin. What it returns must be ended.
 func (g *Guard) begin(ctx context.Context, call Call, opts []CallOption) (holdings, error) {
-	a := g.bareArrival(call, optionsOf(ctx, opts))
-	a.reported = true
-	if a.opts.simulate {
+	o := optionsOf(ctx, opts)
+	if o.Simulate {
 		return holdings{}, errors.New("toolgate: a call that runs cannot be simulated; for that use Options.Shadow")
 	}
-	admitted, err := g.admit(ctx, &a)
+	a := &arrival{Arrival: judge.Arrival{Request: g.bareRequest(call), Bare: true, Reported: true}, opts: o}
+	admitted, err := g.admit(ctx, a)
 	if err != nil {
 		return holdings{}, err
 	}
@@ -77,19 +78,19 @@ func (g *Guard) begin(ctx context.Context, call Call, opts []CallOption) (holdin
 	return admitted.held, nil
 }
 
-// bareArrival takes a copy, so that nobody can change the bytes between judging and running.
-func (g *Guard) bareArrival(call Call, opts *callOptions) arrival {
-	if !g.tooLarge(call.Args) {
+// bareRequest takes a copy, so that nobody can change the bytes between judging and running.
+func (g *Guard) bareRequest(call Call) intent.Request {
+	if !g.judge.TooLarge(call.Args) {
 		call.Args = bytes.Clone(call.Args)
 	}
-	return arrival{request: intent.Request{ToolName: call.Tool, Args: call.Args}, bare: true, opts: opts}
+	return intent.Request{ToolName: call.Tool, Args: call.Args}
 }
 
 // DecideCall is for a host that runs the tool itself and does not tell how it
 // ended; [Guard.Begin] is for one that does. The error is nil for every verdict.
 func (g *Guard) DecideCall(ctx context.Context, call Call, opts ...CallOption) (*Decision, error) {
-	a := g.bareArrival(call, optionsOf(ctx, opts))
-	return g.decide(ctx, &a, session.Succeeded)
+	a := &arrival{Arrival: judge.Arrival{Request: g.bareRequest(call), Bare: true}, opts: optionsOf(ctx, opts)}
+	return g.decide(ctx, a, session.Succeeded)
 }
 
 // Decide judges an intent, and signs and records the decision. The error is nil
@@ -97,8 +98,8 @@ func (g *Guard) DecideCall(ctx context.Context, call Call, opts ...CallOption) (
 // [gate.Allow]. A decision counts against limits and spends approvals as a call
 // does, and after_tools takes an allow for a call that succeeded.
 func (g *Guard) Decide(ctx context.Context, r intent.Request, opts ...CallOption) (*Decision, error) {
-	a := arrival{request: r, opts: optionsOf(ctx, opts)}
-	return g.decide(ctx, &a, session.Succeeded)
+	a := &arrival{Arrival: judge.Arrival{Request: r}, opts: optionsOf(ctx, opts)}
+	return g.decide(ctx, a, session.Succeeded)
 }
 
 // decide takes a call whose ending nobody reports. If it is allowed, its session

@@ -1,7 +1,6 @@
 package toolgate
 
 import (
-	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -9,6 +8,7 @@ import (
 	"github.com/toolgate/toolgate/contextspec"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/judge"
 )
 
 // A CallOption gives the Guard something that the host vouches for about one
@@ -16,31 +16,10 @@ import (
 type CallOption func(*callOptions)
 
 type callOptions struct {
-	identity, workspace, session string
-	risk                         intent.RiskClass
-	targets                      []intent.Target
-	edits                        []func(*intent.Request)
-
-	at             time.Time
-	envelope       *contextspec.Envelope
-	server         *intent.Server
-	serverAdvisory bool
-	capabilities   []string
-	hints          *gate.Hints
-	checks         []func(*intent.Normalized) *Refusal
-	counted        func() bool
-
-	approvals, delegations [][]byte
-	approver               Approver
-	leaveApproval          bool
-	oneConsent             bool // the host's user can give one approval, and nothing more
-	approvalRef            string
-	credentialRef          string
-	credentialScopes       []string
-
-	simulate              bool
-	correlationID, callID string
-	onDecision            []func(*Decision)
+	judge.Options
+	approver   Approver
+	callID     string
+	onDecision []func(*Decision)
 }
 
 // optionsKey is where a context keeps its options.
@@ -81,38 +60,23 @@ func (o *callOptions) apply(opts ...CallOption) {
 	}
 }
 
-// overrule puts what the host vouches for in place of what an intent claims.
-func (o *callOptions) overrule(c *intent.Context) {
-	c.Identity = cmp.Or(o.identity, c.Identity)
-	c.Workspace = cmp.Or(o.workspace, c.Workspace)
-	c.SessionID = cmp.Or(o.session, c.SessionID)
-	c.RiskClass = cmp.Or(o.risk, c.RiskClass)
-}
-
-func (o *callOptions) serverName() string {
-	if o.server == nil {
-		return ""
-	}
-	return cmp.Or(o.server.ID, o.server.Name)
-}
-
 // WithIdentity says who makes the call, whatever an intent claims.
-func WithIdentity(identity string) CallOption { return func(o *callOptions) { o.identity = identity } }
+func WithIdentity(identity string) CallOption { return func(o *callOptions) { o.Identity = identity } }
 
 // WithWorkspace says where the call works, whatever an intent claims.
-func WithWorkspace(dir string) CallOption { return func(o *callOptions) { o.workspace = dir } }
+func WithWorkspace(dir string) CallOption { return func(o *callOptions) { o.Workspace = dir } }
 
 // WithSession names the call's session, whatever an intent claims.
-func WithSession(id string) CallOption { return func(o *callOptions) { o.session = id } }
+func WithSession(id string) CallOption { return func(o *callOptions) { o.Session = id } }
 
 // WithRisk gives the call's risk class, whatever an intent or the policy's tools
 // section says.
-func WithRisk(risk intent.RiskClass) CallOption { return func(o *callOptions) { o.risk = risk } }
+func WithRisk(risk intent.RiskClass) CallOption { return func(o *callOptions) { o.Risk = risk } }
 
 // WithTargets adds to the call's targets. An approver can then not change the
 // arguments, since the targets would not follow.
 func WithTargets(targets ...intent.Target) CallOption {
-	return func(o *callOptions) { o.targets = append(o.targets, targets...) }
+	return func(o *callOptions) { o.Targets = append(o.Targets, targets...) }
 }
 
 // WithIntent lets the host fill in any part of the intent that the Guard builds
@@ -120,22 +84,22 @@ func WithTargets(targets ...intent.Target) CallOption {
 // sandbox, targets read from r.Args. edit must not keep r, and runs each time the
 // call is judged, as after an approver's answer. [Guard.Decide] ignores it.
 func WithIntent(edit func(r *intent.Request)) CallOption {
-	return func(o *callOptions) { o.edits = append(o.edits, edit) }
+	return func(o *callOptions) { o.Edits = append(o.Edits, edit) }
 }
 
 // WithTime evaluates the policy as at another time: freeze windows, agents'
 // expiry, the kill switch and the age of context. Tokens and limits keep to the clock.
-func WithTime(at time.Time) CallOption { return func(o *callOptions) { o.at = at } }
+func WithTime(at time.Time) CallOption { return func(o *callOptions) { o.At = at } }
 
 // WithEnvelope binds context evidence to the call. The Guard verifies it.
-func WithEnvelope(e *contextspec.Envelope) CallOption { return func(o *callOptions) { o.envelope = e } }
+func WithEnvelope(e *contextspec.Envelope) CallOption { return func(o *callOptions) { o.Envelope = e } }
 
 // WithServer names the MCP server that the call is for, and so puts it under the
 // policy's mcp_trust.
 func WithServer(s intent.Server) CallOption {
 	return func(o *callOptions) {
-		o.server = &s
-		o.serverAdvisory = false
+		o.Server = &s
+		o.ServerAdvisory = false
 	}
 }
 
@@ -143,36 +107,36 @@ func WithServer(s intent.Server) CallOption {
 // then reports that none is named, and refuses nothing.
 func WithoutServer() CallOption {
 	return func(o *callOptions) {
-		o.server = &intent.Server{}
-		o.serverAdvisory = true
+		o.Server = &intent.Server{}
+		o.ServerAdvisory = true
 	}
 }
 
 // WithCapabilities gives the capabilities that the tool's definition declares,
 // for a rule's match.capabilities.
 func WithCapabilities(capabilities ...string) CallOption {
-	return func(o *callOptions) { o.capabilities = append(o.capabilities, capabilities...) }
+	return func(o *callOptions) { o.Capabilities = append(o.Capabilities, capabilities...) }
 }
 
 // WithHints gives the annotations of the tool's definition, for a rule's
 // match.tool_annotations.
-func WithHints(h gate.Hints) CallOption { return func(o *callOptions) { o.hints = &h } }
+func WithHints(h gate.Hints) CallOption { return func(o *callOptions) { o.Hints = &h } }
 
 // WithCounted is for a protocol in which one call arrives several times. If the
 // call falls under a limit, counted is asked whether an earlier arrival was
 // charged for it and did not complete; then this one is not charged. With this
 // option even an arrival that only waits for a person is charged, so a host whose
 // calls come again only for that should leave it out.
-func WithCounted(counted func() bool) CallOption { return func(o *callOptions) { o.counted = counted } }
+func WithCounted(counted func() bool) CallOption { return func(o *callOptions) { o.Counted = counted } }
 
 // WithApprovals offers approval tokens, each as grant.Approval's Sign returned it.
 func WithApprovals(tokens ...[]byte) CallOption {
-	return func(o *callOptions) { o.approvals = append(o.approvals, tokens...) }
+	return func(o *callOptions) { o.Approvals = append(o.Approvals, tokens...) }
 }
 
 // WithDelegations offers delegation tokens, each as grant.Delegation's Sign returned it.
 func WithDelegations(tokens ...[]byte) CallOption {
-	return func(o *callOptions) { o.delegations = append(o.delegations, tokens...) }
+	return func(o *callOptions) { o.Delegations = append(o.Delegations, tokens...) }
 }
 
 // WithApprover asks a, in place of Options.Approver, about this call.
@@ -181,28 +145,28 @@ func WithApprover(a Approver) CallOption { return func(o *callOptions) { o.appro
 // WithoutApproval leaves a verdict of require_approval as it is, for a host that
 // settles it by other means. No token is read and nobody is asked. The call may
 // run, so it is charged to its limits and joins its session's history.
-func WithoutApproval() CallOption { return func(o *callOptions) { o.leaveApproval = true } }
+func WithoutApproval() CallOption { return func(o *callOptions) { o.LeaveApproval = true } }
 
 // WithApprovalRef puts a label, such as a ticket's id, in the trace of a call
 // that uses no approval. It grants nothing.
-func WithApprovalRef(label string) CallOption { return func(o *callOptions) { o.approvalRef = label } }
+func WithApprovalRef(label string) CallOption { return func(o *callOptions) { o.ApprovalRef = label } }
 
 // WithCredential asks the broker for this reference, unless it is empty, in place
 // of the rules', and for these scopes beside theirs. Give scopes in lower case.
 func WithCredential(reference string, scopes ...string) CallOption {
 	return func(o *callOptions) {
-		o.credentialRef = reference
-		o.credentialScopes = scopes
+		o.CredentialRef = reference
+		o.CredentialScopes = scopes
 	}
 }
 
 // WithSimulation is Gait's simulation: a refusal is signed as a plain allow, and
 // [Decision.Enforced] tells what it would have been. It spends no approval.
 // [Guard.Do] and [Guard.Begin] refuse it; to try a policy on live calls, use Options.Shadow.
-func WithSimulation() CallOption { return func(o *callOptions) { o.simulate = true } }
+func WithSimulation() CallOption { return func(o *callOptions) { o.Simulate = true } }
 
 // WithCorrelationID puts an id of the host's own in the trace.
-func WithCorrelationID(id string) CallOption { return func(o *callOptions) { o.correlationID = id } }
+func WithCorrelationID(id string) CallOption { return func(o *callOptions) { o.CorrelationID = id } }
 
 // WithCallID ties the records of a call that arrives several times together, by an
 // id that no other call has. Without it, one that an [Inbox] parks goes by its request's.

@@ -11,6 +11,7 @@ import (
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/gaitdoc"
 	"github.com/toolgate/toolgate/internal/hookwire"
+	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/session"
 )
@@ -106,8 +107,8 @@ type CredentialPosture = gaitdoc.CredentialPosture
 // "gait gate eval --explain" prints.
 func (d *Decision) Explain() Explanation {
 	out := d.Outcome
-	out.Verdict = d.explained.verdict
-	out.Findings = d.explained.findings
+	out.Verdict = d.explained.Verdict
+	out.Findings = d.explained.Findings
 	validApprovals := 0
 	if d.ApprovalAudit != nil {
 		validApprovals = d.ApprovalAudit.ValidApprovals
@@ -136,7 +137,7 @@ func (g *Guard) Hook(ctx context.Context, input []byte, opts ...CallOption) (jso
 	if err != nil {
 		return nil, fmt.Errorf("toolgate: hook input: %w", err)
 	}
-	oneConsent := func(o *callOptions) { o.oneConsent = true }
+	oneConsent := func(o *callOptions) { o.OneConsent = true }
 	own := []CallOption{WithSession(event.SessionID), WithWorkspace(event.Cwd), WithoutApproval(), oneConsent}
 	d, err := g.DecideCall(ctx, Call{Tool: event.ToolName, Args: event.ToolInput}, append(own, opts...)...)
 	switch {
@@ -150,7 +151,7 @@ func (g *Guard) Hook(ctx context.Context, input []byte, opts ...CallOption) (jso
 		return nil, fmt.Errorf("%w: %w", &Denied{d}, d.Fault)
 	case d.Verdict != gate.RequireApproval:
 		return hookwire.Answer(hookwire.Deny, d.String())
-	case oneConsentIsEnough(&d.Outcome.Needs):
+	case judge.OneConsentIsEnough(&d.Outcome.Needs):
 		return hookwire.Answer(hookwire.Ask, d.String())
 	}
 	return hookwire.Answer(hookwire.Deny, d.String()+"; the rule wants more than one person's consent can give")

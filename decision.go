@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
-	"slices"
 	"strings"
+	"time"
 
 	jsonv2 "github.com/go-json-experiment/json"
 
@@ -14,6 +14,8 @@ import (
 	"github.com/toolgate/toolgate/gate/broker"
 	"github.com/toolgate/toolgate/gate/grant"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/judge"
+	"github.com/toolgate/toolgate/internal/ledger"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/trace"
@@ -52,8 +54,31 @@ type Decision struct {
 	// Credential is set when a broker issued one.
 	Credential *broker.Record
 
-	explained stage  // what Explain shows
-	signed    []byte // the trace
+	explained judge.Stage // what Explain shows
+	signed    []byte      // the trace
+}
+
+// newDecision returns a judgement as the host sees it, not yet signed.
+func newDecision(j judge.Judgement, answer Answer) *Decision {
+	d := &Decision{
+		Verdict:      j.Outcome.Verdict,
+		Result:       j.Outcome.Result(j.Bound.CreatedAt()),
+		Outcome:      j.Outcome,
+		Intent:       j.Bound,
+		PolicyDigest: j.Policy.Digest(),
+		Enforced:     j.IfEnforced,
+		Approval:     answer,
+		Fault:        j.Fault,
+		explained:    j.ByPolicy,
+	}
+	if j.Enforced.Verdict.Stricter(j.ByPolicy.Verdict) {
+		d.explained = j.Enforced
+	}
+	if j.Counted {
+		d.RateLimit = usageOf(j.Counters, false)
+		d.Budget = usageOf(j.Counters, true)
+	}
+	return d
 }
 
 // Trace returns the record that was signed, whatever has been done to d since. It
@@ -74,20 +99,37 @@ func (d *Decision) TraceJSON() json.RawMessage { return bytes.Clone(d.signed) }
 func (d *Decision) String() string {
 	tool := rfc8785.Shorten(d.Intent.ToolName())
 	text := fmt.Sprintf("toolgate: %s: %s (%s)", tool, d.Verdict, tidy.Join(d.Result.ReasonCodes, ", "))
-	words := details(d.Outcome.Findings)
+	words := judge.Details(d.Outcome.Findings)
 	if words == nil {
 		return text
 	}
 	return text + ": " + strings.Join(words, "; ")
 }
 
-// details returns what the findings say in words, each once.
-func details(findings []gate.Finding) []string {
-	var words []string
-	for _, f := range findings {
-		if f.Detail != "" && !slices.Contains(words, f.Detail) {
-			words = append(words, f.Detail)
+// A Usage is the state of one limit's counter after a call. Of several limits
+// it is one that was exceeded, or else the tightest.
+type Usage struct {
+	gate.Limit
+	// Key is whose calls are counted: the tool, the identity, or "tool|identity".
+	Key string
+	// Used is the count in this window, and Remaining what is left of it.
+	Used, Remaining int
+	// Exceeded says that the call found nothing left.
+	Exceeded bool
+	// Resets is when the window ends.
+	Resets time.Time
+}
+
+// usageOf picks a rate limit, or a destructive budget, to show. The tightest comes first.
+func usageOf(counters []ledger.Counter, destructive bool) *Usage {
+	var shown *Usage
+	for _, c := range counters {
+		if c.Destructive != destructive {
+			continue
+		}
+		if shown == nil || c.Exceeded && !shown.Exceeded {
+			shown = &Usage{Limit: c.Limit, Key: c.Owner, Used: c.Used, Remaining: max(c.Requests-c.Used, 0), Exceeded: c.Exceeded, Resets: c.Resets}
 		}
 	}
-	return words
+	return shown
 }

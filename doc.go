@@ -9,8 +9,10 @@
 // section says which arguments are paths or URLs, and its rules judge them. A
 // refusal is a *[Denied], whose message is fit to hand back to a model.
 //
-// A host that already has a full intent calls [Guard.Decide]. What it vouches
-// for, such as the caller's identity or a token, goes in a [CallOption].
+// For a tool that streams or runs elsewhere, [Guard.Begin] is the first half of Do
+// and [Permit.End] the second. A host that already has a full intent calls
+// [Guard.Decide]. What the host vouches for, such as the caller's identity or a
+// token, goes in a [CallOption], which [ContextWith] carries through a framework.
 //
 // # Failing closed
 //
@@ -23,8 +25,9 @@
 //
 // A verdict of require_approval is lifted by tokens from package grant, or by a
 // person whom an [Approver] asks; [Inbox] parks the question for another process.
-// Limits and spent approvals live in Options.Store, which replicas can share. A
-// call that needs none of that touches no store.
+// Limits, spent approvals and sessions' history live in Options.Store, which
+// replicas can share. A call takes all that it needs there in one update, and gives
+// it back if it never starts. One that needs none of that touches no store.
 //
 // # Keys and evidence
 //
@@ -33,8 +36,8 @@
 // with an Ed25519 key will do. Each decision has a signed trace, which holds
 // digests and never arguments, and which [trace.Verify] checks with public keys
 // alone. With Options.Dir it is on disk before the tool starts, in a hash-chained
-// log. [Guard.Seal] turns that into a signed file, [VerifySeal] checks the file
-// whole, and [RecordedCalls] reads either.
+// log. [Guard.Seal] turns that into a signed file, and package [evidence] verifies
+// and reads both.
 //
 // # Compatibility
 //

@@ -85,3 +85,10 @@ func catch(err *error, where string) {
 		*err = &PanicError{Value: value, Stack: debug.Stack(), where: where}
 	}
 }
+
+// An unreadableError is why a call could not be judged.
+type unreadableError struct{ cause error }
+
+func (e *unreadableError) Error() string { return e.cause.Error() }
+func (e *unreadableError) Unwrap() error { return e.cause }
+func (e *unreadableError) aboutCall()    {}

@@ -62,3 +62,32 @@ func ExampleInbox() {
 	// require_approval pending
 	// allow answer:ann
 }
+
+func ExampleGuard_Begin() {
+	policy, _ := gate.ParsePolicy([]byte(`
+default_verdict: block
+rules: [{name: exports, effect: allow, match: {identities: [ann]}, rate_limit: {requests: 1, window: hour}}]`))
+	guard, _ := toolgate.New(policy, toolgate.Options{Now: func() time.Time { return time.Unix(0, 0) }})
+	defer guard.Close()
+	stream := func(_ context.Context, args json.RawMessage) (json.RawMessage, error) { return args, nil }
+
+	export := func(ctx context.Context, args json.RawMessage) (string, error) {
+		ctx = toolgate.ContextWith(ctx, toolgate.WithIdentity("ann"), toolgate.WithSession("chat-7"))
+		permit, err := guard.Begin(ctx, toolgate.Call{Tool: "export", Args: args})
+		if denied, refused := toolgate.Refused(err); refused {
+			return denied.Error(), nil // the words are for the model
+		}
+		if err != nil {
+			return "", err
+		}
+		output, toolErr := stream(ctx, permit.Args())
+		output, err = permit.End(ctx, output, toolErr)
+		return string(output), err
+	}
+	for range 2 {
+		fmt.Println(export(context.Background(), json.RawMessage(`{"table": "orders"}`)))
+	}
+	// Output:
+	// {"table": "orders"} <nil>
+	// toolgate: export: block (matched_rule_exports, rate_limit_exceeded): the limit of 1 per hour is used up until 1970-01-01T01:00:00Z <nil>
+}

@@ -11,7 +11,8 @@ import (
 	"sync/atomic"
 
 	"github.com/toolgate/toolgate/gate"
-	"github.com/toolgate/toolgate/internal/filecache"
+	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/internal/ledger"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/session"
@@ -26,9 +27,9 @@ type Guard struct {
 	opts   Options
 	public ed25519.PublicKey
 	policy atomic.Pointer[gate.Policy]
+	judge  *judge.Judge
 	ledger ledger.Ledger
 	log    *session.Log // nil without Options.Dir
-	trust  filecache.Cache[*gate.TrustSnapshot]
 
 	lastObserved atomic.Int64
 
@@ -49,6 +50,26 @@ func New(p *gate.Policy, opts Options) (*Guard, error) {
 		return nil, err
 	}
 	g := &Guard{opts: opts, public: public, ledger: ledger.Ledger{Store: opts.Store}}
+	g.judge = &judge.Judge{
+		Identity:          opts.Identity,
+		Workspace:         opts.Workspace,
+		Home:              opts.Home,
+		SharedFileSystem:  opts.SharedFileSystem,
+		RefuseCredentials: opts.RefuseCredentials,
+		RawCapture:        opts.RawCapture && opts.Dir != "",
+		Limits:            opts.Limits,
+		Shadow:            opts.Shadow,
+		Ledger:            g.ledger,
+		KillSwitch:        opts.KillSwitch,
+		JobRoot:           opts.JobRoot,
+		Inventory:         opts.Inventory,
+		Scenarios:         opts.Scenarios,
+		Broker:            opts.Broker,
+		ApprovalKeys:      opts.ApprovalKeys,
+		DelegationKeys:    opts.DelegationKeys,
+		Scripts:           opts.Scripts,
+		Now:               opts.Now,
+	}
 	g.closing, g.startClosing = context.WithCancel(context.Background())
 	g.closeOnce = sync.OnceValue(g.close)
 	if err := g.SetPolicy(p); err != nil {
@@ -120,3 +141,11 @@ func (g *Guard) enter(ctx context.Context) error {
 }
 
 func (g *Guard) leave() { g.calls.RUnlock() }
+
+// CheckServer applies the policy's mcp_trust alone to a server, as a host might
+// before it connects. An empty risk stands for one that needs trust. It decides
+// no call, so nothing is signed.
+func (g *Guard) CheckServer(server intent.Server, risk intent.RiskClass) gate.Outcome {
+	p := g.policy.Load()
+	return p.CheckServer(*g.judge.TrustFacts(p, server), risk, g.opts.Now())
+}

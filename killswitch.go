@@ -3,7 +3,6 @@ package toolgate
 import (
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
 	"sync/atomic"
 	"time"
@@ -11,7 +10,6 @@ import (
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/filecache"
-	"github.com/toolgate/toolgate/internal/gaitdoc"
 	"github.com/toolgate/toolgate/internal/statekey"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/store"
@@ -92,52 +90,4 @@ func SetKillSwitch(ctx context.Context, s store.Store, stops ...gate.Stop) error
 		tx.Put(statekey.KillSwitch, text, store.Forever)
 		return nil
 	})
-}
-
-// readKillSwitch returns nil if there is no switch. After an error, its state stops every call.
-func (g *Guard) readKillSwitch(ctx context.Context) (*gate.KillSwitch, error) {
-	if g.opts.KillSwitch == nil {
-		return nil, nil
-	}
-	state, err := g.opts.KillSwitch(ctx)
-	if err == nil && state == nil {
-		err = errors.New("it gave no state")
-	}
-	if err != nil {
-		return gate.UnavailableKillSwitch(), fmt.Errorf("kill switch: %w", err)
-	}
-	return state, nil
-}
-
-// withKillSwitch notes a stop even if the evaluation ended before it came to the
-// switch, since neither shadow mode nor an approved script may lift it.
-func (j judgement) withKillSwitch() judgement {
-	stop := j.outcome.KillSwitch
-	if stop == nil {
-		stop = j.facts.KillSwitch.Check(j.claimed, j.facts.Now)
-	}
-	j.stopped = stop.Status != gate.KillSwitchInactive
-	if j.stopped && j.shadow && j.outcome.KillSwitch == nil {
-		j.outcome.Stop(stop)
-	}
-	return j
-}
-
-// withJobStop blocks the calls of a job that is under an emergency stop, or whose
-// state cannot be read.
-func (j judgement) withJobStop(root, jobID string) judgement {
-	if jobID == "" {
-		return j
-	}
-	stopped, err := gaitdoc.JobStopped(root, jobID)
-	if err == nil && !stopped {
-		return j
-	}
-	reason := gate.ReasonEmergencyStopPreempted
-	if err != nil {
-		reason = gate.ReasonEmergencyStopStateUnavailable
-	}
-	j.stopped = true
-	j.outcome.Add(gate.Block, gate.Finding{Check: gate.CheckKillSwitch, Reason: reason, Violation: "emergency_stop_active"})
-	return j
 }

@@ -6,11 +6,12 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/trace"
 )
 
 // announce tells the observers how a call was decided.
-func (g *Guard) announce(ctx context.Context, a *arrival, j judgement, d *Decision) error {
+func (g *Guard) announce(ctx context.Context, a *arrival, j judge.Judgement, d *Decision) error {
 	if len(g.opts.Observers) == 0 {
 		return nil
 	}
@@ -22,14 +23,14 @@ func (g *Guard) announce(ctx context.Context, a *arrival, j judgement, d *Decisi
 		EventID:     d.EventID,
 		Err:         d.Fault,
 	}
-	if j.shadow {
-		e.ShadowVerdict = j.enforced.verdict
+	if j.Shadow {
+		e.ShadowVerdict = j.Enforced.Verdict
 	}
 	return g.tellObservers(ctx, a, j, e)
 }
 
 // announceFailure tells them why it was not, and returns the error for the caller.
-func (g *Guard) announceFailure(ctx context.Context, a *arrival, j judgement, failure error) error {
+func (g *Guard) announceFailure(ctx context.Context, a *arrival, j judge.Judgement, failure error) error {
 	if _, named := errors.AsType[*PanicError](failure); !named {
 		failure = fmt.Errorf("toolgate: %w", failure)
 	}
@@ -42,16 +43,16 @@ func (g *Guard) announceFailure(ctx context.Context, a *arrival, j judgement, fa
 	return failure
 }
 
-func (g *Guard) tellObservers(ctx context.Context, a *arrival, j judgement, e trace.Event) (err error) {
+func (g *Guard) tellObservers(ctx context.Context, a *arrival, j judge.Judgement, e trace.Event) (err error) {
 	defer catch(&err, "an observer")
-	e.Start = a.started
-	e.Duration = g.opts.Now().Sub(a.started)
-	if j.claimed != nil {
-		caller := j.claimed.Context()
-		e.Tool = j.claimed.ToolName()
+	e.Start = a.Started
+	e.Duration = g.opts.Now().Sub(a.Started)
+	if j.Claimed != nil {
+		caller := j.Claimed.Context()
+		e.Tool = j.Claimed.ToolName()
 		e.Identity = caller.Identity
 		e.SessionID = caller.SessionID
-		e.PolicyDigest = j.policy.Digest()
+		e.PolicyDigest = j.Policy.Digest()
 	}
 	for _, observe := range g.opts.Observers {
 		observe(ctx, e)

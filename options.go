@@ -2,21 +2,20 @@ package toolgate
 
 import (
 	"cmp"
+	"context"
 	"crypto"
 	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/gate/broker"
 	"github.com/toolgate/toolgate/gate/grant"
-	"github.com/toolgate/toolgate/internal/tidy"
+	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/sign"
 	"github.com/toolgate/toolgate/store"
@@ -151,15 +150,12 @@ func (o Options) withDefaults() (Options, ed25519.PublicKey, error) {
 	if o.Home == "" {
 		o.Home, _ = os.UserHomeDir() // with none, a path that starts with ~ is blocked
 	}
-	o.Workspace, err = absolute(o.Workspace)
+	o.Workspace, err = judge.Absolute(o.Workspace)
 	return o, public, err
 }
 
-// absolute leaves alone a path that is absolute on any system, since the tool
-// may run on another.
-func absolute(dir string) (string, error) {
-	if tidy.IsAbs(strings.ReplaceAll(dir, `\`, "/")) {
-		return dir, nil
-	}
-	return filepath.Abs(dir)
+// Scenarios answers a rule's require_scenario. Package scenario's engine is one.
+type Scenarios interface {
+	// Completed reports whether this run of exactly this scenario has completed.
+	Completed(ctx context.Context, ref gate.ScenarioRef, runID string) (bool, error)
 }

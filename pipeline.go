@@ -4,10 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/toolgate/toolgate/gate"
-	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/internal/ledger"
 	"github.com/toolgate/toolgate/session"
 )
@@ -15,15 +14,10 @@ import (
 // maxConflicts is how often a call is judged again because others changed the state under it.
 const maxConflicts = 16
 
-// An arrival is a call as the host handed it in.
+// An arrival is a call as the host handed it in, with all its options.
 type arrival struct {
-	// request is the intent. A bare call's has only its tool and arguments.
-	request intent.Request
-	bare    bool
-	// reported says that a permit will tell how the call ended.
-	reported bool
-	opts     *callOptions
-	started  time.Time
+	judge.Arrival
+	opts *callOptions
 }
 
 // An admission is what the pipeline made of a call. The host's hooks can edit
@@ -37,7 +31,7 @@ type admission struct {
 // admit is the pipeline, which every way into the Guard takes. Nothing changes
 // in the store before the commit, and an error after it gives all of that back.
 func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err error) {
-	var j judgement
+	var j judge.Judgement
 	var heard answers
 	var held holdings
 	announced := false
@@ -52,33 +46,35 @@ func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err er
 	}()
 	defer catch(&err, "a hook")
 
-	a.started = g.opts.Now()
-	if a.opts.simulate && g.opts.Profile == Production {
+	a.Options = &a.opts.Options
+	a.Started = g.opts.Now()
+	a.HasApprover = g.approverOf(a) != nil
+	if a.opts.Simulate && g.opts.Profile == Production {
 		return admission{}, errors.New("the oss-prod profile forbids simulation")
 	}
 
 	var prepaid []ledger.Counter
 	for round, conflicts := 0, 0; ; round++ {
 		// Judge. This reads the policy, the facts and the state, and writes nothing.
-		j = g.evaluate(ctx, a)
+		j = g.judge.Evaluate(ctx, g.policy.Load(), &a.Arrival)
 		if round == 0 {
-			prepaid = a.prepaid(j.counters)
+			prepaid = a.Prepaid(j.Counters)
 		}
 		heard = heard.keptFor(a, j)
-		j = g.authorize(ctx, a, j.withPrepaid(prepaid), heard)
+		j = g.judge.Authorize(ctx, &a.Arrival, j.WithPrepaid(prepaid), heard.people())
 
 		// Ask a person. After an approval the call is judged again, since the
 		// arguments, the policy, the time or the kill switch may have moved on.
 		if g.mustAsk(a, j) {
 			heard = g.ask(ctx, a, j, heard)
 			held.answer = heard.last
-			j = j.withAnswer(ctx, heard)
+			j = withAnswer(ctx, j, heard)
 			if heard.last.State == ApprovalModified {
 				// The call as it was made never runs, and gets a record that says so.
 				if _, _, err := g.conclude(ctx, a, j, heard); err != nil {
 					return admission{}, err
 				}
-				a.request.Args = heard.last.Args
+				a.Request.Args = heard.last.Args
 			}
 			if heard.accepted {
 				continue
@@ -86,37 +82,37 @@ func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err er
 		}
 
 		// Commit: limits, tokens and history, in one update of the store.
-		wasAdmitted := j.admits(a)
+		wasAdmitted := j.Admits(&a.Arrival)
 		var stale bool
-		j, held.call.Receipt, stale = g.commit(ctx, a, j, heard)
+		j, held.call.Receipt, stale = g.judge.Commit(ctx, &a.Arrival, j, heard.people())
 		if stale && conflicts < maxConflicts {
 			conflicts++
 			continue
 		}
 		if stale {
-			j.refuse(gate.CheckRule, gate.ReasonStateContended, "other calls of the session kept changing its state; try again")
+			j.Refuse(gate.CheckRule, gate.ReasonStateContended, "other calls of the session kept changing its state; try again")
 		}
 
 		// Only a call that holds all that it needs is worth a credential.
-		j = g.obtainCredential(ctx, a, j)
-		if wasAdmitted && !j.admits(a) {
+		j = g.judge.ObtainCredential(ctx, &a.Arrival, j)
+		if wasAdmitted && !j.Admits(&a.Arrival) {
 			held = g.release(ctx, held)
 		}
 		break
 	}
 
 	// Sign and record.
-	j = j.withMode(a)
+	j = j.WithMode(&a.Arrival)
 	d, number, err := g.conclude(ctx, a, j, heard)
 	if err != nil {
 		return admission{}, err
 	}
-	if j.unreadable != nil && (!j.shadow || a.opts.simulate) {
-		return admission{}, j.unreadable
+	if j.Unreadable != nil && (!j.Shadow || a.opts.Simulate) {
+		return admission{}, &unreadableError{j.Unreadable}
 	}
 	verdict := d.Verdict
-	held.call.Args = a.request.Args
-	if a.reported && verdict == gate.Allow {
+	held.call.Args = a.Request.Args
+	if a.Reported && verdict == gate.Allow {
 		held.call.Number = number
 		held.call.EventID = d.EventID
 	}
@@ -133,8 +129,8 @@ func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err er
 }
 
 // conclude signs a judgement, and returns once it is on record under its number.
-func (g *Guard) conclude(ctx context.Context, a *arrival, j judgement, heard answers) (*Decision, int64, error) {
-	d := j.decision(heard)
+func (g *Guard) conclude(ctx context.Context, a *arrival, j judge.Judgement, heard answers) (*Decision, int64, error) {
+	d := newDecision(j, heard.last)
 	if err := g.sign(ctx, a, j, d); err != nil {
 		return nil, 0, err
 	}

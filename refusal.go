@@ -3,6 +3,7 @@ package toolgate
 import (
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/judge"
 )
 
 // A Refusal is a host's own reason not to run a call as it is. It is signed and
@@ -22,7 +23,8 @@ type Refusal struct {
 // in.Request().Args is exactly what the tool would get. A check must change
 // nothing, since a call may be judged more than once.
 func WithCheck(check func(in *intent.Normalized) *Refusal) CallOption {
-	return func(o *callOptions) { o.checks = append(o.checks, check) }
+	converted := func(in *intent.Normalized) *judge.Refusal { return (*judge.Refusal)(check(in)) }
+	return func(o *callOptions) { o.Checks = append(o.Checks, converted) }
 }
 
 // WithRefusal is [WithCheck] for a host that has already decided to block the call.
@@ -32,29 +34,4 @@ func WithRefusal(reason gate.Reason, detail string) CallOption {
 
 func always(refusal Refusal) CallOption {
 	return WithCheck(func(*intent.Normalized) *Refusal { return &refusal })
-}
-
-// withRefusal applies the answer of one of the host's checks, and keeps it for a replay.
-func (j judgement) withRefusal(r *Refusal) judgement {
-	if r == nil {
-		return j
-	}
-	if !r.Approvable {
-		j.refuse(gate.CheckHost, r.Reason, r.Detail)
-		if j.raw != nil {
-			j.raw.Refusals = append(j.raw.Refusals, r.Reason)
-		}
-		return j
-	}
-
-	// Approval must earn no more than the policy alone would have given.
-	if j.outcome.Verdict == gate.DryRun {
-		j.outcome.Needs.DryRun = true
-	}
-	j.outcome.Needs.Approvals = j.approvalsNeeded()
-	j.outcome.Add(gate.RequireApproval, gate.Finding{Check: gate.CheckHost, Reason: r.Reason, Detail: r.Detail})
-	if j.raw != nil {
-		j.raw.ApprovableRefusals = append(j.raw.ApprovableRefusals, r.Reason)
-	}
-	return j
 }

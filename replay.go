@@ -12,6 +12,7 @@ import (
 
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/session"
 )
 
@@ -19,31 +20,32 @@ import (
 // as at its own time and with what its host vouched for, tokens aside. To try a
 // policy on past calls, use [Replay].
 func (g *Guard) DecideRecorded(ctx context.Context, c *session.Call, opts ...CallOption) (*Decision, error) {
-	a, err := g.recordedArrival(c, opts)
+	a, err := recordedArrival(c, opts)
 	if err != nil {
 		return nil, err
 	}
-	return g.decide(ctx, &a, recordedEnding(c))
+	return g.decide(ctx, a, recordedEnding(c))
 }
 
-func (g *Guard) recordedArrival(c *session.Call, opts []CallOption) (arrival, error) {
+func recordedArrival(c *session.Call, opts []CallOption) (*arrival, error) {
 	if c != nil && c.Unjudged != nil {
-		return arrival{}, errors.New("toolgate: the call could not be judged, so its arguments were not kept")
+		return nil, errors.New("toolgate: the call could not be judged, so its arguments were not kept")
 	}
 	if c == nil || c.Raw == nil {
-		return arrival{}, errors.New("toolgate: the call was recorded without raw capture, so its arguments are not known")
+		return nil, errors.New("toolgate: the call was recorded without raw capture, so its arguments are not known")
 	}
 	raw := c.Raw
 	req := raw.Intent
 	req.Args = json.RawMessage(raw.Args)
-	o := &callOptions{
-		at:             raw.At,
-		server:         raw.Server,
-		serverAdvisory: raw.ServerAdvisory,
-		capabilities:   slices.Clip(raw.Capabilities),
-		envelope:       raw.Envelope,
-		hints:          raw.Hints,
-	}
+	o := &callOptions{Options: judge.Options{
+		At:             raw.At,
+		Server:         raw.Server,
+		ServerAdvisory: raw.ServerAdvisory,
+		Capabilities:   slices.Clip(raw.Capabilities),
+		Envelope:       raw.Envelope,
+		Hints:          raw.Hints,
+	}}
+	a := &arrival{Arrival: judge.Arrival{Request: req, Bare: raw.Bare, Options: &o.Options}, opts: o}
 	for _, reason := range raw.Refusals {
 		o.apply(always(Refusal{Reason: reason}))
 	}
@@ -52,7 +54,7 @@ func (g *Guard) recordedArrival(c *session.Call, opts []CallOption) (arrival, er
 	}
 	if !raw.Bare {
 		o.apply(opts...)
-		return arrival{request: req, opts: o}, nil
+		return a, nil
 	}
 
 	// The targets and the risk class that the policy gives are this policy's.
@@ -66,7 +68,7 @@ func (g *Guard) recordedArrival(c *session.Call, opts []CallOption) (arrival, er
 		}
 	}))
 	o.apply(opts...)
-	return g.bareArrival(Call{Tool: req.ToolName, Args: req.Args}, o), nil
+	return a, nil
 }
 
 // recordedEnding returns how a call ended. One that never ran is taken to succeed
@@ -130,26 +132,25 @@ func (g *Guard) replay(ctx context.Context, call *session.Call, recorded gate.Ve
 	if err := ctx.Err(); err != nil {
 		return gate.Outcome{}, err
 	}
-	a, err := g.recordedArrival(call, nil)
+	a, err := recordedArrival(call, nil)
 	if err != nil {
 		return gate.Outcome{}, err
 	}
 	// Tokens are not kept, so the call is taken to have had those that it needs.
-	j := g.evaluate(ctx, &a)
-	if j.unreadable != nil {
-		return gate.Outcome{}, j.unreadable
+	j := g.judge.Evaluate(ctx, g.Policy(), &a.Arrival)
+	if j.Unreadable != nil {
+		return gate.Outcome{}, j.Unreadable
 	}
-	j.unapproved = j.stage()
 	stayedWaiting := recorded == gate.RequireApproval && call.Status() == session.StatusRefused
-	a.opts.leaveApproval = !stayedWaiting
-	j = g.withLimitsPreviewed(ctx, &a, j)
-	j, receipt, _ := g.commit(ctx, &a, j, answers{})
+	a.opts.LeaveApproval = !stayedWaiting
+	j = g.judge.WithLimitsPreviewed(ctx, &a.Arrival, j)
+	j, receipt, _ := g.judge.Commit(ctx, &a.Arrival, j, judge.People{})
 
 	wasApproved := slices.Contains(call.ReasonCodes, gate.ReasonApprovalGranted)
-	if j.outcome.Verdict == gate.Allow || j.outcome.Verdict == gate.RequireApproval && wasApproved {
+	if j.Outcome.Verdict == gate.Allow || j.Outcome.Verdict == gate.RequireApproval && wasApproved {
 		err = g.ledger.End(ctx, receipt, recordedEnding(call))
 	}
-	return j.outcome, err
+	return j.Outcome, err
 }
 
 // tellsOfPolicy reports whether a call's verdict came from its policy.

@@ -157,7 +157,7 @@ func refusal(ctx context.Context, err error) *Error {
 		e := Errorf(denialCode(denied.Decision), "%v", denied)
 		for key, value := range map[string]string{
 			"verdict": string(denied.Verdict), "reason_codes": tidy.Join(denied.Result.ReasonCodes, ","),
-			"rule": denied.Explain().MatchedRule, "approval_id": denied.Approval.ID,
+			"rule": denied.Outcome.MatchedRule(), "approval_id": denied.Approval.ID,
 		} {
 			if value != "" {
 				e = e.With(key, value)

@@ -74,7 +74,7 @@ func evalReport(result gaitgate.Result, explain bool) cli.Report {
 		report.Fields = struct {
 			toolgate.Explanation
 			Files gaitgate.Files `json:"proof_refs"`
-		}{result.Decision.Explain(), result.Files}
+		}{result.Decision.Explain(), result.Files} //nolint:staticcheck // the document is Gait's, and this is its command
 	} else {
 		report.Fields = evalFieldsOf(result)
 	}

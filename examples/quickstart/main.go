@@ -6,7 +6,6 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"log"
 	"os"
@@ -58,7 +57,7 @@ func main() {
 		{Tool: "delete_file", Args: json.RawMessage(`{"path": "notes.txt"}`)},
 	} {
 		result, err := guard.Do(ctx, call, fileTool(workspace, call.Tool), keepTrace)
-		if denied, ok := errors.AsType[*toolgate.Denied](err); ok {
+		if denied, refused := toolgate.Refused(err); refused {
 			fmt.Printf("%s %s\n  %s: %v\n", call.Tool, call.Args, denied.Verdict, denied.Result.ReasonCodes)
 			continue
 		}

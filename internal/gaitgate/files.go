@@ -7,6 +7,7 @@ import (
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/internal/durable"
+	"github.com/toolgate/toolgate/internal/gaitdoc"
 	"github.com/toolgate/toolgate/internal/wire"
 )
 
@@ -30,7 +31,7 @@ func (s Settings) writeTrace(decision *toolgate.Decision, defaultPath, source st
 	if err := durable.WriteFile(path, text.Bytes()); err != nil {
 		return Files{}, err
 	}
-	if err := decision.JournalStop(s.KillSwitchFile, source); err != nil {
+	if err := gaitdoc.JournalStop(s.KillSwitchFile, source, decision.TraceID, decision.Intent, decision.Outcome.KillSwitch); err != nil {
 		return Files{}, err
 	}
 	return Files{TraceID: decision.TraceID, Trace: path}, nil

@@ -3,11 +3,11 @@ package main
 import (
 	"reflect"
 
-	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/gate/broker"
 	"github.com/toolgate/toolgate/gate/grant"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/gaitdoc"
 	"github.com/toolgate/toolgate/relationship"
 	"github.com/toolgate/toolgate/runpack"
 	"github.com/toolgate/toolgate/toolrun"
@@ -64,7 +64,7 @@ func gateDocuments() []document {
 		{name: "gate/gate_result", schemaID: gate.ResultSchemaID, of: reflect.TypeFor[gate.Result]()},
 		{name: "gate/trace_record", schemaID: trace.SchemaID, of: reflect.TypeFor[trace.Record](), optional: decisions},
 		{name: "gate/policy", schemaID: gate.PolicySchemaID, of: policy.Type, yaml: true},
-		{name: "gate/policy_explain", schemaID: "gait.gate.policy_explain", of: reflect.TypeFor[toolgate.Explanation](), optional: decisions},
+		{name: "gate/policy_explain", schemaID: "gait.gate.policy_explain", of: reflect.TypeFor[gaitdoc.Explanation](), optional: decisions},
 		{name: "gate/approval_token", schemaID: grant.ApprovalSchemaID, of: reflect.TypeFor[grant.Approval]()},
 		{name: "gate/delegation_token", schemaID: grant.DelegationSchemaID, of: reflect.TypeFor[grant.Delegation]()},
 		{name: "gate/approved_script_entry", schemaID: grant.ScriptSchemaID, of: reflect.TypeFor[grant.Script]()},

@@ -1,4 +1,4 @@
-package toolgate
+package judge
 
 import (
 	"cmp"
@@ -11,45 +11,39 @@ import (
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
-// An unreadableError is why a call could not be judged.
-type unreadableError struct{ cause error }
-
-func (e *unreadableError) Error() string { return e.cause.Error() }
-func (e *unreadableError) Unwrap() error { return e.cause }
-func (e *unreadableError) aboutCall()    {}
-
 // unreadable returns the judgement of a call that cannot be judged. It is a block,
 // which is signed and recorded like any other, and which shadow mode lifts.
-func (g *Guard) unreadable(a *arrival, sofar judgement, caller intent.Context, cause error) judgement {
-	j := judgement{
-		policy:     sofar.policy,
+func (jd *Judge) unreadable(a *Arrival, sofar Judgement, caller intent.Context, cause error) Judgement {
+	j := Judgement{
+		Policy:     sofar.Policy,
 		now:        sofar.now,
-		shadow:     sofar.shadow,
-		fault:      sofar.fault,
-		outcome:    gate.Outcome{Verdict: gate.Block},
-		unreadable: &unreadableError{cause},
-		argsDigest: canon.Sum(a.request.Args),
+		Shadow:     sofar.Shadow,
+		Fault:      sofar.Fault,
+		Outcome:    gate.Outcome{Verdict: gate.Block},
+		Unreadable: cause,
+		argsDigest: canon.Sum(a.Request.Args),
 	}
-	j.claimed = standIn(a.request.ToolName, caller, j)
-	j.bound = j.claimed
-	j.refuse(gate.CheckFailClosed, gate.ReasonCallUnreadable, cause.Error())
+	j.Claimed = standIn(a.Request.ToolName, caller, j)
+	j.Bound = j.Claimed
+	j.Refuse(gate.CheckFailClosed, gate.ReasonCallUnreadable, cause.Error())
 
 	// Nobody can tell what the call touches, so every stop may be meant for it.
 	if sofar.facts.KillSwitch != nil {
 		stop := sofar.facts.KillSwitch.CheckUnknown(sofar.facts.Now)
-		j.outcome.Stop(stop)
+		j.Outcome.Stop(stop)
 		j.stopped = stop.Status != gate.KillSwitchInactive
 	}
-	if g.opts.JobRoot != "" {
-		j = j.withJobStop(g.opts.JobRoot, tidy.Trim(caller.JobID))
+	if jd.JobRoot != "" {
+		j = j.withJobStop(jd.JobRoot, tidy.Trim(caller.JobID))
 	}
-	j.byPolicy = j.stage()
+	j.ByPolicy = j.stage()
+	j.unapproved = j.ByPolicy
 	return j
 }
 
 // standIn returns an intent for the trace to be about: who called which tool,
 // with the digest of the arguments in their place.
-func standIn(tool string, caller intent.Context, j judgement) *intent.Normalized {
+func standIn(tool string, caller intent.Context, j Judgement) *intent.Normalized {
 	const unknown = "unknown"
 	req := intent.Request{
 		CreatedAt: j.now,

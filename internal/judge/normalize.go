@@ -1,8 +1,9 @@
-package toolgate
+package judge
 
 import (
 	"bytes"
 	"cmp"
+	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -27,17 +28,17 @@ type normalized struct {
 	context intent.Context
 }
 
-func (g *Guard) normalize(a *arrival, p *gate.Policy, now time.Time) (normalized, error) {
-	if a.bare {
-		return g.normalizeBare(a, p, now)
+func (jd *Judge) normalize(a *Arrival, p *gate.Policy, now time.Time) (normalized, error) {
+	if a.Bare {
+		return jd.normalizeBare(a, p, now)
 	}
-	req := a.request
-	a.opts.overrule(&req.Context)
-	req.Targets = append(slices.Clip(req.Targets), a.opts.targets...)
+	req := a.Request
+	a.Options.overrule(&req.Context)
+	req.Targets = append(slices.Clip(req.Targets), a.Options.Targets...)
 
-	in, err := intent.Options{Limits: g.opts.Limits}.Normalize(req)
+	in, err := intent.Options{Limits: jd.Limits}.Normalize(req)
 	n := normalized{intent: in, relationship: req.Relationship, context: req.Context}
-	if g.captures() {
+	if jd.RawCapture {
 		n.raw = capture(a, req)
 	}
 	return n, err
@@ -45,40 +46,40 @@ func (g *Guard) normalize(a *arrival, p *gate.Policy, now time.Time) (normalized
 
 // normalizeBare builds the intent of a bare call, from the policy's tools section
 // and what the host vouches for.
-func (g *Guard) normalizeBare(a *arrival, p *gate.Policy, now time.Time) (normalized, error) {
-	args := a.request.Args
-	tooLarge := g.tooLarge(args)
+func (jd *Judge) normalizeBare(a *Arrival, p *gate.Policy, now time.Time) (normalized, error) {
+	args := a.Request.Args
+	tooLarge := jd.TooLarge(args)
 	if tooLarge {
 		args = nil // they are not read, but the record must still say who called
 	}
-	mapping := p.Map(a.request.ToolName, args)
+	mapping := p.Map(a.Request.ToolName, args)
 	req := intent.Request{
 		CreatedAt: now,
-		ToolName:  a.request.ToolName,
+		ToolName:  a.Request.ToolName,
 		Args:      args,
-		Targets:   append(mapping.Targets, a.opts.targets...),
-		Context:   intent.Context{Identity: g.opts.Identity, Workspace: g.opts.Workspace, RiskClass: riskOf(&mapping)},
+		Targets:   append(mapping.Targets, a.Options.Targets...),
+		Context:   intent.Context{Identity: jd.Identity, Workspace: jd.Workspace, RiskClass: riskOf(&mapping)},
 	}
-	a.opts.overrule(&req.Context)
-	if a.opts.edits != nil {
-		req = edited(req, a.opts.edits)
+	a.Options.overrule(&req.Context)
+	if a.Options.Edits != nil {
+		req = edited(req, a.Options.Edits)
 	}
 	n := normalized{relationship: req.Relationship, mapping: &mapping, context: req.Context}
 	if tooLarge {
-		return n, &canon.Error{Pointer: "/args", Err: rfc8785.TooLarge(g.opts.Limits.MaxBytes)}
+		return n, &canon.Error{Pointer: "/args", Err: rfc8785.TooLarge(jd.Limits.MaxBytes)}
 	}
 
-	workspace, err := absolute(req.Context.Workspace)
+	workspace, err := Absolute(req.Context.Workspace)
 	if err != nil {
 		return n, err
 	}
 	req.Context.Workspace = workspace
-	if g.captures() {
+	if jd.RawCapture {
 		n.raw = captureBare(a, req, &mapping)
 	}
 
-	place := gate.Place{Workspace: workspace, Home: g.opts.Home}
-	if g.opts.SharedFileSystem {
+	place := gate.Place{Workspace: workspace, Home: jd.Home}
+	if jd.SharedFileSystem {
 		place.Follow = followFrom(workspace)
 	}
 	mapping.Targets = req.Targets
@@ -88,12 +89,13 @@ func (g *Guard) normalizeBare(a *arrival, p *gate.Policy, now time.Time) (normal
 		n.raw.Intent.Targets = append(n.raw.Intent.Targets, mapping.Linked...)
 	}
 
-	options := intent.Options{Limits: g.opts.Limits, AllowCredentials: !g.opts.RefuseCredentials, ExactArgs: true}
+	options := intent.Options{Limits: jd.Limits, AllowCredentials: !jd.RefuseCredentials, ExactArgs: true}
 	n.intent, err = options.Normalize(req)
 	return n, err
 }
 
-func (g *Guard) tooLarge(args []byte) bool { return int64(len(args)) > g.opts.Limits.MaxBytes }
+// TooLarge reports whether arguments are past the limit, and so are never read.
+func (jd *Judge) TooLarge(args []byte) bool { return int64(len(args)) > jd.Limits.MaxBytes }
 
 func riskOf(m *gate.Mapping) intent.RiskClass { return cmp.Or(m.RiskClass, intent.RiskHigh) }
 
@@ -128,4 +130,13 @@ func followFrom(workspace string) func(string) (string, error) {
 		}
 		return tidy.Path(workspace + "/" + strings.TrimPrefix(resolved, root)), nil
 	}
+}
+
+// Absolute makes a folder absolute. It leaves alone a path that is absolute on any system, since the tool
+// may run on another.
+func Absolute(dir string) (string, error) {
+	if tidy.IsAbs(strings.ReplaceAll(dir, `\`, "/")) {
+		return dir, nil
+	}
+	return filepath.Abs(dir)
 }

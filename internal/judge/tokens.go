@@ -1,4 +1,4 @@
-package toolgate
+package judge
 
 import (
 	"context"
@@ -26,41 +26,39 @@ type approval struct {
 	granted bool
 }
 
-// authorize weighs the call's tokens and what people have said of it. It spends nothing.
-func (g *Guard) authorize(ctx context.Context, a *arrival, j judgement, heard answers) judgement {
+// Authorize weighs the call's tokens and what people have said of it. It spends nothing.
+func (jd *Judge) Authorize(ctx context.Context, a *Arrival, j Judgement, people People) Judgement {
 	var err error
-	if j.outcome.Needs.Delegation {
-		j, err = g.withDelegation(a, j)
+	if j.Outcome.Needs.Delegation {
+		j, err = jd.withDelegation(a, j)
 	}
 	j.unapproved = j.stage()
-	if err == nil && j.outcome.Verdict == gate.RequireApproval && !a.opts.leaveApproval {
-		j, err = g.withApprovals(ctx, a, j, heard)
+	if err == nil && j.Outcome.Verdict == gate.RequireApproval && !a.Options.LeaveApproval {
+		j, err = jd.withApprovals(ctx, a, j, people)
 	}
 	if err != nil {
-		j = g.unreadable(a, j, j.claimed.Context(), err)
-		j.unapproved = j.stage()
-		return j
+		return jd.unreadable(a, j, j.Claimed.Context(), err)
 	}
-	return g.withLimitsPreviewed(ctx, a, j)
+	return jd.WithLimitsPreviewed(ctx, a, j)
 }
 
 // withDelegation wants a signed token for every hop that the intent claims.
-func (g *Guard) withDelegation(a *arrival, j judgement) (judgement, error) {
-	if len(g.opts.DelegationKeys) == 0 {
+func (jd *Judge) withDelegation(a *Arrival, j Judgement) (Judgement, error) {
+	if len(jd.DelegationKeys) == 0 {
 		return j, errors.New("the call needs delegation tokens, and the oss-prod profile needs a key of their own to verify them")
 	}
 	const notGranted gate.Violation = "delegation_not_granted"
-	if len(a.opts.delegations) == 0 {
-		j.outcome.Add(gate.Block, gate.Finding{Check: gate.CheckDelegation, Reason: gate.ReasonDelegationTokenMissing, Violation: notGranted})
+	if len(a.Options.Delegations) == 0 {
+		j.Outcome.Add(gate.Block, gate.Finding{Check: gate.CheckDelegation, Reason: gate.ReasonDelegationTokenMissing, Violation: notGranted})
 		return j, nil
 	}
-	hops, granted, err := grant.CheckChain(a.opts.delegations, g.opts.DelegationKeys, j.bound, j.policy.Digest(), j.outcome.Needs.DelegationScopes, j.now)
+	hops, granted, err := grant.CheckChain(a.Options.Delegations, jd.DelegationKeys, j.Bound, j.Policy.Digest(), j.Outcome.Needs.DelegationScopes, j.now)
 	j.delegation = delegation{hops: hops, granted: granted}
 	if granted {
 		j.note(gate.CheckDelegation, gate.ReasonDelegationGranted)
 		return j, nil
 	}
-	j.outcome.Add(gate.Block, gate.Finding{Check: gate.CheckDelegation, Reason: gate.ReasonDelegationChainInsufficient, Violation: notGranted})
+	j.Outcome.Add(gate.Block, gate.Finding{Check: gate.CheckDelegation, Reason: gate.ReasonDelegationChainInsufficient, Violation: notGranted})
 	for _, hop := range hops {
 		if !hop.Valid {
 			j.note(gate.CheckDelegation, hop.ErrorCode)
@@ -70,21 +68,21 @@ func (g *Guard) withDelegation(a *arrival, j judgement) (judgement, error) {
 }
 
 // withApprovals lifts require_approval if the tokens and the answers suffice.
-func (g *Guard) withApprovals(ctx context.Context, a *arrival, j judgement, heard answers) (judgement, error) {
-	needsKeys := a.opts.approvals != nil || g.approverOf(a) == nil
-	if needsKeys && len(g.opts.ApprovalKeys) == 0 {
+func (jd *Judge) withApprovals(ctx context.Context, a *Arrival, j Judgement, people People) (Judgement, error) {
+	needsKeys := a.Options.Approvals != nil || !a.HasApprover
+	if needsKeys && len(jd.ApprovalKeys) == 0 {
 		return j, errors.New("the call needs approval, and the oss-prod profile needs a key of their own to verify approval tokens")
 	}
 	var entries []grant.ApprovalEntry
-	for i, token := range a.opts.approvals {
-		entry, err := grant.CheckApproval(token, g.opts.ApprovalKeys, j.bound, j.policy.Digest(), j.now)
+	for i, token := range a.Options.Approvals {
+		entry, err := grant.CheckApproval(token, jd.ApprovalKeys, j.Bound, j.Policy.Digest(), j.now)
 		if err != nil {
 			return j, fmt.Errorf("approval token %d: %w", i+1, err)
 		}
 		if entry.Valid {
-			spent, err := g.ledger.Spent(ctx, entry.TokenID)
+			spent, err := jd.Ledger.Spent(ctx, entry.TokenID)
 			if err != nil {
-				j.refuseForStore(ctx, gate.CheckApproval, err)
+				j.RefuseForStore(ctx, gate.CheckApproval, err)
 				return j, nil
 			}
 			if spent {
@@ -94,31 +92,31 @@ func (g *Guard) withApprovals(ctx context.Context, a *arrival, j judgement, hear
 		}
 		entries = append(entries, entry)
 	}
-	j.approval = approval{tokens: len(entries), entries: append(entries, heard.entries()...)}
+	j.approval = approval{tokens: len(entries), entries: append(entries, people.Approvals...)}
 	return j.withTally(), nil
 }
 
 // withTally turns the approvals into a verdict. More than one always means different people.
-func (j judgement) withTally() judgement {
+func (j Judgement) withTally() Judgement {
 	for _, entry := range j.approval.entries {
 		if !entry.Valid {
 			j.note(gate.CheckApproval, entry.ErrorCode)
 		}
 	}
-	needed := j.approvalsNeeded()
-	names := j.approval.approvers()
+	needed := j.ApprovalsNeeded()
+	names := j.Approvers()
 	if len(tidy.LowerSet(names)) >= needed {
 		j.approval.granted = true
 		j.note(gate.CheckApproval, gate.ReasonApprovalGranted)
-		j.outcome.Verdict = gate.Allow
-		if j.outcome.Needs.DryRun {
-			j.outcome.Verdict = gate.DryRun
+		j.Outcome.Verdict = gate.Allow
+		if j.Outcome.Needs.DryRun {
+			j.Outcome.Verdict = gate.DryRun
 		}
 		return j
 	}
 
 	lacks := func(reason gate.Reason) {
-		j.outcome.Add(gate.RequireApproval, gate.Finding{Check: gate.CheckApproval, Reason: reason, Violation: "approval_not_granted"})
+		j.Outcome.Add(gate.RequireApproval, gate.Finding{Check: gate.CheckApproval, Reason: reason, Violation: "approval_not_granted"})
 	}
 	if len(j.approval.entries) == 0 {
 		lacks(gate.ReasonApprovalTokenMissing)
@@ -133,20 +131,21 @@ func (j judgement) withTally() judgement {
 	return j
 }
 
-func (j *judgement) approvalsNeeded() int { return max(j.outcome.Needs.Approvals, 1) }
+// ApprovalsNeeded is how many different people must approve.
+func (j *Judgement) ApprovalsNeeded() int { return max(j.Outcome.Needs.Approvals, 1) }
 
 // dropApproval takes back all that was said of approvals, for a call that is
 // about to be blocked and will use none.
-func (j *judgement) dropApproval() {
+func (j *Judgement) dropApproval() {
 	j.approval = approval{}
-	j.outcome.Verdict = j.unapproved.verdict
-	j.outcome.Findings = j.unapproved.findings
+	j.Outcome.Verdict = j.unapproved.Verdict
+	j.Outcome.Findings = j.unapproved.Findings
 }
 
-// approvers returns the names on the valid approvals.
-func (a approval) approvers() []string {
+// Approvers returns the names on the valid approvals.
+func (j *Judgement) Approvers() []string {
 	var names []string
-	for _, entry := range a.entries {
+	for _, entry := range j.approval.entries {
 		if entry.Valid {
 			names = append(names, entry.ApproverIdentity)
 		}

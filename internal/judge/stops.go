@@ -1,0 +1,58 @@
+package judge
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/gaitdoc"
+)
+
+// readKillSwitch returns nil if there is no switch. After an error, its state stops every call.
+func (jd *Judge) readKillSwitch(ctx context.Context) (*gate.KillSwitch, error) {
+	if jd.KillSwitch == nil {
+		return nil, nil
+	}
+	state, err := jd.KillSwitch(ctx)
+	if err == nil && state == nil {
+		err = errors.New("it gave no state")
+	}
+	if err != nil {
+		return gate.UnavailableKillSwitch(), fmt.Errorf("kill switch: %w", err)
+	}
+	return state, nil
+}
+
+// withKillSwitch notes a stop even if the evaluation ended before it came to the
+// switch, since neither shadow mode nor an approved script may lift it.
+func (j Judgement) withKillSwitch() Judgement {
+	stop := j.Outcome.KillSwitch
+	if stop == nil {
+		stop = j.facts.KillSwitch.Check(j.Claimed, j.facts.Now)
+	}
+	j.stopped = stop.Status != gate.KillSwitchInactive
+	if j.stopped && j.Shadow && j.Outcome.KillSwitch == nil {
+		j.Outcome.Stop(stop)
+	}
+	return j
+}
+
+// withJobStop blocks the calls of a job that is under an emergency stop, or whose
+// state cannot be read.
+func (j Judgement) withJobStop(root, jobID string) Judgement {
+	if jobID == "" {
+		return j
+	}
+	stopped, err := gaitdoc.JobStopped(root, jobID)
+	if err == nil && !stopped {
+		return j
+	}
+	reason := gate.ReasonEmergencyStopPreempted
+	if err != nil {
+		reason = gate.ReasonEmergencyStopStateUnavailable
+	}
+	j.stopped = true
+	j.Outcome.Add(gate.Block, gate.Finding{Check: gate.CheckKillSwitch, Reason: reason, Violation: "emergency_stop_active"})
+	return j
+}
