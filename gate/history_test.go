@@ -91,3 +91,15 @@ func TestRememberKeepsOneNameForEachEntry(t *testing.T) {
 		}
 	}
 }
+
+func TestAnUnsettledToolIsNamedOnlyWhereItsSuccessWouldHelp(t *testing.T) {
+	for priority, want := range map[string]bool{"0": true, "1": false} {
+		p := parse(t, `
+rules:
+- {name: never, priority: 1, effect: block}
+- {name: later, priority: `+priority+`, effect: allow, match: {after_tools: [backup]}}`)
+		out := p.Evaluate(call(t, "migrate", ""), gate.Facts{Unsettled: []string{"backup"}})
+		wantSummary(t, "priority "+priority, out, "block")
+		wantEqual(t, "priority "+priority, strings.Contains(out.Findings[0].Detail, "backup"), want)
+	}
+}
