@@ -357,3 +357,17 @@ fail_closed: {enabled: true, required_fields: [targets, arg_provenance, endpoint
 	wantSummary(t, "no envelope", p.Evaluate(call(t, "t", ""), gate.Facts{}), "block context_evidence_missing")
 	wantSummary(t, "an envelope", p.Evaluate(call(t, "t", ""), gate.Facts{Envelope: envelope(contextspec.Required)}), "allow default_allow")
 }
+
+func TestDomainListsJudgeOnlyHostsAndURLs(t *testing.T) {
+	p := oneRule(t, `endpoint: {domain_allowlist: [a.test]}`)
+	wantSummary(t, "a path with two readings", p.Evaluate(call(t, "t", target("path", "/a/../b", "read")), gate.Facts{}), "allow")
+	wantSummary(t, "a host that cannot be told", p.Evaluate(call(t, "t", target("host", "a.test:x", "")), gate.Facts{}),
+		"block endpoint_constraint_violation endpoint_domain_not_allowlisted")
+}
+
+func TestTheHintForAPathListMapsAPath(t *testing.T) {
+	out := oneRule(t, `endpoint: {path_denylist: [/etc/**]}`).Evaluate(call(t, "t", ""), gate.Facts{Mapping: new(gate.Mapping)})
+	if hint := out.Findings[1].Detail; !strings.Contains(hint, "kind: path") {
+		t.Errorf("the hint is %q", hint)
+	}
+}
