@@ -46,7 +46,7 @@ func (g *Guard) approverOf(a *arrival) Approver {
 	return g.opts.Approver
 }
 
-func (g *Guard) mustAsk(a *arrival, j judge.Judgement) bool {
+func (g *Guard) mustAsk(a *arrival, j *judge.Judgement) bool {
 	if j.Outcome.Verdict != gate.RequireApproval || !a.HasApprover {
 		return false
 	}
@@ -54,7 +54,7 @@ func (g *Guard) mustAsk(a *arrival, j judge.Judgement) bool {
 }
 
 // keptFor forgets the approvals if the call or the policy has changed since they were given.
-func (h answers) keptFor(a *arrival, j judge.Judgement) answers {
+func (h answers) keptFor(a *arrival, j *judge.Judgement) answers {
 	if h.names == nil {
 		return h
 	}
@@ -77,12 +77,12 @@ func (h answers) people() judge.People {
 }
 
 // ask puts the call to a person, and returns all that has been said of it.
-func (g *Guard) ask(ctx context.Context, a *arrival, j judge.Judgement, h answers) answers {
+func (g *Guard) ask(ctx context.Context, a *arrival, j *judge.Judgement, h answers) answers {
 	if h.questions == 0 {
 		h.deadline = time.Now().Add(g.opts.ApprovalTimeout)
 	}
 	h.questions++
-	q := question(a, &j, h)
+	q := question(a, j, h)
 	answer, err := g.wait(ctx, g.approverOf(a), q)
 	answer.By = tidy.Trim(answer.By)
 	answer.Args = bytes.Clone(answer.Args)

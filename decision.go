@@ -1,7 +1,6 @@
 package toolgate
 
 import (
-	"bytes"
 	"encoding/json"
 	"fmt"
 	"strings"
@@ -55,21 +54,24 @@ type Decision struct {
 	Credential *broker.Record
 
 	explained judge.Stage // what Explain shows
-	signed    []byte      // the trace
+	signed    judge.SignedTrace
 }
 
-// newDecision returns a judgement as the host sees it, not yet signed.
-func newDecision(j judge.Judgement, answer Answer) *Decision {
+// newDecision returns a judgement as the host sees it.
+func newDecision(j *judge.Judgement, answer Answer, audits judge.Audits) *Decision {
 	d := &Decision{
-		Verdict:      j.Outcome.Verdict,
-		Result:       j.Outcome.Result(j.Bound.CreatedAt()),
-		Outcome:      j.Outcome,
-		Intent:       j.Bound,
-		PolicyDigest: j.Policy.Digest(),
-		Enforced:     j.IfEnforced,
-		Approval:     answer,
-		Fault:        j.Fault,
-		explained:    j.ByPolicy,
+		Verdict:         j.Outcome.Verdict,
+		Result:          j.Outcome.Result(j.Bound.CreatedAt()),
+		Outcome:         j.Outcome,
+		Intent:          j.Bound,
+		PolicyDigest:    j.Policy.Digest(),
+		Enforced:        j.IfEnforced,
+		Approval:        answer,
+		Fault:           j.Fault,
+		ApprovalAudit:   audits.Approval,
+		DelegationAudit: audits.Delegation,
+		Credential:      audits.Credential,
+		explained:       j.ByPolicy,
 	}
 	if j.Enforced.Verdict.Stricter(j.ByPolicy.Verdict) {
 		d.explained = j.Enforced
@@ -85,14 +87,14 @@ func newDecision(j judge.Judgement, answer Answer) *Decision {
 // is nil for a Decision that no Guard made.
 func (d *Decision) Trace() *trace.Record {
 	t := new(trace.Record)
-	if jsonv2.Unmarshal(d.signed, t) != nil {
+	if jsonv2.Unmarshal(d.TraceJSON(), t) != nil {
 		return nil
 	}
 	return t
 }
 
 // TraceJSON returns [Decision.Trace] as a document, for [trace.Verify].
-func (d *Decision) TraceJSON() json.RawMessage { return bytes.Clone(d.signed) }
+func (d *Decision) TraceJSON() json.RawMessage { return d.signed.Document() }
 
 // String gives the tool, the verdict and its reasons, in words that a person or
 // a model can act on. It never gives the arguments.

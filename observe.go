@@ -11,7 +11,7 @@ import (
 )
 
 // announce tells the observers how a call was decided.
-func (g *Guard) announce(ctx context.Context, a *arrival, j judge.Judgement, d *Decision) error {
+func (g *Guard) announce(ctx context.Context, a *arrival, j *judge.Judgement, d *Decision) error {
 	if len(g.opts.Observers) == 0 {
 		return nil
 	}
@@ -30,7 +30,7 @@ func (g *Guard) announce(ctx context.Context, a *arrival, j judge.Judgement, d *
 }
 
 // announceFailure tells them why it was not, and returns the error for the caller.
-func (g *Guard) announceFailure(ctx context.Context, a *arrival, j judge.Judgement, failure error) error {
+func (g *Guard) announceFailure(ctx context.Context, a *arrival, j *judge.Judgement, failure error) error {
 	if _, named := errors.AsType[*PanicError](failure); !named {
 		failure = fmt.Errorf("toolgate: %w", failure)
 	}
@@ -43,7 +43,7 @@ func (g *Guard) announceFailure(ctx context.Context, a *arrival, j judge.Judgeme
 	return failure
 }
 
-func (g *Guard) tellObservers(ctx context.Context, a *arrival, j judge.Judgement, e trace.Event) (err error) {
+func (g *Guard) tellObservers(ctx context.Context, a *arrival, j *judge.Judgement, e trace.Event) (err error) {
 	defer catch(&err, "an observer")
 	e.Start = a.Started
 	e.Duration = g.opts.Now().Sub(a.Started)

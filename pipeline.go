@@ -9,6 +9,7 @@ import (
 	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/internal/ledger"
 	"github.com/toolgate/toolgate/session"
+	"github.com/toolgate/toolgate/trace"
 )
 
 // maxConflicts is how often a call is judged again because others changed the state under it.
@@ -41,7 +42,7 @@ func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err er
 		}
 		g.end(ctx, held, session.Skipped, nil)
 		if !announced {
-			err = g.announceFailure(ctx, a, j, err)
+			err = g.announceFailure(ctx, a, &j, err)
 		}
 	}()
 	defer catch(&err, "a hook")
@@ -60,18 +61,18 @@ func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err er
 		if round == 0 {
 			prepaid = a.Prepaid(j.Counters)
 		}
-		heard = heard.keptFor(a, j)
+		heard = heard.keptFor(a, &j)
 		j = g.judge.Authorize(ctx, &a.Arrival, j.WithPrepaid(prepaid), heard.people())
 
 		// Ask a person. After an approval the call is judged again, since the
 		// arguments, the policy, the time or the kill switch may have moved on.
-		if g.mustAsk(a, j) {
-			heard = g.ask(ctx, a, j, heard)
+		if g.mustAsk(a, &j) {
+			heard = g.ask(ctx, a, &j, heard)
 			held.answer = heard.last
 			j = withAnswer(ctx, j, heard)
 			if heard.last.State == ApprovalModified {
 				// The call as it was made never runs, and gets a record that says so.
-				if _, _, err := g.conclude(ctx, a, j, heard); err != nil {
+				if _, _, err := g.conclude(ctx, a, &j, heard); err != nil {
 					return admission{}, err
 				}
 				a.Request.Args = heard.last.Args
@@ -103,7 +104,7 @@ func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err er
 
 	// Sign and record.
 	j = j.WithMode(&a.Arrival)
-	d, number, err := g.conclude(ctx, a, j, heard)
+	d, number, err := g.conclude(ctx, a, &j, heard)
 	if err != nil {
 		return admission{}, err
 	}
@@ -119,7 +120,7 @@ func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err er
 
 	// Tell the host.
 	announced = true
-	if err := g.announce(ctx, a, j, d); err != nil {
+	if err := g.announce(ctx, a, &j, d); err != nil {
 		return admission{}, err
 	}
 	for _, onDecision := range a.opts.onDecision {
@@ -129,14 +130,21 @@ func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err er
 }
 
 // conclude signs a judgement, and returns once it is on record under its number.
-func (g *Guard) conclude(ctx context.Context, a *arrival, j judge.Judgement, heard answers) (*Decision, int64, error) {
-	d := newDecision(j, heard.last)
-	if err := g.sign(ctx, a, j, d); err != nil {
+func (g *Guard) conclude(ctx context.Context, a *arrival, j *judge.Judgement, heard answers) (*Decision, int64, error) {
+	builder := builders.Get().(*trace.Builder)
+	defer builders.Put(builder)
+	t, audits := j.Trace(builder, &a.Arrival, g.observe())
+	signed, err := builder.Sign(g.signerFor(ctx))
+	if err != nil {
 		return nil, 0, err
 	}
-	number, err := g.record(a, j, heard, d)
+	number, err := g.record(a, j, heard, signed)
 	if err != nil {
 		return nil, 0, fmt.Errorf("the decision could not be recorded: %w", err)
 	}
+	d := newDecision(j, heard.last, audits)
+	d.TraceID = t.TraceID
+	d.EventID = t.EventID
+	d.signed = j.Keep(t, signed)
 	return d, number, nil
 }

@@ -4,10 +4,13 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"sync"
+	"time"
 
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/session"
+	"github.com/toolgate/toolgate/trace"
 )
 
 // openLog returns the call log of Options.Dir, or nil when there is none.
@@ -28,19 +31,40 @@ func (g *Guard) openLog() (*session.Log, error) {
 }
 
 // record returns a decision's number in the log, once it is durable. With no log it is 0.
-func (g *Guard) record(a *arrival, j judge.Judgement, heard answers, d *Decision) (int64, error) {
+func (g *Guard) record(a *arrival, j *judge.Judgement, heard answers, signed []byte) (int64, error) {
 	if g.log == nil {
 		return 0, nil
 	}
 
-	c := j.Record(&a.Arrival, d.signed)
+	c := j.Record(&a.Arrival, signed)
 	c.CallID = cmp.Or(a.opts.callID, heard.callID)
 	c.EditedBy = heard.editedBy
-	if c.ApprovedBy == nil && c.EditedBy != "" && d.Verdict == gate.Allow {
+	if c.ApprovedBy == nil && c.EditedBy != "" && j.Outcome.Verdict == gate.Allow {
 		c.ApprovedBy = []string{c.EditedBy} // the new arguments need no approval, but a person gave them
 	}
 	if heard.last.State == ApprovalDenied {
 		c.DeniedBy = heard.last.By
 	}
 	return g.log.Append(&c)
+}
+
+// builders spares each call the memory of a trace.Record, which few hosts read.
+var builders = sync.Pool{New: func() any { return new(trace.Builder) }}
+
+// observe reads the clock for a trace. A coarse clock would give two equal calls
+// one event id, so it never returns the same instant twice in a row.
+func (g *Guard) observe() time.Time {
+	now := g.opts.Now()
+	at := now.UnixNano()
+	for {
+		last := g.lastObserved.Load()
+		behind := last - at
+		var nudge int64
+		if behind >= 0 && behind < int64(time.Second) {
+			nudge = behind + 1
+		}
+		if g.lastObserved.CompareAndSwap(last, at+nudge) {
+			return now.Add(time.Duration(nudge))
+		}
+	}
 }
