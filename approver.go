@@ -10,6 +10,7 @@ import (
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
@@ -119,10 +120,16 @@ func (a *Answer) check(canModify bool) error {
 	return nil
 }
 
+// outlives reports whether an approval is still good after the call was refused.
+// An edit that the policy blocks is not, or no identical call could ask anew.
+func (a *Answer) outlives(j *judge.Judgement) bool {
+	return j.Fault != nil || a.State == ApprovalGranted && j.Outcome.Verdict == gate.Block
+}
+
 // giveBack returns an approval to the inbox that it came from, for the next
 // identical call. If that fails, a person is asked again.
 func (a Answer) giveBack(ctx context.Context) {
 	if a.taken != nil {
-		_ = a.taken.restore(context.WithoutCancel(ctx))
+		_ = a.taken.restore(ctx)
 	}
 }

@@ -46,6 +46,8 @@ func (g *Guard) approverOf(a *arrival) Approver {
 	return g.opts.Approver
 }
 
+func (a *arrival) callID(h answers) string { return cmp.Or(a.opts.callID, h.callID) }
+
 func (g *Guard) mustAsk(a *arrival, j *judge.Judgement) bool {
 	if j.Outcome.Verdict != gate.RequireApproval || !a.HasApprover {
 		return false
@@ -93,6 +95,7 @@ func (g *Guard) ask(ctx context.Context, a *arrival, j *judge.Judgement, h answe
 		err = errors.New("the call or the policy keeps changing")
 	}
 	if err != nil && answer.State != ApprovalCancelled {
+		answer.giveBack(ctx)
 		answer = Answer{}
 	}
 

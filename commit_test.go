@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -352,4 +353,43 @@ func TestAHookThatDeniesLeavesNothingToTheUser(t *testing.T) {
 	noError(t, err)
 	r.expect(gate.Allow, gate.ReasonApprovalGranted, "pay", "", toolgate.WithApprover(answering(approval("ann"), approval("bob"))))
 	r.expectStatuses("refused", "ok")
+}
+
+func TestIntentsAndBareCallsSpendOneBudget(t *testing.T) {
+	r := newRig(t, strings.Replace(identityLimits, "rate_limit: {requests: 9, scope: identity}, ", "", 1), trusting(toolgate.Options{Approver: answering(approval("ann"))}))
+	remove := handedIn("rm", intent.Target{Kind: intent.KindPath, Value: "/a", Operation: "delete"})
+	for range 2 {
+		r.expect(gate.Allow, gate.ReasonApprovalGranted, "rm", `{"path": "a"}`)
+		r.expectOfIntent(gate.Allow, remove)
+	}
+	r.expectOfIntent(gate.Block, remove)
+	r.expect(gate.Block, gate.ReasonDestructiveBudgetExceeded, "rm", `{"path": "a"}`)
+}
+
+func TestAnApprovalOutlivesAFaultAfterItWasTaken(t *testing.T) {
+	var readsLeft atomic.Int64
+	inbox := toolgate.Inbox{Store: store.NewMemory(store.Options{}), Wait: -1}
+	r := newRig(t, askPolicy, toolgate.Options{Approver: inbox, KillSwitch: func(context.Context) (*gate.KillSwitch, error) {
+		if readsLeft.Add(-1) == 0 {
+			return nil, io.EOF
+		}
+		return new(gate.KillSwitch), nil
+	}})
+	resolveParked(t, inbox, r.try("pay", five).Approval.ID, modification("ann", `{"amount": 4}`))
+	if d, err := r.DecideCall(t.Context(), toolgate.Call{Tool: "pay", Args: []byte(five)}); err != nil || !d.Outcome.Has(gate.ReasonApprovalFailed) {
+		t.Errorf("a caller that cannot take an edit was told %v, %v", d, err)
+	}
+	readsLeft.Store(2)
+	r.expect(gate.Block, gate.ReasonKillSwitchStateUnavailable, "pay", five)
+	r.expect(gate.Allow, gate.ReasonApprovalGranted, "pay", five)
+}
+
+func TestAnApprovalIsForThePolicyThatItWasGivenUnder(t *testing.T) {
+	r := newRig(t, askPolicy, toolgate.Options{})
+	next := answering(approval("ann"), toolgate.Answer{State: toolgate.ApprovalDenied})
+	r.expect(gate.Block, gate.ReasonApprovalDenied, "pay", five, toolgate.WithApprover(toolgate.ApproverFunc(
+		func(ctx context.Context, q toolgate.Question) (toolgate.Answer, error) {
+			_ = r.SetPolicy(policyOf(t, "default_verdict: require_approval"))
+			return next.Ask(ctx, q)
+		})))
 }

@@ -34,6 +34,8 @@ type Decision struct {
 	PolicyDigest canon.Digest
 	// TraceID and EventID are those of [Decision.Trace].
 	TraceID, EventID string
+	// CallID is what the call goes by in the log. If it comes again, give this to [WithCallID].
+	CallID string
 
 	// Enforced is set in shadow mode and in a simulation, to the result that
 	// enforcing the policy would have given.

@@ -34,10 +34,6 @@ func endingOf(toolErr error) session.Ending {
 // caller's, who must still get the result. The call then stays charged and
 // unsettled, which loosens nothing, and the log tries again until Close.
 func (g *Guard) end(ctx context.Context, held holdings, ending session.Ending, result json.RawMessage) {
-	_ = g.ledger.End(ctx, held.call.Receipt, ending)
-	if ending == session.Skipped {
-		held.answer.giveBack(ctx)
-	}
 	switch {
 	case held.call.Number == 0:
 	case ending == unfinished:
@@ -45,10 +41,14 @@ func (g *Guard) end(ctx context.Context, held holdings, ending session.Ending, r
 	default:
 		_ = g.log.Finish(session.NewResult(held.call.Number, ending, result, g.opts.Now()))
 	}
+	_ = g.ledger.End(ctx, held.call.Receipt, ending)
+	if ending == session.Skipped {
+		held.answer.giveBack(ctx)
+	}
 }
 
-// release gives back what a call took if the commit or the broker has refused it,
-// but for its charge: a blocked call is counted.
+// release gives back what a call took before it was refused after all, but for
+// its charge: a blocked call is counted.
 func (g *Guard) release(ctx context.Context, held holdings) holdings {
 	charge := ledger.Receipt{Counters: held.call.Receipt.Counters}
 	held.call.Receipt.Counters = nil

@@ -96,7 +96,10 @@ func TestTheToolGetsTheJudgedBytes(t *testing.T) {
 	args, r := json.RawMessage(sent), fileRig(t, toolgate.Options{})
 	var d *toolgate.Decision
 	got, err := r.Do(t.Context(), toolgate.Call{Tool: "write", Args: args}, r.echo,
-		toolgate.WithIntent(func(req *intent.Request) { req.Args[10], req.ToolName = 'b', "other" }),
+		toolgate.WithIntent(func(req *intent.Request) {
+			req.Args[10], req.ToolName = 'b', "other"
+			req.Script = &intent.Script{Steps: []intent.Step{{ToolName: "other"}}}
+		}),
 		toolgate.OnDecision(func(decided *toolgate.Decision) { d, args[10] = decided, '/' }))
 	if err != nil || string(got) != sent || bytes.Contains(d.TraceJSON(), []byte("hunter2")) {
 		t.Fatalf("got %s, %v", got, err)

@@ -185,7 +185,7 @@ type takenRequest struct {
 // restore puts the request back. It takes the place of one that an identical call
 // has parked meanwhile, unless somebody has answered that.
 func (t *takenRequest) restore(ctx context.Context) error {
-	return t.store.Update(ctx, []string{t.key}, func(tx *store.Tx) error {
+	return ledger.Finish(ctx, t.store, []string{t.key}, func(tx *store.Tx) error {
 		newer, err := readParked(tx.Get(t.key))
 		if err != nil || t.record.expired() {
 			return err

@@ -1,6 +1,7 @@
 package toolgate
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -96,7 +97,7 @@ func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err er
 
 		// Only a call that holds all that it needs is worth a credential.
 		j = g.judge.ObtainCredential(ctx, &a.Arrival, j)
-		if wasAdmitted && !j.Admits(&a.Arrival) {
+		if !j.Admits(&a.Arrival) && (wasAdmitted || heard.last.outlives(&j)) {
 			held = g.release(ctx, held)
 		}
 		break
@@ -145,6 +146,7 @@ func (g *Guard) conclude(ctx context.Context, a *arrival, j *judge.Judgement, he
 	d := newDecision(j, heard.last, audits)
 	d.TraceID = t.TraceID
 	d.EventID = t.EventID
+	d.CallID = cmp.Or(a.callID(heard), t.EventID)
 	d.signed = j.Keep(t, signed)
 	return d, number, nil
 }

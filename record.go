@@ -1,7 +1,6 @@
 package toolgate
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"sync"
@@ -37,7 +36,7 @@ func (g *Guard) record(a *arrival, j *judge.Judgement, heard answers, signed []b
 	}
 
 	c := j.Record(&a.Arrival, signed)
-	c.CallID = cmp.Or(a.opts.callID, heard.callID)
+	c.CallID = a.callID(heard)
 	c.EditedBy = heard.editedBy
 	if c.ApprovedBy == nil && c.EditedBy != "" && j.Outcome.Verdict == gate.Allow {
 		c.ApprovedBy = []string{c.EditedBy} // the new arguments need no approval, but a person gave them

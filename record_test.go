@@ -31,12 +31,14 @@ func TestACallThatCannotBeJudgedIsRecorded(t *testing.T) {
 		{Tool: "pay", Args: []byte(`{"a": "hunter2", "a": 2}`)},
 		{Tool: "pay", Args: []byte("{\"a\": \"hunter2\xff\"}")},
 		{Tool: "pay", Args: []byte(`["hunter2"]`)},
+		{Tool: "pay", Args: []byte(`{"hunter2": {"hunter2": 1, "hunter2": 2}}`)},
+		{Tool: "pay", Args: []byte(`{"a": "\ud800hunter2"}`)},
 		{Tool: "pay", Args: []byte(`{"a": "` + strings.Repeat("hunter2", 1000) + `"}`)},
 		{Tool: " ", Args: []byte(`{}`)},
 		{Tool: "\xff", Args: nil},
 	}
 	for _, shadow := range []bool{false, true} {
-		r := startLogging(t, "default_verdict: allow", toolgate.Options{Shadow: shadow, RawCapture: true, Limits: canon.Limits{MaxBytes: 4096}})
+		r := startLogging(t, "default_verdict: allow", toolgate.Options{Shadow: shadow, Limits: canon.Limits{MaxBytes: 4096}})
 		for _, call := range calls {
 			result, err := r.Do(t.Context(), call, r.echo, toolgate.WithSession("s"), toolgate.WithIdentity("ann"))
 			if shadow && (err != nil || !bytes.Equal(result, call.Args)) || !shadow && (err == nil || r.runs.Load() != 0) {
@@ -56,6 +58,9 @@ func TestACallThatCannotBeJudgedIsRecorded(t *testing.T) {
 			if c.Identity != "ann" || c.Session != "s" || (c.Status() == "ok") != shadow || bytes.Contains(text, []byte("hunter2")) {
 				t.Errorf("call %d is %s: %s", i, c.Status(), text)
 			}
+		}
+		if cut, repeated := logged[0].Unjudged.Cause, logged[1].Unjudged.Cause; !strings.Contains(cut, "end of JSON") || !strings.Contains(repeated, "repeated") {
+			t.Errorf("the causes are %q and %q", cut, repeated)
 		}
 		if replay, err := toolgate.Replay(t.Context(), r.Policy(), evidence.RecordedCalls(r.dir, r.trust())); err != nil || replay.Total != 0 {
 			t.Errorf("a replay gives %+v, %v", replay, err)

@@ -117,8 +117,11 @@ func (m *middleware) describe(ctx context.Context, req *mcp.CallToolRequest) (c 
 	if c.Args, c.State = p.Arguments, p.RequestState; p.InputResponses != nil {
 		c.Responses, err = json.Marshal(p.InputResponses)
 	}
-	if err := cmp.Or(err, govern.Check(p.Name, p.Arguments)); err != nil {
+	if err := cmp.Or(err, govern.CheckName(p.Name)); err != nil {
 		return c, err
+	}
+	if err := govern.CheckArguments(p.Arguments); err != nil {
+		c.Malformed = &jsonrpc.Error{Code: jsonrpc.CodeInvalidParams, Message: err.Error()}
 	}
 	if req.Session != nil {
 		c.Session, c.CanElicit = req.Session.ID(), showsForms(req.ClientCapabilities())

@@ -36,6 +36,7 @@ type Call struct {
 	// that the host runs it with no result due.
 	LeftToHost bool `json:"left_to_host,omitzero"`
 	// CallID is the same for each arrival of one call, such as parked and then retried.
+	// An arrival with none goes by its trace's event id, which a later one may name here.
 	CallID string `json:"call_id,omitempty"`
 	// Session names the conversation that the call belongs to.
 	Session string `json:"session,omitempty"`

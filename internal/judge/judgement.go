@@ -43,6 +43,7 @@ type Judgement struct {
 	raw          *session.Raw           // set under raw capture
 	facts        gate.Facts
 	history      *ledger.History // set if a rule asked for it
+	cause        string          // Unreadable, as the evidence gives it
 	argsDigest   canon.Digest    // of an unreadable call's bytes
 	unapproved   Stage           // the outcome before any approval
 

@@ -31,7 +31,7 @@ func (j *Judgement) Record(a *Arrival, signed []byte) session.Call {
 		c.ApprovedBy = tidy.Set(j.Approvers())
 	}
 	if j.Unreadable != nil {
-		c.Unjudged = &session.Unjudged{Cause: j.Unreadable.Error(), ArgsDigest: j.argsDigest}
+		c.Unjudged = &session.Unjudged{Cause: j.cause, ArgsDigest: j.argsDigest}
 	}
 	if c.Raw != nil {
 		c.Raw.At = j.facts.Now

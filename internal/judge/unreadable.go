@@ -2,12 +2,15 @@ package judge
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
@@ -23,9 +26,13 @@ func (jd *Judge) unreadable(a *Arrival, sofar Judgement, caller intent.Context, 
 		Unreadable: cause,
 		argsDigest: canon.Sum(a.Request.Args),
 	}
+	j.cause = withoutArguments(cause)
+	if jd.RawCapture {
+		j.cause = cause.Error()
+	}
 	j.Claimed = standIn(a.Request.ToolName, caller, j)
 	j.Bound = j.Claimed
-	j.Refuse(gate.CheckFailClosed, gate.ReasonCallUnreadable, cause.Error())
+	j.Refuse(gate.CheckFailClosed, gate.ReasonCallUnreadable, j.cause)
 
 	// Nobody can tell what the call touches, so every stop may be meant for it.
 	if sofar.facts.KillSwitch != nil {
@@ -39,6 +46,33 @@ func (jd *Judge) unreadable(a *Arrival, sofar Judgement, caller intent.Context, 
 	j.ByPolicy = j.stage()
 	j.unapproved = j.ByPolicy
 	return j
+}
+
+// withoutArguments says what is wrong with a call in words that evidence may
+// hold. The error's own can quote keys of the arguments, and pieces of broken text.
+func withoutArguments(err error) string {
+	located, ok := errors.AsType[*canon.Error](err)
+	if !ok {
+		return err.Error()
+	}
+	part, _, _ := strings.Cut(strings.TrimPrefix(located.Pointer, "/"), "/")
+	if !slices.Contains([]string{"args", "arg_provenance", "script", "targets"}, part) {
+		return err.Error()
+	}
+	fault := "not a JSON object in valid UTF-8"
+	switch {
+	case errors.Is(err, canon.ErrLimit):
+		fault = "past the limit on size or nesting"
+	case errors.Is(err, intent.ErrCredential):
+		fault = "a value looks like a raw credential"
+	case errors.Is(err, canon.ErrAmbiguous):
+		fault = "ambiguous JSON, such as a repeated (duplicate) key"
+	case errors.Is(err, rfc8785.ErrCut):
+		fault = rfc8785.ErrCut.Error()
+	case part != "args":
+		fault = "not valid"
+	}
+	return "at /" + part + ": " + fault
 }
 
 // standIn returns an intent for the trace to be about: who called which tool,

@@ -97,11 +97,20 @@ func (c Counter) keyIn(scope string) string {
 func (c Counter) gaitKey() string   { return c.keyIn(string(c.Scope)) }
 func (c Counter) budgetKey() string { return c.keyIn("identity_budget") }
 
-func (c Counter) key() string {
-	if c.parted && c.Destructive {
-		return c.budgetKey()
+// keys returns the entries that the counter counts in. Once bare calls have given
+// an identity's budget a counter of its own, an intent counts there too, or the
+// budget could be spent twice.
+func (c Counter) keys(tx *store.Tx) []string {
+	if !c.Destructive || c.Scope != gate.PerIdentity {
+		return []string{c.gaitKey()}
 	}
-	return c.gaitKey()
+	if c.parted {
+		return []string{c.budgetKey()}
+	}
+	if _, started := tx.Get(c.budgetKey()); started {
+		return []string{c.gaitKey(), c.budgetKey()}
+	}
+	return []string{c.gaitKey()}
 }
 
 // lifetime outlasts the window by another, for replicas whose clocks lag.
@@ -111,7 +120,7 @@ func counterKeys(counters []Counter) []string {
 	var keys []string
 	for _, c := range counters {
 		keys = append(keys, c.gaitKey())
-		if c.parted {
+		if c.parted || c.Destructive && c.Scope == gate.PerIdentity {
 			keys = append(keys, c.budgetKey())
 		}
 	}
@@ -153,11 +162,15 @@ func charge(tx *store.Tx, counters []Counter) (after []Counter, charged []string
 		}
 	}
 	for _, c := range counters {
-		key := c.key()
-		c.Used, _, err = count(tx, key)
-		if err != nil {
-			return nil, nil, err
+		keys := c.keys(tx)
+		counts := make([]int, len(keys))
+		for i, key := range keys {
+			counts[i], _, err = count(tx, key)
+			if err != nil {
+				return nil, nil, err
+			}
 		}
+		c.Used = slices.Max(counts)
 		switch {
 		case c.Paid:
 		case c.Exceeded: // in a preview, so the call is refused even if there is room by now
@@ -165,8 +178,10 @@ func charge(tx *store.Tx, counters []Counter) (after []Counter, charged []string
 			c.Exceeded = true
 		default:
 			c.Used++
-			tx.Put(key, []byte(strconv.Itoa(c.Used)), c.lifetime())
-			charged = append(charged, key)
+			for i, key := range keys {
+				tx.Put(key, []byte(strconv.Itoa(counts[i]+1)), c.lifetime())
+			}
+			charged = append(charged, keys...)
 		}
 		after = append(after, c)
 	}

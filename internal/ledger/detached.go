@@ -95,7 +95,7 @@ func decodeDetached(entry store.Entry, found bool) (OpenCall, error) {
 func (l Ledger) EndDetached(ctx context.Context, id string, r Receipt, ending session.Ending) error {
 	key := permitKey(id)
 	keys := append(r.keys(ending), key)
-	return l.Store.Update(context.WithoutCancel(ctx), keys, func(tx *store.Tx) error {
+	return Finish(ctx, l.Store, keys, func(tx *store.Tx) error {
 		if _, err := decodeDetached(tx.Get(key)); err != nil {
 			return err
 		}

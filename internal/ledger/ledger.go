@@ -10,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/toolgate/toolgate/session"
 	"github.com/toolgate/toolgate/store"
@@ -126,10 +127,15 @@ func (l Ledger) End(ctx context.Context, r Receipt, ending session.Ending) error
 	if len(keys) == 0 {
 		return nil
 	}
-	// How a call ended is a fact, whether or not its caller still waits.
-	return l.Store.Update(context.WithoutCancel(ctx), keys, func(tx *store.Tx) error {
-		return r.settle(tx, ending)
-	})
+	return Finish(ctx, l.Store, keys, func(tx *store.Tx) error { return r.settle(tx, ending) })
+}
+
+// Finish is s.Update for what is owed whether or not the caller still waits. Its
+// own deadline is for a store that has none.
+func Finish(ctx context.Context, s store.Store, keys []string, fn func(*store.Tx) error) error {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 30*time.Second)
+	defer cancel()
+	return s.Update(ctx, keys, fn)
 }
 
 // keys returns those that an ending changes.

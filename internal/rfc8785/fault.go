@@ -15,6 +15,9 @@ var (
 	ErrAmbiguous = errors.New("ambiguous JSON")
 )
 
+// ErrCut is the cause of a Fault for text that ends too soon.
+var ErrCut = errors.New("unexpected end of JSON")
+
 // A Fault is a place in a JSON text and what is wrong there. It never quotes a
 // value, which might be a secret.
 type Fault struct {
@@ -54,7 +57,7 @@ func Syntax(err error) *Fault {
 	case errors.Is(f.Err, jsontext.ErrDuplicateName):
 		f.Err = repeated(jsontext.Pointer(f.Pointer).LastToken())
 	case errors.Is(f.Err, io.EOF), errors.Is(f.Err, io.ErrUnexpectedEOF):
-		f.Err = errors.New("unexpected end of JSON")
+		f.Err = ErrCut
 	}
 	return f
 }

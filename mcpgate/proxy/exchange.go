@@ -97,6 +97,7 @@ func (x *exchange) respond(status int, body []byte) {
 
 func (x *exchange) Waiting()               {}
 func (x *exchange) answer(response []byte) { x.respond(http.StatusOK, response) }
+func (x *exchange) reject(response []byte) { x.respond(http.StatusBadRequest, response) }
 
 func (x *exchange) Elicit(ctx context.Context, params json.RawMessage) (json.RawMessage, error) {
 	return x.session.ofClient.ask(ctx, x.event, methodElicit, params)

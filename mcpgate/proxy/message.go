@@ -64,6 +64,7 @@ type toolCall struct {
 	govern.Params
 	name, revision     string
 	meta, capabilities []byte
+	malformed          *fault // what is wrong with the arguments
 }
 
 func (m *message) isRequest() bool  { return m.method != "" && m.id != nil }
@@ -178,7 +179,7 @@ func parseClient(raw []byte) (*message, *fault) {
 	m, f := strict.parse(raw)
 	switch {
 	case f != nil:
-		return nil, f
+		return parseMalformedCall(raw, f)
 	case m.method == methodCall && m.id == nil:
 		return nil, &fault{codeInvalidRequest, "tools/call needs an id"}
 	case m.method == methodCall:
@@ -192,7 +193,37 @@ func parseClient(raw []byte) (*message, *fault) {
 	return m, nil
 }
 
-// parseCall reads params that have passed a strict reading.
+// parseMalformedCall reads a message that failed a strict reading with f, if it is
+// a call with nothing wrong outside its arguments. The Guard must record that one.
+func parseMalformedCall(raw []byte, f *fault) (*message, *fault) {
+	m, lenientFault := lenient.parse(raw)
+	if lenientFault != nil || m.method != methodCall || m.id == nil {
+		return nil, f
+	}
+	call, err := parseCall(m.params)
+	if err != nil || call.Args == nil {
+		return nil, f
+	}
+	start := offsetIn(raw, call.Args)
+	rest := slices.Concat(raw[:start], []byte("null"), raw[start+len(call.Args):])
+	if _, restFault := strict.parse(rest); restFault != nil {
+		return nil, f
+	}
+	call.malformed = f
+	m.call = call
+	return m, nil
+}
+
+// offsetIn returns where part, which is a slice of whole, starts.
+func offsetIn(whole, part []byte) int {
+	start := 0
+	for &whole[start] != &part[0] {
+		start++
+	}
+	return start
+}
+
+// parseCall reads the params of tools/call.
 func parseCall(params []byte) (*toolCall, error) {
 	if !bytes.HasPrefix(params, []byte("{")) {
 		return nil, errors.New("want an object")
@@ -208,7 +239,10 @@ func parseCall(params []byte) (*toolCall, error) {
 		}
 	}
 	c.name, c.revision, c.Params = text(name), text(revision), govern.Params{Args: args, State: text(state), Responses: responses}
-	return c, govern.Check(c.name, args)
+	if err := govern.CheckArguments(args); err != nil {
+		c.malformed = &fault{codeInvalidParams, "params: " + err.Error()}
+	}
+	return c, govern.CheckName(c.name)
 }
 
 // withParams returns the call with other params, and all else as it was.

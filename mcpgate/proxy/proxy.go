@@ -85,6 +85,8 @@ type route interface {
 	forward(ctx context.Context, call []byte, seen func(*message)) (*message, error)
 	// answer sends the client a response of the proxy's own.
 	answer(response []byte)
+	// reject is answer for a request that the protocol does not accept.
+	reject(response []byte)
 }
 
 // A caller is where a call comes from.
@@ -106,8 +108,11 @@ func (p *Proxy) call(ctx context.Context, m *message, from caller, via route) {
 	if rounds {
 		call.CanElicit = showsForms(c.capabilities)
 	}
-	// forward has told the client of any failure, so the error is only the evidence's.
-	own, _ := p.gate.Do(ctx, call, func(ctx context.Context, allowed govern.Allowed) (json.RawMessage, error) {
+	if c.malformed != nil {
+		call.Malformed = c.malformed
+	}
+	// forward has told the client of any failure of the server's.
+	own, err := p.gate.Do(ctx, call, func(ctx context.Context, allowed govern.Allowed) (json.RawMessage, error) {
 		raw := m.raw
 		if allowed.Changed {
 			raw = m.withParams(allowed.Params)
@@ -131,8 +136,12 @@ func (p *Proxy) call(ctx context.Context, m *message, from caller, via route) {
 		}
 		return result, err
 	})
-	if own != nil && ctx.Err() == nil {
+	switch {
+	case ctx.Err() != nil:
+	case own != nil:
 		via.answer(resultResponse(m.id, own))
+	case c.malformed != nil && errors.Is(err, c.malformed):
+		via.reject(c.malformed.response(m.id).raw)
 	}
 }
 

@@ -126,6 +126,8 @@ func (c *streamCall) askServer(ctx context.Context, method string, params json.R
 	return c.ofServer.ask(ctx, c.toServer.write, method, params)
 }
 
+func (c *streamCall) reject(response []byte) { c.answer(response) }
+
 func (c *streamCall) answer(response []byte) {
 	if c.calls.close(c.openCall) {
 		_ = c.send(response)

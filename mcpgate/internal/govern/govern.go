@@ -14,6 +14,7 @@ import (
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/ledger"
 	"github.com/toolgate/toolgate/internal/rfc8785"
@@ -54,6 +55,9 @@ type Call struct {
 	Identity, Session string
 	Server            intent.Server
 	Options           []toolgate.CallOption
+	// Malformed is the protocol's error for arguments that it does not accept. The
+	// Guard still records such a call, and in shadow mode lets it through.
+	Malformed error
 
 	// Rounds says that the call's revision passes [HasRounds].
 	Rounds bool
@@ -94,12 +98,18 @@ func (a Allowed) Unfinished(ctx context.Context, state string) {
 // MCP reports a tool's failure, so that the evidence says so too.
 var ErrToolFailed = errors.New("the tool reported an error")
 
-// Check returns why a call's params are invalid, if they are.
-func Check(tool string, args json.RawMessage) error {
+// CheckName returns why a call names no tool, if it does not.
+func CheckName(tool string) error {
 	if tool == "" || tool != tidy.Trim(tool) || Printable(tool) != tool {
 		return errors.New("name must be a tool's name, with no white space around it and no control characters")
 	}
-	if args = bytes.TrimSpace(args); len(args) > 0 && args[0] != '{' && string(args) != "null" {
+	return nil
+}
+
+// CheckArguments returns why the protocol does not accept these arguments, if it does not.
+func CheckArguments(args json.RawMessage) error {
+	args = bytes.TrimSpace(args)
+	if len(args) > 0 && args[0] != '{' && string(args) != "null" {
 		return errors.New("arguments must be an object")
 	}
 	return nil
@@ -131,7 +141,8 @@ type exchange struct {
 }
 
 // Do judges a call, and hands it to run if it is allowed; the result is then nil,
-// and the error is run's. Otherwise Do returns the result to answer with.
+// and the error is run's. Otherwise Do returns the result to answer with, or
+// the call's Malformed.
 func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed) (json.RawMessage, error)) (json.RawMessage, error) {
 	x := &exchange{Gate: g, Call: c, ctx: ctx, policy: g.Guard.Policy().Digest(), run: run}
 	x.supersede()
@@ -140,6 +151,9 @@ func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed
 		toolgate.OnDecision(func(d *toolgate.Decision) { x.decision = d }), x.resume(ctx))
 	if c.State != "" || c.Responses != nil {
 		opts = append(opts, x.carriedOptions()...)
+	}
+	if c.Malformed != nil { // in case the Guard can read what the protocol cannot
+		opts = append(opts, toolgate.WithRefusal(gate.ReasonCallUnreadable, ""))
 	}
 	if c.Identity != "" {
 		opts = append(opts, toolgate.WithIdentity(c.Identity))
@@ -162,6 +176,9 @@ func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed
 	}
 	if ctx.Err() == nil {
 		g.Log.Warn("call refused", "tool", rfc8785.Shorten(c.Tool), "reason", err)
+	}
+	if c.Malformed != nil {
+		return nil, c.Malformed
 	}
 	return refusal(err, c.Rounds), nil
 }

@@ -2,7 +2,6 @@ package govern
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"crypto/hmac"
 	"crypto/rand"
@@ -120,7 +119,7 @@ func (x *exchange) carryOver(ctx context.Context, state string, judged json.RawM
 	}
 	t := x.newTicket(time.Now().Add(serverPatience))
 	t.Counted = x.decision.RateLimit != nil || x.decision.Budget != nil
-	t.CallID = cmp.Or(t.CallID, x.decision.Approval.ID, x.decision.EventID)
+	t.CallID = x.decision.CallID
 	if audit := x.decision.ApprovalAudit; audit != nil {
 		t.Question, t.Approvers = x.asked, audit.Approvers
 	}
