@@ -3,6 +3,7 @@ package main
 import (
 	"io"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/toolgate/toolgate/internal/cli"
@@ -14,9 +15,9 @@ func TestCases(t *testing.T) {
 		argv := append([]string{"gait"}, args...)
 		return int(run(argv, cli.Streams{Stdin: stdin, Stdout: stdout, Stderr: stderr}))
 	}
-	for _, name := range []string{"gate", "stricter-gate", "authority", "evidence", "stricter-evidence", "state"} {
+	for _, name := range []string{"gate", "stricter-gate", "authority", "evidence", "stricter-evidence", "state", "silent"} {
 		t.Run(name, func(t *testing.T) {
-			cases.Run(t, gait, filepath.Join("testdata", "cases", name+".jsonl"))
+			cases.Run(t, gait, filepath.Join("testdata", "cases", name+".jsonl"), slices.Concat(pendingPolicy, pendingEvidence)...)
 		})
 	}
 }
