@@ -58,3 +58,14 @@ func TestTheCoreLinksNothingHeavy(t *testing.T) {
 		t.Errorf("the root package or the gait command links %v", found)
 	}
 }
+
+// An importer's go.sum covers the tests of every package that it links.
+func TestTheCoresTestsLinkNothingHeavy(t *testing.T) {
+	ours := `{{if and .Module .Module.Main}}{{.ImportPath}}{{end}}`
+	core := strings.Fields(goTool(t, ".", "list", "-deps", "-f", ours, "."))
+	linked := goTool(t, ".", append([]string{"list", "-deps", "-test"}, core...)...)
+	heavy := regexp.MustCompile(`.*(modernc\.org|jackc|modelcontextprotocol|wazero|cel-go|chromedp|opentelemetry).*`)
+	if found := heavy.FindAllString(linked, 5); found != nil {
+		t.Errorf("the tests of the root package, or of one that it imports, link %v; move them to internal/acrossstores", found)
+	}
+}

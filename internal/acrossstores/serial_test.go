@@ -1,4 +1,4 @@
-package toolgate_test
+package acrossstores
 
 import (
 	"context"

@@ -1,0 +1,21 @@
+module github.com/toolgate/toolgate/internal/browsertest
+
+go 1.26.0
+
+replace github.com/toolgate/toolgate => ../..
+
+require (
+	github.com/chromedp/chromedp v0.24.0
+	github.com/toolgate/toolgate v0.0.0
+)
+
+require (
+	github.com/chromedp/cdproto v0.160.1 // indirect
+	github.com/go-json-experiment/json v1.27.2 // indirect
+	github.com/gofrs/flock v0.13.2 // indirect
+	github.com/gowebpki/jcs v1.0.1 // indirect
+	go.yaml.in/yaml/v4 v4.0.0 // indirect
+	golang.org/x/crypto v0.60.0 // indirect
+	golang.org/x/sys v0.50.0 // indirect
+	mvdan.cc/sh/v3 v3.14.1 // indirect
+)
