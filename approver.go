@@ -48,6 +48,8 @@ type Question struct {
 	CorrelationID string `json:"correlation_id,omitempty"`
 	// Reasons say why it needs approval.
 	Reasons []gate.Reason `json:"reasons"`
+	// Messages say the same in words, such as a rule's message.
+	Messages []string `json:"messages,omitempty"`
 	// Digest is equal for identical calls under one policy, and for no others.
 	Digest canon.Digest `json:"digest"`
 	// Needed is how many different people must approve in all.

@@ -130,6 +130,7 @@ func question(a *arrival, j *judge.Judgement, h answers) Question {
 		Server:        a.opts.ServerName(),
 		CorrelationID: a.opts.CorrelationID,
 		Reasons:       gate.Outcome{Findings: j.ByPolicy.Findings}.Reasons(),
+		Messages:      judge.Details(j.ByPolicy.Findings),
 		Digest:        j.CallDigest(&a.Arrival),
 		Needed:        j.ApprovalsNeeded(),
 		Approved:      j.Approvers(),

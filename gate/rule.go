@@ -13,6 +13,8 @@ import (
 type rule struct {
 	// Name appears in outcomes and traces.
 	Name string `yaml:"name"`
+	// Description is for the policy's readers, and changes neither a verdict nor the digest.
+	Description string `yaml:"description,omitempty" json:"-"`
 	// Priority orders the rules: the lowest number that matches wins.
 	Priority int `yaml:"priority,omitempty"`
 	// Effect is the verdict for a call that matches and breaks no constraint.
@@ -21,6 +23,8 @@ type rule struct {
 	Action Verdict `yaml:"action,omitempty" json:"-"`
 	// Match says which calls the rule is for; an empty one fits all.
 	Match match `yaml:"match,omitempty"`
+	// Message is told to the model, the approver and the call log when the rule does not allow a call.
+	Message string `yaml:"message,omitempty" json:",omitempty"`
 	// ReasonCodes are reported in place of matched_rule_<name>.
 	ReasonCodes []Reason `yaml:"reason_codes,omitempty"`
 	// Violations are reported whenever the rule decides.
@@ -69,6 +73,7 @@ func (r *rule) SourceIndex() int { return r.source }
 // ones costs no more than its first.
 func (r *rule) Decoded(source int) error {
 	r.source = source
+	r.Message = tidy.Trim(r.Message)
 	r.ReasonCodes = tidy.Set(r.ReasonCodes)
 	r.Violations = tidy.Set(r.Violations)
 	r.BrokerReference = tidy.Trim(r.BrokerReference)

@@ -51,6 +51,9 @@ func (r *rule) judge(c *call) ruling {
 	r.Sandbox.judge(c, &result)
 	r.RequireScenario.judge(c, &result)
 	judgeDestruction(c, &result)
+	if result.verdict != Allow && r.Message != "" {
+		result.add(Allow, Finding{Check: CheckRule, Reason: r.reasons[0], Detail: r.Message})
+	}
 	return result
 }
 

@@ -50,6 +50,9 @@ func Printable(text string) string {
 func Describe(q toolgate.Question, limit int) string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "%s wants to call %s (%s)", Printable(q.Identity), Printable(q.Tool), Printable(tidy.Join(q.Reasons, ", ")))
+	for _, message := range q.Messages {
+		fmt.Fprintf(&b, "\n%s", Printable(message))
+	}
 	jsonptr.Members(q.Args, func(key, value []byte) {
 		var compact bytes.Buffer
 		_ = json.Compact(&compact, value) // the Guard has checked it
