@@ -7,11 +7,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/filecache"
 	"github.com/toolgate/toolgate/internal/statekey"
-	"github.com/toolgate/toolgate/internal/wire"
+	"github.com/toolgate/toolgate/internal/stops"
 	"github.com/toolgate/toolgate/store"
 )
 
@@ -26,8 +25,8 @@ func KillSwitchFile(path string) KillSwitch {
 	return func(context.Context) (*gate.KillSwitch, error) { return cache.Load(path, gate.ParseKillSwitch) }
 }
 
-// KillSwitchInStore reads the state that [SetKillSwitch] wrote, so that one write
-// stops every replica. It asks the store at most once in maxAge, and with 0 on
+// KillSwitchInStore reads the state that [AddStop] or [SetKillSwitch] wrote, so that
+// one write stops every replica. It asks the store at most once in maxAge, and with 0 on
 // every call. A store with no state stops nothing.
 func KillSwitchInStore(s store.Store, maxAge time.Duration) KillSwitch {
 	type reading struct {
@@ -65,29 +64,33 @@ func KillSwitchInStore(s store.Store, maxAge time.Duration) KillSwitch {
 
 // SetKillSwitch replaces the stops that [KillSwitchInStore] reads. With none it
 // lets every call through again. Each stop must be Enabled.
-func SetKillSwitch(ctx context.Context, s store.Store, stops ...gate.Stop) error {
-	now := time.Now().UTC()
-	state := gate.KillSwitchState{
-		SchemaID: gate.KillSwitchSchemaID, SchemaVersion: wire.SchemaVersion, ProducerVersion: wire.Producer, CreatedAt: now, UpdatedAt: now,
-	}
-	for i, stop := range stops {
-		if !stop.Enabled {
-			return fmt.Errorf("toolgate: stop %d is not Enabled, so it would stop nothing", i+1)
-		}
-		if stop.CreatedAt.IsZero() {
-			stop.CreatedAt = now
-		}
-		state.Entries = append(state.Entries, stop)
-	}
-	text, err := canon.Marshal(state)
+func SetKillSwitch(ctx context.Context, s store.Store, all ...gate.Stop) error {
+	return killSwitchError(stops.InStore(s).Replace(ctx, all))
+}
+
+// AddStop puts one stop in force beside those that [KillSwitchInStore] already
+// reads, and returns its EntryID, which it makes up if there is none. A stop with
+// no selector stops every call, and needs an EntryID of yours.
+func AddStop(ctx context.Context, s store.Store, stop gate.Stop) (entryID string, err error) {
+	added, err := stops.InStore(s).Add(ctx, stop)
+	return added.EntryID, killSwitchError(err)
+}
+
+// LiftStop removes one stop from the store, and leaves the others. An EntryID
+// that is not there is an error.
+func LiftStop(ctx context.Context, s store.Store, entryID string) error {
+	return killSwitchError(stops.InStore(s).Remove(ctx, entryID))
+}
+
+// ListStops returns the stops in the store, the expired ones included.
+func ListStops(ctx context.Context, s store.Store) ([]gate.Stop, error) {
+	all, err := stops.InStore(s).List(ctx)
+	return all, killSwitchError(err)
+}
+
+func killSwitchError(err error) error {
 	if err == nil {
-		_, err = gate.ParseKillSwitch(text)
-	}
-	if err != nil {
-		return fmt.Errorf("toolgate: kill switch: %w", err)
-	}
-	return s.Update(ctx, []string{statekey.KillSwitch}, func(tx *store.Tx) error {
-		tx.Put(statekey.KillSwitch, text, store.Forever)
 		return nil
-	})
+	}
+	return fmt.Errorf("toolgate: kill switch: %w", err)
 }

@@ -4,8 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"path"
-	"slices"
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
@@ -34,6 +32,7 @@ type KillSwitchState struct {
 }
 
 // A Stop blocks the calls that fit all its selectors. With none it blocks every call.
+// A selector fits in any letter case, and may be a pattern such as send_*.
 type Stop struct {
 	// EntryID names the stop. It is required if there is no selector.
 	EntryID string `json:"entry_id"`
@@ -54,16 +53,28 @@ type Stop struct {
 	Identity string `json:"identity,omitempty"`
 	// ToolName selects one tool, as a step of a script too.
 	ToolName string `json:"tool_name,omitempty"`
-	// Environment selects one environment.
+	// Environment selects one environment, and the calls that name none.
 	Environment string `json:"environment,omitempty"`
 	// TargetKind selects calls with a target of this kind.
 	TargetKind intent.TargetKind `json:"target_kind,omitempty"`
 	// TargetValue selects calls with this target.
 	TargetValue string `json:"target_value,omitempty"`
-	// PathPrefixes selects calls with a path in one of these folders.
+	// PathPrefixes selects calls with a path in one of these folders. A relative
+	// one, such as ".", starts at the call's workspace.
 	PathPrefixes []string `json:"path_prefixes,omitempty"`
 	// WorkspacePrefixes selects calls whose workspace is in one of these folders.
 	WorkspacePrefixes []string `json:"workspace_prefixes,omitempty"`
+}
+
+// InForce reports whether the stop is enabled and has not expired.
+func (s Stop) InForce(now time.Time) bool { return s.Enabled && !s.expired(now) }
+
+func (s Stop) expired(now time.Time) bool { return !s.ExpiresAt.IsZero() && !s.ExpiresAt.After(now) }
+
+// StopsAll reports whether the stop has no selector, and so blocks every call.
+func (s Stop) StopsAll() bool {
+	names := s.AgentID + s.Identity + s.ToolName + s.Environment + string(s.TargetKind) + s.TargetValue
+	return tidy.Trim(names) == "" && tidy.Set(s.PathPrefixes) == nil && tidy.Set(s.WorkspacePrefixes) == nil
 }
 
 // A KillSwitchStatus says whether the kill switch stops a call.
@@ -92,14 +103,17 @@ type KillSwitchDecision struct {
 
 // A KillSwitch is a checked [KillSwitchState]. It is immutable.
 type KillSwitch struct {
-	stops       []Stop
+	stops       []selectingStop
+	unclear     []unclearStop
 	unavailable bool
 }
 
 // UnavailableKillSwitch stands for a state that could not be read. It blocks every call.
 func UnavailableKillSwitch() *KillSwitch { return &KillSwitch{unavailable: true} }
 
-// ParseKillSwitch reads a [KillSwitchState] from JSON.
+// ParseKillSwitch reads a [KillSwitchState] from JSON. An unknown key is an error
+// where entries, enabled or every selector is missing, since it was meant as one
+// of them. In an entry with an expiry that error is left to [KillSwitch.Validate].
 func ParseKillSwitch(data []byte) (*KillSwitch, error) {
 	var state KillSwitchState
 	if err := canon.Unmarshal(data, &state); err != nil {
@@ -112,39 +126,54 @@ func ParseKillSwitch(data []byte) (*KillSwitch, error) {
 	if err != nil {
 		return nil, &canon.Error{Err: err}
 	}
-	for i := range state.Entries {
-		if err := state.Entries[i].normalize(); err != nil {
-			return nil, &canon.Error{Pointer: fmt.Sprintf("/entries/%d", i), Err: err}
-		}
+	unclear, err := findUnclearStops(data, state.Entries)
+	if err != nil {
+		return nil, err
 	}
-	return &KillSwitch{stops: state.Entries}, nil
+	k := &KillSwitch{unclear: unclear}
+	for i, stop := range state.Entries {
+		if err := stop.check(); err != nil {
+			return nil, &canon.Error{Pointer: entryPointer(i), Err: err}
+		}
+		k.stops = append(k.stops, newSelectingStop(stop))
+	}
+	return k, nil
 }
 
-func (s *Stop) normalize() error {
-	s.EntryID = tidy.Trim(s.EntryID)
-	s.AgentID = tidy.Trim(s.AgentID)
-	s.Identity = tidy.Trim(s.Identity)
-	s.TargetValue = tidy.Trim(s.TargetValue)
-	s.ToolName = tidy.Lower(s.ToolName)
-	s.Environment = tidy.Lower(s.Environment)
-	s.TargetKind = tidy.Lower(s.TargetKind)
-	s.PathPrefixes = resolveAll(tidy.Set(s.PathPrefixes), tidy.Path)
-	s.WorkspacePrefixes = resolveAll(tidy.Set(s.WorkspacePrefixes), tidy.Path)
+func entryPointer(i int) string { return fmt.Sprintf("/entries/%d", i) }
+
+func (s Stop) check() error {
+	kind := tidy.Lower(s.TargetKind)
 	switch {
 	case s.CreatedAt.IsZero():
 		return errors.New("created_at is required")
-	case s.EntryID+s.AgentID+s.Identity+s.ToolName+s.Environment+s.TargetValue == "" && s.TargetKind == "" && s.PathPrefixes == nil && s.WorkspacePrefixes == nil:
+	case tidy.Trim(s.EntryID) == "" && s.StopsAll():
 		return errors.New("an entry needs an entry_id or a selector")
-	case s.TargetKind != "":
-		return wire.OneOf(s.TargetKind, s.TargetKind.Values()...)
+	case kind != "":
+		return wire.OneOf(kind, kind.Values()...)
 	}
 	return nil
+}
+
+// Validate returns the error of the first entry whose meaning is unclear, and
+// which has not expired. While there is one, the switch blocks every call.
+func (k *KillSwitch) Validate(now time.Time) error {
+	for _, entry := range k.unclear {
+		if entry.expiresAt.After(now) {
+			return entry.err
+		}
+	}
+	return nil
+}
+
+func (k *KillSwitch) isUnavailable(now time.Time) bool {
+	return k.unavailable || k.Validate(now) != nil
 }
 
 // Check says whether the switch stops an intent.
 func (k *KillSwitch) Check(in *intent.Normalized, now time.Time) *KillSwitchDecision {
 	d := &KillSwitchDecision{Status: KillSwitchInactive, EvaluatedAt: now.UTC()}
-	if k.unavailable {
+	if k.isUnavailable(now) {
 		d.Status = KillSwitchUnavailable
 		d.ReasonCode = ReasonKillSwitchStateUnavailable
 		d.ReasonCodes = []Reason{d.ReasonCode}
@@ -152,8 +181,7 @@ func (k *KillSwitch) Check(in *intent.Normalized, now time.Time) *KillSwitchDeci
 	}
 	for i := range k.stops {
 		s := &k.stops[i]
-		expired := !s.ExpiresAt.IsZero() && !s.ExpiresAt.After(now)
-		if !s.Enabled || expired {
+		if !s.InForce(now) {
 			continue
 		}
 		selectors, hit := s.hits(in)
@@ -170,67 +198,6 @@ func (k *KillSwitch) Check(in *intent.Normalized, now time.Time) *KillSwitchDeci
 		d.ReasonCode = d.ReasonCodes[min(1, len(d.ReasonCodes)-1)] // kill_switch_active sorts first
 	}
 	return d
-}
-
-// hits reports whether an intent fits all the selectors that are set, and names them.
-func (s *Stop) hits(in *intent.Normalized) (selectors []Reason, hit bool) {
-	actions := append(in.Steps(), in.Call())
-	if carrier := in.Carrier(); carrier != nil {
-		actions = append(actions, carrier)
-	}
-	context := in.Context()
-	for _, selector := range []struct {
-		set    bool
-		reason Reason
-		fits   func() bool
-	}{
-		{s.AgentID != "", ReasonKillSwitchAgentIDActive, func() bool { return s.AgentID == context.AgentID }},
-		{s.Identity != "", ReasonKillSwitchIdentityActive, func() bool { return s.Identity == context.Identity }},
-		{s.Environment != "", ReasonKillSwitchEnvironmentActive, func() bool { return s.Environment == tidy.Lower(context.Environment) }},
-		{s.WorkspacePrefixes != nil, ReasonKillSwitchWorkspaceActive, func() bool { return underAny(tidy.Path(context.Workspace), s.WorkspacePrefixes) }},
-		{s.ToolName != "", ReasonKillSwitchToolNameActive, func() bool { return slices.ContainsFunc(actions, s.fitsTool) }},
-		{s.TargetKind != "" || s.TargetValue != "", ReasonKillSwitchTargetActive, func() bool { return anyTargetOf(actions, s.fitsTarget) }},
-		{s.PathPrefixes != nil, ReasonKillSwitchPathActive, func() bool { return anyTargetOf(actions, s.fitsPath) }},
-	} {
-		if !selector.set {
-			continue
-		}
-		if !selector.fits() {
-			return nil, false
-		}
-		selectors = append(selectors, selector.reason)
-	}
-	return selectors, true
-}
-
-func (s *Stop) fitsTool(action *intent.Action) bool { return action.ToolName() == s.ToolName }
-
-func (s *Stop) fitsTarget(written, resolved intent.Target) bool {
-	if s.TargetKind != "" && s.TargetKind != written.Kind {
-		return false
-	}
-	if s.TargetValue == "" || s.TargetValue == written.Value {
-		return true
-	}
-	return written.Kind == intent.KindPath && tidy.Path(s.TargetValue) == resolved.Value
-}
-
-func (s *Stop) fitsPath(written, resolved intent.Target) bool {
-	if written.Kind != intent.KindPath {
-		return false
-	}
-	return underAny(resolved.Value, s.PathPrefixes) || underAny(path.Clean(written.Value), s.PathPrefixes)
-}
-
-func anyTargetOf(actions []*intent.Action, fits func(written, resolved intent.Target) bool) bool {
-	for _, action := range actions {
-		for i := range action.NumTargets() {
-			if fits(action.Target(i), action.Resolved(i)) {
-				return true
-			}
-		}
-	}
-	return false
 }
 
 func (k *KillSwitch) apply(in *intent.Normalized, now time.Time, out *Outcome) {

@@ -26,6 +26,7 @@ func killSwitch(t *testing.T, entries ...string) *gate.KillSwitch {
 }
 
 func TestEachSelectorStopsOneCallAndNotAnother(t *testing.T) {
+	const inW = `"context":{"workspace":"/w"},`
 	p := oneRule(t, "")
 	for _, c := range []struct{ selector, stopped, spared, reasons string }{
 		{`"agent_id":"a1"`, `"context":{"agent_id":"a1"}`, `"context":{"agent_id":"a2"}`, "agent_id"},
@@ -40,6 +41,22 @@ func TestEachSelectorStopsOneCallAndNotAnother(t *testing.T) {
 		{`"target_value":"/a"`, target("path", "/x/../a", "read"), target("path", "/a/b", "read"), "target"},
 		{`"path_prefixes":["/a"]`, target("path", `/x\..\a\b`, "read"), target("path", "/ab", "read"), "path"},
 		{`"path_prefixes":["/a"]`, target("path", `/x\y/../a`, "read"), target("queue", "/a", ""), "path"},
+		{`"identity":"ANN"`, ``, `"context":{"identity":"anna"}`, "identity"},
+		{`"agent_id":"Bot-*"`, `"context":{"agent_id":"bot-7"}`, `"context":{"agent_id":"robot-7"}`, "agent_id"},
+		{`"environment":"prod*"`, ``, `"context":{"environment":"dev"}`, "environment"},
+		{`"tool_name":"send_*"`, script("a", "send_mail"), script("resend_mail"), "tool_name"},
+		{`"tool_name":"{a,b}"`, script("b"), script("c"), "tool_name"},
+		{`"target_value":"Pay-*"`, target("queue", "pay-eu", ""), target("queue", "mail", ""), "target"},
+		{`"target_value":"a.test"`, target("url", "https://a.test/x", ""), target("url", "https://b.test/a.test", ""), "target"},
+		{`"path_prefixes":["/srv/*/data/**"]`, target("path", "/srv/x/data/y/z", "read"), target("path", "/srv/x/database", "read"), "path"},
+		{`"path_prefixes":["/"]`, target("path", "/a", "read"), target("queue", "q", ""), "path"},
+		{`"path_prefixes":["*.pem"]`, target("path", "/a/b/k.pem", "read"), target("path", "/a/b/k.txt", "read"), "path"},
+		{`"path_prefixes":["~/.ssh"]`, target("path", "/home/ann/.ssh/id", "read"), target("path", "/home/ann/ssh", "read"), "path"},
+		{`"path_prefixes":["."]`, inW + target("path", "/w/a", "read"), inW + target("path", "/other/a", "read"), "path"},
+		{`"path_prefixes":["./data"]`, inW + target("path", "/w/data/a", "read"), inW + target("path", "/data/a", "read"), "path"},
+		{`"path_prefixes":["/w/data"]`, inW + target("path", "data/a", "read"), inW + target("path", "src/a", "read"), "path"},
+		{`"workspace_prefixes":["/w/**"]`, `"context":{"workspace":"/w"}`, `"context":{"workspace":"/www"}`, "workspace"},
+		{`"workspace_prefixes":["."],"identity":"ann"`, ``, `"context":{"identity":"bob"}`, "identity workspace"},
 		{`"identity":"ann","tool_name":"t"`, ``, `"tool_name":"other"`, "identity tool_name"},
 	} {
 		facts := gate.Facts{Now: noon, KillSwitch: killSwitch(t, `"enabled":true,`+c.selector)}
@@ -82,6 +99,30 @@ func TestBadKillSwitchesAreRefused(t *testing.T) {
 		_, err := gate.ParseKillSwitch([]byte(text))
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", text, err, want)
+		}
+	}
+}
+
+func TestAnUnknownKeyIsAnErrorOnlyInPlaceOfAKnownOne(t *testing.T) {
+	const lapsed, lapsing = `"expires_at":"2026-01-01T12:00:00Z",`, `"expires_at":"2026-01-01T12:00:01Z",`
+	for entry, want := range map[string]string{
+		`"identity":"ann","enable":true`:                 `"enable"`,
+		`"enabled":true,"user":"ann"`:                    `"user"`,
+		`"enabled":true,"identity":" ","user":"ann"`:     `"user"`,
+		lapsing + `"enabled":true,"user":"ann"`:          `"user"`,
+		lapsed + `"enabled":true,"user":"ann"`:           "",
+		lapsed + `"enable":true`:                         "",
+		`"enabled":false,"user":"ann"`:                   "",
+		`"enabled":true,"identity":"bob","ticket":"T-1"`: "",
+	} {
+		k, err := gate.ParseKillSwitch(killSwitchText(`"entry_id":"e",` + entry))
+		if err == nil {
+			err = k.Validate(noon)
+			blocks := k.Check(call(t, "t", ""), noon).Status != gate.KillSwitchInactive
+			wantEqual(t, entry+" blocks", blocks, want != "")
+		}
+		if (err != nil) != (want != "") || err != nil && !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %q", entry, err, want)
 		}
 	}
 }

@@ -158,3 +158,33 @@ func nameFits(pattern, name string) bool {
 		pattern = rest
 	}
 }
+
+// expandBraces spells out a shell's {a,b}. It returns nil for a pattern that has
+// none, or that would grow past a few kilobytes.
+func expandBraces(pattern string) []string {
+	const mostBytes = 4096
+	end := strings.IndexByte(pattern, '}')
+	start := strings.LastIndexByte(pattern[:max(end, 0)], '{')
+	if start < 0 || !strings.Contains(pattern[start:end], ",") || len(pattern) > mostBytes {
+		return nil
+	}
+	const mostGroups = 4
+	if strings.Count(pattern, "{") > mostGroups {
+		return nil
+	}
+	var expanded []string
+	size := 0
+	for choice := range strings.SplitSeq(pattern[start+1:end], ",") {
+		one := pattern[:start] + tidy.Trim(choice) + pattern[end+1:]
+		spellings := []string{one}
+		if strings.Contains(one, "{") && strings.Contains(one, ",") {
+			spellings = expandBraces(one)
+		}
+		size += len(one) * len(spellings)
+		if spellings == nil || size > mostBytes {
+			return nil
+		}
+		expanded = append(expanded, spellings...)
+	}
+	return expanded
+}

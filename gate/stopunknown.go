@@ -9,13 +9,12 @@ import (
 // CheckUnknown is [KillSwitch.Check] for a call that cannot be read. Every stop
 // that is in force counts, since any of them may be meant for it.
 func (k *KillSwitch) CheckUnknown(now time.Time) *KillSwitchDecision {
-	if k.unavailable {
+	if k.isUnavailable(now) {
 		return k.Check(nil, now)
 	}
 	d := &KillSwitchDecision{Status: KillSwitchInactive, EvaluatedAt: now.UTC()}
 	for _, stop := range k.stops {
-		expired := !stop.ExpiresAt.IsZero() && !stop.ExpiresAt.After(now)
-		if !stop.Enabled || expired {
+		if !stop.InForce(now) {
 			continue
 		}
 		d.Status = KillSwitchActive

@@ -31,6 +31,7 @@ func commands() []cli.Command {
 		policyCommands(),
 		traceCommands(),
 		tokenCommands(),
+		killSwitchCommands(),
 		mcpCommands(),
 		runCommands(),
 		sessionCommands(),

@@ -40,7 +40,7 @@ func Evaluate(ctx context.Context, e Evaluation) (Result, error) {
 	s.call = append(s.call, e.callOptions()...)
 
 	strict := isStrict(s.profile, request.Context.RiskClass)
-	if err := s.useKillSwitch(ctx, e.KillSwitchFile, strict); err != nil {
+	if err := s.useKillSwitch(ctx, e.KillSwitchFile, e.now(), strict); err != nil {
 		return Result{}, err
 	}
 	if err := s.useInventory(e.InventoryFile, strict); err != nil {
@@ -66,6 +66,13 @@ func Evaluate(ctx context.Context, e Evaluation) (Result, error) {
 	}
 	result.Files, err = e.writeFiles(result.Decision)
 	return result, err
+}
+
+func (e Evaluation) now() time.Time {
+	if e.Time != nil {
+		return *e.Time
+	}
+	return time.Now()
 }
 
 func (e Evaluation) callOptions() []toolgate.CallOption {

@@ -14,6 +14,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/contextspec"
@@ -120,12 +121,15 @@ func isStrict(profile toolgate.Profile, risk intent.RiskClass) bool {
 
 // useKillSwitch reports a file that cannot be read, except for a strict call:
 // the Guard blocks that one, and so leaves a trace of it.
-func (s *setup) useKillSwitch(ctx context.Context, path string, strict bool) error {
+func (s *setup) useKillSwitch(ctx context.Context, path string, now time.Time, strict bool) error {
 	if path == "" {
 		return nil
 	}
 	s.options.KillSwitch = toolgate.KillSwitchFile(path)
-	_, err := s.options.KillSwitch(ctx)
+	state, err := s.options.KillSwitch(ctx)
+	if err == nil {
+		err = state.Validate(now)
+	}
 	if err != nil && !strict {
 		return fmt.Errorf("--kill-switch-state: %w", err)
 	}

@@ -43,7 +43,7 @@ func Proxy(ctx context.Context, c FrameworkCall) (result Result, runID string, e
 		}
 	}
 	strict := isStrict(s.profile, call.StatedRisk)
-	if err := s.useKillSwitch(ctx, c.KillSwitchFile, strict); err != nil {
+	if err := s.useKillSwitch(ctx, c.KillSwitchFile, time.Now(), strict); err != nil {
 		return Result{}, "", err
 	}
 	server := toolgate.WithoutServer()

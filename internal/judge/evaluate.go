@@ -26,7 +26,7 @@ func (jd *Judge) Evaluate(ctx context.Context, p *gate.Policy, a *Arrival) Judge
 	if j.facts.Now.IsZero() {
 		j.facts.Now = j.now
 	}
-	j.facts.KillSwitch, j.Fault = jd.readKillSwitch(ctx)
+	j.facts.KillSwitch, j.Fault = jd.readKillSwitch(ctx, j.facts.Now)
 
 	n, err := jd.normalize(a, j.Policy, j.now)
 	if err != nil {

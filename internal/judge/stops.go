@@ -4,19 +4,23 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/gaitdoc"
 )
 
 // readKillSwitch returns nil if there is no switch. After an error, its state stops every call.
-func (jd *Judge) readKillSwitch(ctx context.Context) (*gate.KillSwitch, error) {
+func (jd *Judge) readKillSwitch(ctx context.Context, now time.Time) (*gate.KillSwitch, error) {
 	if jd.KillSwitch == nil {
 		return nil, nil
 	}
 	state, err := jd.KillSwitch(ctx)
 	if err == nil && state == nil {
 		err = errors.New("it gave no state")
+	}
+	if err == nil {
+		err = state.Validate(now)
 	}
 	if err != nil {
 		return gate.UnavailableKillSwitch(), fmt.Errorf("kill switch: %w", err)
