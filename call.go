@@ -27,9 +27,12 @@ type Tool func(ctx context.Context, args json.RawMessage) (json.RawMessage, erro
 // Do judges a call, signs and records the decision, and runs the tool if the
 // verdict is allow. For any other verdict the error is a *[Denied]. If the call
 // cannot be judged or the decision cannot be recorded, the tool does not run
-// either. The tool's own result and error come back even if they cannot be
-// recorded; [Guard.Close] reports that. [Refused] tells a refusal of this call
-// from one that the tool met in a call of its own.
+// either. [Refused] tells a refusal of this call from one that the tool met in a
+// call of its own.
+//
+// The tool's result and error come back as the policy's result sections leave
+// them, or else the error is a *[Withheld]. They come back even if they cannot be
+// recorded; [Guard.Close] reports that.
 func (g *Guard) Do(ctx context.Context, call Call, tool Tool, opts ...CallOption) (json.RawMessage, error) {
 	if tool == nil {
 		return nil, errors.New("toolgate: Do needs a tool")
@@ -44,12 +47,11 @@ func (g *Guard) Do(ctx context.Context, call Call, tool Tool, opts ...CallOption
 	}
 
 	// Deferred, so that a tool which ends its goroutine is recorded too.
-	ending := session.Failed
-	var result json.RawMessage
-	defer func() { g.end(ctx, held, ending, result) }()
-	result, err = runTool(ctx, tool, held.call.Args)
-	ending = endingOf(err)
-	return result, fromTool(err)
+	ended := ending{status: session.Failed}
+	defer func() { g.end(ctx, held, ended) }()
+	result, err := runTool(ctx, tool, held.call.Args)
+	ended = endingOf(&held.call, result, err)
+	return ended.shown, ended.err
 }
 
 func runTool(ctx context.Context, tool Tool, args json.RawMessage) (_ json.RawMessage, err error) {
@@ -72,7 +74,7 @@ func (g *Guard) begin(ctx context.Context, call Call, opts []CallOption) (holdin
 		return holdings{}, &Denied{admitted.decision}
 	}
 	if err := ctx.Err(); err != nil {
-		g.end(ctx, admitted.held, session.Skipped, nil)
+		g.end(ctx, admitted.held, ending{status: session.Skipped})
 		return holdings{}, err
 	}
 	return admitted.held, nil
@@ -114,7 +116,7 @@ func (g *Guard) decide(ctx context.Context, a *arrival, assumed session.Ending) 
 		return nil, err
 	}
 	if admitted.verdict == gate.Allow {
-		g.end(ctx, admitted.held, assumed, nil)
+		g.end(ctx, admitted.held, ending{status: assumed})
 	}
 	return admitted.decision, nil
 }

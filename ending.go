@@ -4,8 +4,10 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"time"
 
 	"github.com/toolgate/toolgate/internal/ledger"
+	"github.com/toolgate/toolgate/internal/results"
 	"github.com/toolgate/toolgate/session"
 )
 
@@ -20,7 +22,40 @@ type holdings struct {
 	answer Answer
 }
 
-func endingOf(toolErr error) session.Ending {
+// An ending is how a call ended, and what the policy made of that.
+type ending struct {
+	status session.Ending
+	// result is as the tool gave it. What a rule means by it is the call's Form.Value.
+	result json.RawMessage
+	// review is set if the call has rules on its result.
+	review *results.Review
+	// shown and err are what the model may see.
+	shown    json.RawMessage
+	err      error
+	withheld bool
+}
+
+// endingOf applies the rules on a result. Do and Permit.End both come this way.
+func endingOf(call *ledger.OpenCall, result json.RawMessage, toolErr error) ending {
+	e := ending{status: statusOf(toolErr), result: result, shown: result, err: fromTool(toolErr)}
+	if call.Rules == nil {
+		return e
+	}
+	review := call.Rules.Review(call.Form, result, e.err)
+	e.review = &review
+	if call.Shadow {
+		return e
+	}
+	e.shown = review.Result
+	e.err = review.Err
+	if review.Withheld != nil {
+		e.withheld = true
+		e.err = &Withheld{Messages: review.Withheld, toolErr: review.Err}
+	}
+	return e
+}
+
+func statusOf(toolErr error) session.Ending {
 	switch {
 	case toolErr == nil:
 		return session.Succeeded
@@ -30,19 +65,47 @@ func endingOf(toolErr error) session.Ending {
 	return session.Failed
 }
 
+// inSession is the status that the session remembers. No later call may build on
+// a result that was withheld.
+func (e ending) inSession() session.Ending {
+	if e.withheld {
+		return session.Failed
+	}
+	return e.status
+}
+
+// inLog is the ending as the call log keeps it.
+func (e ending) inLog(call *ledger.OpenCall, now time.Time) session.Result {
+	r := session.NewResult(call.Number, e.status, e.result, now)
+	if e.review == nil {
+		return r
+	}
+	r.Shadow = call.Shadow
+	r.Redactions = e.review.Redactions
+	switch {
+	case e.review.Withheld != nil:
+		r.Withheld = true
+	case r.Redactions == 0:
+		r.RedactedDigest = r.Digest
+	default:
+		r.RedactedDigest = session.NewResult(call.Number, e.status, e.review.Result, now).Digest
+	}
+	return r
+}
+
 // end settles a call in the store and in the log. A failure here is not the
 // caller's, who must still get the result. The call then stays charged and
 // unsettled, which loosens nothing, and the log tries again until Close.
-func (g *Guard) end(ctx context.Context, held holdings, ending session.Ending, result json.RawMessage) {
+func (g *Guard) end(ctx context.Context, held holdings, e ending) {
 	switch {
 	case held.call.Number == 0:
-	case ending == unfinished:
+	case e.status == unfinished:
 		g.log.Release(held.call.Number)
 	default:
-		_ = g.log.Finish(session.NewResult(held.call.Number, ending, result, g.opts.Now()))
+		_ = g.log.Finish(e.inLog(&held.call, g.opts.Now()))
 	}
-	_ = g.ledger.End(ctx, held.call.Receipt, ending)
-	if ending == session.Skipped {
+	_ = g.ledger.End(ctx, held.call.Receipt, e.inSession())
+	if e.status == session.Skipped {
 		held.answer.giveBack(ctx)
 	}
 }
@@ -52,6 +115,6 @@ func (g *Guard) end(ctx context.Context, held holdings, ending session.Ending, r
 func (g *Guard) release(ctx context.Context, held holdings) holdings {
 	charge := ledger.Receipt{Counters: held.call.Receipt.Counters}
 	held.call.Receipt.Counters = nil
-	g.end(ctx, held, session.Skipped, nil)
+	g.end(ctx, held, ending{status: session.Skipped})
 	return holdings{call: ledger.OpenCall{Receipt: charge}}
 }

@@ -9,7 +9,6 @@ import (
 	"sync"
 
 	"github.com/toolgate/toolgate/internal/ledger"
-	"github.com/toolgate/toolgate/session"
 )
 
 var (
@@ -68,9 +67,9 @@ func (g *Guard) Resume(ctx context.Context, id string) (*Permit, error) {
 // changed it from what the model sent.
 func (p *Permit) Args() json.RawMessage { return bytes.Clone(p.call.Args) }
 
-// Detach stores what End needs, the arguments included, so that any Guard on the
-// store can [Guard.Resume] the permit for seven days. Whoever knows the id can
-// end the call, so keep it from the model.
+// Detach stores what End needs, the arguments and the rules on the result included,
+// so that any Guard on the store can [Guard.Resume] the permit for seven days.
+// Whoever knows the id can end the call, so keep it from the model.
 func (p *Permit) Detach(ctx context.Context) (id string, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -83,33 +82,34 @@ func (p *Permit) Detach(ctx context.Context) (id string, err error) {
 	return p.id, err
 }
 
-// End records how the tool ended, and returns what the model may see: the result,
-// and toolErr. For a stream that broke off, give what came and the error.
+// End records how the tool ended, and returns what the model may see: the result
+// and toolErr as the policy's result sections leave them, or else a *[Withheld].
+// For a stream that broke off, give what came and the error.
 //
 // A permit ends once, and after that the error is [ErrEnded]. A detached one
 // needs the store for that; if the store fails, End can be tried again. End
 // works after ctx has ended, and after [Guard.Close].
 func (p *Permit) End(ctx context.Context, result json.RawMessage, toolErr error) (json.RawMessage, error) {
-	ending := endingOf(toolErr)
-	if err := p.settle(ctx, ending); err != nil {
+	e := endingOf(&p.call, result, toolErr)
+	if err := p.settle(ctx, e); err != nil {
 		return nil, err
 	}
-	if err := p.record(ending, result); err != nil {
-		return result, errors.Join(fromTool(toolErr), err)
+	if err := p.record(e); err != nil {
+		return e.shown, errors.Join(e.err, err)
 	}
-	return result, fromTool(toolErr)
+	return e.shown, e.err
 }
 
 // settle ends the permit in the store, unless it has ended before.
-func (p *Permit) settle(ctx context.Context, ending session.Ending) error {
+func (p *Permit) settle(ctx context.Context, e ending) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.ended {
 		return ErrEnded
 	}
 	if p.id == "" {
-		_ = p.guard.ledger.End(ctx, p.call.Receipt, ending) // as in Guard.end
-	} else if err := p.guard.ledger.EndDetached(ctx, p.id, p.call.Receipt, ending); err != nil {
+		_ = p.guard.ledger.End(ctx, p.call.Receipt, e.inSession()) // as in Guard.end
+	} else if err := p.guard.ledger.EndDetached(ctx, p.id, p.call.Receipt, e.inSession()); err != nil {
 		return err
 	}
 	p.ended = true
@@ -118,12 +118,12 @@ func (p *Permit) settle(ctx context.Context, ending session.Ending) error {
 
 // record writes the ending to this Guard's log, which need not be the one that
 // holds the decision. It fails only where no later Close could tell of it.
-func (p *Permit) record(ending session.Ending, output json.RawMessage) error {
+func (p *Permit) record(e ending) error {
 	g := p.guard
-	if g.log == nil || p.call.LogID == "" || ending == unfinished {
+	if g.log == nil || p.call.LogID == "" || e.status == unfinished {
 		return nil
 	}
-	result := session.NewResult(p.call.Number, ending, output, g.opts.Now())
+	result := e.inLog(&p.call, g.opts.Now())
 	result.LogID = p.call.LogID
 	result.EventID = p.call.EventID
 	if g.enter(context.Background()) == nil {

@@ -41,7 +41,7 @@ func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err er
 		if err == nil {
 			return
 		}
-		g.end(ctx, held, session.Skipped, nil)
+		g.end(ctx, held, ending{status: session.Skipped})
 		if !announced {
 			err = g.announceFailure(ctx, a, &j, err)
 		}
@@ -83,7 +83,7 @@ func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err er
 			}
 		}
 
-		// Commit: limits, tokens and history, in one update of the store.
+		// Commit: limits, budgets, tokens and history, in one update of the store.
 		wasAdmitted := j.Admits(&a.Arrival)
 		var stale bool
 		j, held.call.Receipt, stale = g.judge.Commit(ctx, &a.Arrival, j, heard.people())
@@ -114,6 +114,9 @@ func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err er
 	}
 	verdict := d.Verdict
 	held.call.Args = a.Request.Args
+	held.call.Rules = j.ResultRules(&a.Arrival)
+	held.call.Form = a.opts.Form
+	held.call.Shadow = j.Shadow
 	if a.Reported && verdict == gate.Allow {
 		held.call.Number = number
 		held.call.EventID = d.EventID

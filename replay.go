@@ -45,6 +45,9 @@ func recordedArrival(c *session.Call, opts []CallOption) (*arrival, error) {
 		Envelope:       raw.Envelope,
 		Hints:          raw.Hints,
 	}}
+	if !raw.ResultUnseen && !c.LeftToHost {
+		o.Output = judge.OutputChecked
+	}
 	a := &arrival{Arrival: judge.Arrival{Request: req, Bare: raw.Bare, Options: &o.Options}, opts: o}
 	for _, reason := range raw.Refusals {
 		o.apply(always(Refusal{Reason: reason}))

@@ -48,6 +48,7 @@ func (p *Policy) Evaluate(in *intent.Normalized, facts Facts) (out Outcome) {
 	if out.Verdict != Block {
 		out.gatherNeeds(milderRules)
 	}
+	r.gatherObligations(&out, milderRules)
 	return out
 }
 

@@ -18,6 +18,8 @@ type Facts struct {
 	Inventory *Inventory
 	// KillSwitch is the state of the kill switch, if there is one.
 	KillSwitch *KillSwitch
+	// Server names the server that has the tool, if any.
+	Server string
 	// Trust is set for a call to an MCP server.
 	Trust *TrustFacts
 	// Capabilities are those that the tool's definition declares.

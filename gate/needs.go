@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/toolgate/toolgate/internal/results"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
@@ -31,6 +32,11 @@ type Needs struct {
 	// RateLimits count every call, and Budgets every destructive one. Each has
 	// one entry for a window and scope, with the tightest first.
 	RateLimits, Budgets []Limit
+
+	// Spends are charged if the call is admitted, with one entry for each sum.
+	Spends []Spend
+	// Results is set when the policy has rules on what this call returns.
+	Results *results.Rules
 
 	// Scenarios are those that blocked the call by not being in Facts.Completed.
 	Scenarios []ScenarioRef

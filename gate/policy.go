@@ -23,6 +23,8 @@ type Policy struct {
 	doc           document
 	digest        canon.Digest
 	defaultReason Reason
+	hasResults    bool
+	showsArgs     bool
 	usesContext   bool
 	usesHints     bool
 	byTool        map[string][]*rule // the rules that name each tool, in policy order
@@ -49,6 +51,10 @@ type document struct {
 	MCPTrust *trustPolicy `yaml:"mcp_trust,omitempty" json:",omitzero"`
 	// Tools says, by tool name or * pattern, how a bare call gets its targets.
 	Tools toolTable `yaml:"tools,omitempty" json:",omitempty"`
+	// Budgets bound, by name, what rules spend.
+	Budgets budgetTable `yaml:"budgets,omitempty" json:",omitempty"`
+	// Result applies to what every tool returns.
+	Result *resultSection `yaml:"result,omitempty" json:",omitzero"`
 	// Rules are tried by priority, the lowest number first.
 	Rules []*rule `yaml:"rules,omitempty"`
 }
@@ -138,6 +144,8 @@ func (p *Policy) compile() (err error) {
 		at("scripts", d.Scripts.compile()),
 		block("mcp_trust", &d.MCPTrust, (*trustPolicy).compile),
 		at("tools", d.Tools.compile()),
+		d.compileBudgets(),
+		block("result", &d.Result, (*resultSection).compile),
 	); err != nil {
 		return err
 	}
@@ -162,6 +170,8 @@ func (p *Policy) compile() (err error) {
 	p.afterTools = tidy.Set(p.afterTools)
 	p.defaultReason = Reason("default_" + d.DefaultVerdict)
 	p.toolPatterns = d.Tools.patterns()
+	p.hasResults = d.hasResultSections()
+	p.showsArgs = d.Tools.showsArgs()
 	p.usesContext = d.wantsEnvelope()
 	p.usesHints = d.wantsHints()
 	p.digest, err = d.digest()

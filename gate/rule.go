@@ -60,6 +60,10 @@ type rule struct {
 	RateLimit *Limit `yaml:"rate_limit,omitempty" json:",omitzero"`
 	// DestructiveBudget bounds how often its destructive calls are made.
 	DestructiveBudget *Limit `yaml:"destructive_budget,omitempty" json:",omitzero"`
+	// Spend charges the calls that are admitted to budgets.
+	Spend []spending `yaml:"spend,omitempty" json:",omitempty"`
+	// Result applies to what the tool returns.
+	Result *resultSection `yaml:"result,omitempty" json:",omitzero"`
 
 	source, order int      // its place in the file, and among the sorted rules
 	reasons       []Reason // ReasonCodes, or the one made from the name
@@ -94,6 +98,8 @@ func (r *rule) Decoded(source int) error {
 		block("require_scenario", &r.RequireScenario, (*ScenarioRef).compile),
 		block("rate_limit", &r.RateLimit, (*Limit).compileRate),
 		block("destructive_budget", &r.DestructiveBudget, (*Limit).compileBudget),
+		at("spend", compileSpendings(r.Spend)),
+		block("result", &r.Result, (*resultSection).compile),
 	)
 	r.reasons = r.ReasonCodes
 	if r.reasons == nil {

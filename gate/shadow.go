@@ -58,7 +58,7 @@ func (s *shadows) of(r *rule) *rule {
 		lists = append(lists, s.policy.byTool[r.Match.ToolNames[0]])
 	}
 	// A tied rule still adds its constraints and limits, so only a bare one is lost to a stricter effect.
-	bare := !r.hasNeeds && r.Agent == nil && !r.wantsEnvelope() &&
+	bare := !r.hasNeeds && r.Spend == nil && r.Result == nil && r.Agent == nil && !r.wantsEnvelope() &&
 		r.Endpoint == nil && r.Dataflow == nil && r.FreezeWindow == nil && r.Sandbox == nil && r.RequireScenario == nil
 	for _, rivals := range lists {
 		for _, rival := range rivals[:min(len(rivals), maxRivals)] {

@@ -23,6 +23,10 @@ type toolEntry struct {
 	RiskClass intent.RiskClass `yaml:"risk_class,omitempty" json:",omitempty"`
 	// Targets say which arguments name the things that the tool touches.
 	Targets []targetSource `yaml:"targets,omitempty" json:",omitempty"`
+	// Show lists JSON Pointers to the arguments that the call log keeps in the clear.
+	Show []string `yaml:"show,omitempty" json:",omitempty"`
+	// Result applies to what the tool returns, whatever admitted the call.
+	Result *resultSection `yaml:"result,omitempty" json:",omitzero"`
 }
 
 type targetSource struct {
@@ -45,6 +49,9 @@ func (t *toolTable) compile() error {
 		name, entry := tidy.Lower(key), (*t)[key]
 		if _, twice := table[name]; twice || name == "" {
 			return at(key, errors.New("each tool needs one name of its own, whatever the letter case"))
+		}
+		if err := entry.compileOutput(); err != nil {
+			return at(key, err)
 		}
 		entry.RiskClass = tidy.Lower(entry.RiskClass)
 		for i := range entry.Targets {

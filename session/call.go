@@ -6,6 +6,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -46,6 +48,11 @@ type Call struct {
 	Server string `json:"server,omitempty"`
 	// Messages are what the caller was told.
 	Messages []string `json:"messages,omitempty"`
+	// Shown holds, by pointer, the arguments that the policy keeps in the clear.
+	Shown map[string]string `json:"shown,omitempty"`
+	// ResultUnchecked says that the policy has rules on every result, and that this
+	// call was made where they could not be applied.
+	ResultUnchecked bool `json:"result_unchecked,omitzero"`
 	// ApprovedBy names the people who approved the call.
 	ApprovedBy []string `json:"approved_by,omitempty"`
 	// DeniedBy names the person who denied it.
@@ -103,6 +110,8 @@ type Raw struct {
 	Refusals []gate.Reason `json:"refusals,omitempty"`
 	// ApprovableRefusals are those for which it wanted a person's approval.
 	ApprovableRefusals []gate.Reason `json:"approvable_refusals,omitempty"`
+	// ResultUnseen says that the call was made where no rule on its result could be applied.
+	ResultUnseen bool `json:"result_unseen,omitzero"`
 	// Envelope is the context evidence that the host bound to the call.
 	Envelope *contextspec.Envelope `json:"envelope,omitzero"`
 }
@@ -152,10 +161,23 @@ func (c *Call) encodeContext(w *rfc8785.Writer) {
 	w.OptString("identity", validText(c.Identity))
 	w.OptString("server", validText(c.Server))
 	encodeTexts(w, "messages", c.Messages)
+	encodeShown(w, c.Shown)
+	w.OptBool("result_unchecked", c.ResultUnchecked)
 	encodeTexts(w, "approved_by", c.ApprovedBy)
 	w.OptString("denied_by", validText(c.DeniedBy))
 	w.OptString("edited_by", validText(c.EditedBy))
 	relcodec.Write(w, c.Relationship)
+}
+
+func encodeShown(w *rfc8785.Writer, shown map[string]string) {
+	if len(shown) == 0 {
+		return
+	}
+	w.Object("shown")
+	for _, pointer := range slices.Sorted(maps.Keys(shown)) {
+		w.String(validText(pointer), validText(shown[pointer]))
+	}
+	w.EndObject()
 }
 
 func encodeTexts(w *rfc8785.Writer, name string, texts []string) {

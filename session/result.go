@@ -41,6 +41,15 @@ type Result struct {
 	Digest canon.Digest `json:"digest"`
 	// NotJSON says that the output was empty or not strict JSON, and that Digest is of its bytes.
 	NotJSON bool `json:"not_json,omitzero"`
+	// RedactedDigest is Digest for what the model got, if the policy's rules on
+	// results applied and did not withhold it.
+	RedactedDigest canon.Digest `json:"redacted_digest,omitempty"`
+	// Redactions counts what they took out of the output and of the tool's error.
+	Redactions int `json:"redactions,omitzero"`
+	// Withheld says that they kept the output from the model.
+	Withheld bool `json:"withheld,omitzero"`
+	// Shadow says that those three tell only what would have been.
+	Shadow bool `json:"shadow,omitzero"`
 	// LogID names the log that holds the call. Empty means the log that holds the result.
 	LogID string `json:"log_id,omitempty"`
 	// EventID is that of the call's trace. If it is set, the result ends no other call.
@@ -71,6 +80,9 @@ func (r *Result) check() error {
 	if r.Call < 1 || !r.Digest.Valid() {
 		return errors.New("a result needs its call's number and a digest")
 	}
+	if r.Redactions < 0 || r.RedactedDigest != "" && !r.RedactedDigest.Valid() {
+		return errors.New("a redacted result needs a digest, and a count that is not negative")
+	}
 	if len(r.LogID) > maxIDBytes || len(r.EventID) > maxIDBytes {
 		return fmt.Errorf("a result's log id and event id may have up to %d bytes", maxIDBytes)
 	}
@@ -87,6 +99,12 @@ func (r *Result) encode(w *rfc8785.Writer) error {
 	w.Time("ended_at", r.EndedAt)
 	w.String("digest", string(r.Digest))
 	w.OptBool("not_json", r.NotJSON)
+	w.OptString("redacted_digest", string(r.RedactedDigest))
+	if r.Redactions > 0 {
+		w.Int("redactions", int64(r.Redactions))
+	}
+	w.OptBool("withheld", r.Withheld)
+	w.OptBool("shadow", r.Shadow)
 	w.OptString("log_id", r.LogID)
 	w.OptString("event_id", r.EventID)
 	w.EndObject()

@@ -35,7 +35,7 @@ func (jd *Judge) Commit(ctx context.Context, a *Arrival, j Judgement, people Peo
 	case counters != nil:
 		j = j.withCounts(counters)
 	}
-	return j, receipt, false
+	return j.withCharges(receipt.Charges), receipt, false
 }
 
 func (j *Judgement) claim(a *Arrival, people People) ledger.Claim {
@@ -51,6 +51,7 @@ func (j *Judgement) claim(a *Arrival, people People) ledger.Claim {
 	}
 	claim.Tools, _ = j.Policy.Remember(nil, j.Claimed)
 	claim.Read = j.history
+	claim.Charges = j.charges
 	claim.RunsAnyway = j.Shadow
 	if claim.Tools != nil || claim.Read != nil {
 		claim.Session = ledger.SessionOf(j.Claimed)
@@ -73,6 +74,8 @@ func checkOf(claim ledger.Claim) gate.Check {
 	switch {
 	case claim.Counters != nil:
 		return gate.CheckLimit
+	case claim.Charges != nil:
+		return gate.CheckBudget
 	case claim.Tokens != nil:
 		return gate.CheckApproval
 	}

@@ -19,6 +19,7 @@ func (jd *Judge) Evaluate(ctx context.Context, p *gate.Policy, a *Arrival) Judge
 	j := Judgement{Policy: p, now: jd.Now(), Shadow: jd.Shadow}
 	j.facts = gate.Facts{
 		Now:          a.Options.At,
+		Server:       a.Options.ServerName(),
 		Inventory:    jd.Inventory,
 		Capabilities: a.Options.Capabilities,
 		Hints:        a.Options.Hints,
@@ -65,7 +66,9 @@ func (jd *Judge) Evaluate(ctx context.Context, p *gate.Policy, a *Arrival) Judge
 	}
 	j.script = jd.findApprovedScript(&j)
 	if j.script.approved() {
+		needs := j.Outcome.Needs
 		j.Outcome = gate.PreApproved(j.Claimed)
+		j.Outcome.Needs = gate.Needs{Spends: needs.Spends, Results: needs.Results}
 		j.Bound = j.Claimed
 	} else {
 		j.Bound, err = j.Policy.Bind(j.Claimed, j.facts)
@@ -81,6 +84,12 @@ func (jd *Judge) Evaluate(ctx context.Context, p *gate.Policy, a *Arrival) Judge
 	}
 	for _, check := range a.Options.Checks {
 		j = j.withRefusal(check(j.Claimed))
+	}
+	if j.Outcome.Needs.Results != nil {
+		j = j.withResultCheckable(a)
+	}
+	if j.Outcome.Needs.Spends != nil {
+		j = jd.withBudgetsPreviewed(ctx, a, j)
 	}
 	j.ByPolicy = j.stage()
 	j.unapproved = j.ByPolicy
@@ -125,7 +134,7 @@ type scriptApproval struct {
 func (s scriptApproval) approved() bool { return s.reason == gate.ReasonApprovedScriptMatch }
 
 // findApprovedScript looks for an approval that was given in advance. That lifts
-// what the rules say, but no stop, no freeze and no distrust of a server.
+// what the rules say, but no stop, no freeze, no budget and no distrust of a server.
 func (jd *Judge) findApprovedScript(j *Judgement) scriptApproval {
 	if jd.Scripts.Empty() || j.Policy.UsesContextEvidence() {
 		return scriptApproval{}
@@ -138,7 +147,7 @@ func (jd *Judge) findApprovedScript(j *Judgement) scriptApproval {
 		return scriptApproval{reason: gate.ReasonApprovedScriptNotFound}
 	}
 	distrusted := j.Outcome.Trust != nil && j.Outcome.Trust.Enforced
-	if j.stopped || j.Outcome.Frozen || distrusted {
+	if j.stopped || j.Outcome.Frozen || distrusted || j.Outcome.Has(gate.ReasonBudgetAmountInvalid) {
 		return scriptApproval{}
 	}
 	return scriptApproval{patternID: id, reason: gate.ReasonApprovedScriptMatch}

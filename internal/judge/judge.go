@@ -16,6 +16,7 @@ import (
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/filecache"
 	"github.com/toolgate/toolgate/internal/ledger"
+	"github.com/toolgate/toolgate/internal/results"
 	"github.com/toolgate/toolgate/sign"
 )
 
@@ -85,6 +86,12 @@ type Options struct {
 	ApprovalRef      string
 	CredentialRef    string
 	CredentialScopes []string
+
+	// Output and Form say whether the Guard will see the result, and how it is wrapped.
+	Output Output
+	Form   results.Form
+	// AlreadySpent says that an earlier arrival of this very call was charged to its budgets.
+	AlreadySpent bool
 
 	Simulate      bool
 	CorrelationID string

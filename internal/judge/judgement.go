@@ -41,6 +41,7 @@ type Judgement struct {
 	now          time.Time
 	relationship *relationship.Envelope // the intent's own
 	raw          *session.Raw           // set under raw capture
+	charges      []ledger.Charge
 	facts        gate.Facts
 	history      *ledger.History // set if a rule asked for it
 	cause        string          // Unreadable, as the evidence gives it
@@ -146,6 +147,7 @@ func (j *Judgement) CallDigest(a *Arrival) canon.Digest {
 	if a.Options.Server != nil {
 		text = fmt.Appendf(text, ":%q", *a.Options.Server)
 	}
+	text = j.appendExcesses(text)
 	if a.Bare {
 		return canon.Sum(text)
 	}

@@ -27,6 +27,10 @@ func (j *Judgement) Record(a *Arrival, signed []byte) session.Call {
 		Relationship: relationship.Normalize(j.relationship),
 		Raw:          j.raw,
 	}
+	c.ResultUnchecked = j.Outcome.Needs.Results != nil && !a.isCheckable() && (runs || c.LeftToHost)
+	if j.Unreadable == nil {
+		c.Shown = j.Policy.Shown(j.Claimed)
+	}
 	if j.approval.granted {
 		c.ApprovedBy = tidy.Set(j.Approvers())
 	}
@@ -35,6 +39,7 @@ func (j *Judgement) Record(a *Arrival, signed []byte) session.Call {
 	}
 	if c.Raw != nil {
 		c.Raw.At = j.facts.Now
+		c.Raw.ResultUnseen = !a.isCheckable()
 	}
 	return c
 }

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/toolgate/toolgate/internal/results"
 	"github.com/toolgate/toolgate/internal/statekey"
 	"github.com/toolgate/toolgate/session"
 	"github.com/toolgate/toolgate/store"
@@ -36,6 +37,11 @@ type OpenCall struct {
 	Args []byte `json:"args"`
 	// Receipt is what the call has taken.
 	Receipt Receipt `json:"receipt"`
+	// Rules apply to its result, which comes in this Form. Shadow says that they
+	// only tell the log what they would do.
+	Rules  *results.Rules `json:"rules,omitzero"`
+	Form   results.Form   `json:"form,omitempty"`
+	Shadow bool           `json:"shadow,omitzero"`
 	// LogID and Number say where its decision was recorded, if it was.
 	LogID  string `json:"log_id,omitempty"`
 	Number int64  `json:"number,omitzero"`

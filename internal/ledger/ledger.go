@@ -1,5 +1,5 @@
 // Package ledger keeps what calls change in a Guard's store: the counters of
-// limits, spent tokens, and the history of sessions.
+// limits, the sums of budgets, spent tokens, and the history of sessions.
 //
 // A call is judged on what [Ledger.History] and [Ledger.Spent] say, and they
 // change nothing. Then [Ledger.Commit] takes all that the call needs in one
@@ -30,6 +30,8 @@ type Ledger struct {
 type Claim struct {
 	// Counters are charged where they have room.
 	Counters []Counter
+	// Charges are paid if all fit. One that does not is to tokens and tools as an exceeded counter is.
+	Charges []Charge
 	// Tokens are spent, unless a counter is exceeded.
 	Tokens []Token
 
@@ -48,6 +50,9 @@ type Receipt struct {
 	// Counters and Tokens are keys of the store.
 	Counters []string `json:"counters,omitempty"`
 	Tokens   []string `json:"tokens,omitempty"`
+	// Payments are what it has added to budgets, and Charges how the commit found those.
+	Payments []Payment `json:"payments,omitempty"`
+	Charges  []Charge  `json:"-"`
 	// Tools are those that are unsettled in Session on this call's account.
 	Session Session  `json:"session,omitempty"`
 	Tools   []string `json:"tools,omitempty"`
@@ -57,7 +62,7 @@ type Receipt struct {
 // stand. If one of them is exceeded, the call is counted and takes nothing else.
 // An empty claim touches no store.
 func (l Ledger) Commit(ctx context.Context, c Claim) (Receipt, []Counter, error) {
-	if len(c.Counters) == 0 && len(c.Tokens) == 0 && len(c.Tools) == 0 {
+	if len(c.Counters) == 0 && len(c.Charges) == 0 && len(c.Tokens) == 0 && len(c.Tools) == 0 {
 		return Receipt{}, nil, nil
 	}
 	var receipt Receipt
@@ -76,6 +81,9 @@ func (c Claim) usesHistory() bool { return c.Read != nil || len(c.Tools) > 0 }
 
 func (c Claim) keys() []string {
 	keys := counterKeys(c.Counters)
+	for _, charge := range c.Charges {
+		keys = append(keys, charge.key)
+	}
 	for _, token := range c.Tokens {
 		keys = append(keys, spentKey(token.ID))
 	}
@@ -105,6 +113,13 @@ func (c Claim) take(tx *store.Tx) (receipt Receipt, counters []Counter, err erro
 		return Receipt{}, nil, err
 	}
 	fits := !Exceeded(counters)
+	if len(c.Charges) > 0 && (fits || c.RunsAnyway) {
+		receipt.Charges, receipt.Payments, err = c.payCharges(tx)
+		if err != nil {
+			return Receipt{}, nil, err
+		}
+		fits = fits && !slices.ContainsFunc(receipt.Charges, Charge.Overdraws)
+	}
 	if fits {
 		receipt.Tokens = spend(tx, c.Tokens)
 	}
@@ -143,6 +158,9 @@ func (r Receipt) keys(ending session.Ending) []string {
 	var keys []string
 	if ending == session.Skipped {
 		keys = slices.Concat(r.Counters, r.Tokens)
+		for _, payment := range r.Payments {
+			keys = append(keys, payment.Key)
+		}
 	}
 	if r.changesHistory(ending) {
 		keys = append(keys, r.Session.keys()...)
@@ -159,7 +177,7 @@ func (r Receipt) settle(tx *store.Tx, ending session.Ending) error {
 		for _, key := range r.Tokens {
 			tx.Delete(key)
 		}
-		if err := refund(tx, r.Counters); err != nil {
+		if err := errors.Join(refund(tx, r.Counters), repay(tx, r.Payments)); err != nil {
 			return err
 		}
 	}

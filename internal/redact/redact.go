@@ -5,6 +5,7 @@ package redact
 import (
 	"bytes"
 	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"regexp"
@@ -64,8 +65,21 @@ func Compile(rules Rules) (*Redactor, error) {
 	return r, nil
 }
 
-// Rules returns what r was compiled from.
-func (r *Redactor) Rules() Rules { return r.rules }
+// MarshalJSON writes the rules that r was compiled from.
+func (r *Redactor) MarshalJSON() ([]byte, error) { return json.Marshal(r.rules) }
+
+// UnmarshalJSON compiles what MarshalJSON wrote.
+func (r *Redactor) UnmarshalJSON(data []byte) error {
+	var rules Rules
+	if err := json.Unmarshal(data, &rules); err != nil {
+		return err
+	}
+	compiled, err := Compile(rules)
+	if err == nil {
+		*r = *compiled
+	}
+	return err
+}
 
 // Join returns a redactor that takes out what either does. Either may be nil.
 func Join(a, b *Redactor) *Redactor {
@@ -118,9 +132,11 @@ func (r *Redactor) Text(text []byte) ([]byte, int) {
 	return splice(text, edits), len(edits)
 }
 
-// Secrets returns text without the secrets that [Rules.Secrets] names.
+// Secrets returns JSON or plain text without the secrets that [Rules.Secrets] names.
 func Secrets(text []byte) []byte {
-	return splice(text, merge(appendSecrets(nil, text)))
+	r := Redactor{rules: Rules{Secrets: true}}
+	redacted, _, _ := r.Result(text) // only keys and pointers can fail
+	return redacted
 }
 
 func (r *Redactor) findSecrets(edits []edit, text []byte) []edit {

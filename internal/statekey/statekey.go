@@ -24,6 +24,9 @@ const (
 	Session = "guard/v2/session/"
 	// Permit is followed by a detached permit's id. Its value is a JSON object.
 	Permit = "guard/v2/permit/"
+	// Budget is followed by shared/ or session/HASH/, and a hash of a budget's name,
+	// account and window. Its value is a JSON object with the sum.
+	Budget = "guard/v2/budget/"
 	// KillSwitch is the whole key of a kill switch's state, as JSON.
 	KillSwitch = "guard/v1/kill-switch"
 )
