@@ -8,7 +8,8 @@
 // *testing.T, and runs its cases as subtests:
 //
 //   - [Adapter]: a framework's integration with a Guard.
-//   - [Policy]: a policy file, against a table of calls.
+//   - [Policy]: a policy file, against a table of calls. [PolicyTest] takes a
+//     parsed policy and Guard options, and also plays test files.
 //   - [Reader]: a downstream reader, against the additions that v1 allows.
 //   - [PackSpec]: a program that verifies, builds or compares packs.
 //   - [Store], [ToolRuntime], [EvidenceProvider]: backends.

@@ -14,6 +14,7 @@ import (
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/policytest"
 )
 
 // A PolicyCase is a call, and what a policy must say of it.
@@ -39,9 +40,30 @@ type PolicyCase struct {
 // One Guard judges them in order, so limits and after_tools count the earlier
 // ones. No tool runs. On every machine the identity is "agent", the workspace
 // /workspace and the home folder /home/agent, and the clock stands still.
+//
+// For a policy with expressions, or a Guard with options, use [PolicyTest].
 func Policy(t *testing.T, path string, cases ...PolicyCase) {
 	t.Helper()
-	faults, err := judgeTable(t.Context(), path, cases)
+	policy, err := gate.LoadPolicy(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	PolicyTest{Policy: policy}.Cases(t, cases...)
+}
+
+// A PolicyTest checks a parsed policy, under a Guard with the host's options.
+type PolicyTest struct {
+	// Policy is what is tested. Package gate/cel loads one that has expressions.
+	Policy *gate.Policy
+	// Options are the Guard's. The workspace is /workspace and the home folder
+	// /home/agent, unless they are given.
+	Options toolgate.Options
+}
+
+// Cases checks a table of calls, as [Policy] does.
+func (p PolicyTest) Cases(t *testing.T, cases ...PolicyCase) {
+	t.Helper()
+	faults, err := p.judgeTable(t.Context(), cases)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -56,16 +78,16 @@ func Policy(t *testing.T, path string, cases ...PolicyCase) {
 }
 
 // judgeTable judges every case, so that running one subtest gives what running all does.
-func judgeTable(ctx context.Context, path string, cases []PolicyCase) (faults []error, err error) {
+func (p PolicyTest) judgeTable(ctx context.Context, cases []PolicyCase) (faults []error, err error) {
 	if len(cases) == 0 {
 		return nil, errors.New("conformance: the table has no cases")
 	}
-	policy, err := gate.LoadPolicy(path)
-	if err != nil {
-		return nil, err
+	opts := policytest.Portable(p.Options)
+	if opts.Now == nil {
+		now := time.Now()
+		opts.Now = func() time.Time { return now }
 	}
-	now := time.Now()
-	guard, err := toolgate.New(policy, toolgate.Options{Workspace: "/workspace", Home: "/home/agent", Now: func() time.Time { return now }})
+	guard, err := toolgate.New(p.Policy, opts)
 	if err != nil {
 		return nil, err
 	}

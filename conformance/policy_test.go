@@ -20,6 +20,7 @@ func TestPolicyTable(t *testing.T) {
 }
 
 func TestPolicyFindsFlaws(t *testing.T) {
+	test := PolicyTest{Policy: must(gate.LoadPolicy("testdata/policy.yaml"))}
 	for want, c := range map[string]PolicyCase{
 		"endpoint_path_not_allowlisted": {Tool: "write_file", Args: `{"path":"~/a"}`, Want: gate.Allow},
 		"matched rules: none":           {Tool: "other"},
@@ -28,8 +29,21 @@ func TestPolicyFindsFlaws(t *testing.T) {
 		"absent.json":                   {IntentFile: "absent.json", Want: gate.Block},
 		"not both":                      {IntentFile: "absent.json", Tool: "other", Want: gate.Block},
 	} {
-		wantText(t, must(judgeTable(t.Context(), "testdata/policy.yaml", []PolicyCase{c}))[0], want)
+		wantText(t, must(test.judgeTable(t.Context(), []PolicyCase{c}))[0], want)
 	}
-	wantText(t, errorOf(judgeTable(t.Context(), "testdata/policy.yaml", nil)), "no cases")
-	wantText(t, errorOf(judgeTable(t.Context(), "absent.yaml", make([]PolicyCase, 1))), "absent.yaml")
+	wantText(t, errorOf(test.judgeTable(t.Context(), nil)), "no cases")
+	wantText(t, errorOf(PolicyTest{}.judgeTable(t.Context(), make([]PolicyCase, 1))), "policy")
+}
+
+func TestPolicyTestTakesOptions(t *testing.T) {
+	test := PolicyTest{Policy: must(gate.LoadPolicy("testdata/policy.yaml")), Options: toolgate.Options{Identity: "clerk"}}
+	test.Cases(t, PolicyCase{Tool: "refund", Want: gate.Allow})
+
+	path := filepath.Join(t.TempDir(), "calls.yaml")
+	wantNone(t, os.WriteFile(path, []byte("- {tool: refund, want: allow}\n- {tool: refund, want: block}\n"), 0o600))
+	test.Files(t, path, path) // each starts afresh
+
+	test.Options.Identity = "guest"
+	wantText(t, test.playFile(t.Context(), path), "calls.yaml:1: refund\n\twant allow, got block")
+	wantText(t, test.playFile(t.Context(), "absent.yaml"), "absent.yaml")
 }

@@ -8,6 +8,8 @@ import (
 	"crypto"
 	"flag"
 	"fmt"
+	"os/user"
+	"path/filepath"
 
 	"github.com/toolgate/toolgate/mcpgate/proxy"
 	"github.com/toolgate/toolgate/sign"
@@ -61,4 +63,24 @@ func (s *Store) Open(ctx context.Context) (store.Store, error) {
 		url = home.StoreURL()
 	}
 	return storeurl.Open(ctx, url, store.Options{})
+}
+
+// DeclareName declares --as, the name that a record gives for who acted. It is
+// the user's login name unless given.
+func DeclareName(flags *flag.FlagSet, name *string) {
+	login := "local-user"
+	current, err := user.Current()
+	if err == nil && current.Username != "" {
+		login = current.Username
+	}
+	flags.StringVar(name, "as", login, "your `name`, for the record")
+}
+
+// EvidenceDir returns the folder of evidence in the configuration folder.
+func EvidenceDir() (string, error) {
+	home, err := proxy.UserHome()
+	if err != nil {
+		return "", fmt.Errorf("%w; give --evidence", err)
+	}
+	return filepath.Join(string(home), "evidence"), nil
 }
