@@ -5,11 +5,11 @@ import (
 	"context"
 	"errors"
 	"flag"
-	"strings"
 	"time"
 
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/cli/stopcmd"
 	"github.com/toolgate/toolgate/internal/stops"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
@@ -42,48 +42,11 @@ func expiryFlag(flags *flag.FlagSet, stop *gate.Stop) {
 	})
 }
 
-// errBlankSelector keeps a shell variable that is not set from widening a stop.
-var errBlankSelector = errors.New("a selector must not be blank")
-
-func selectorFlag(flags *flag.FlagSet, value *string, name, usage string) {
-	flags.Func(name, usage, func(text string) error {
-		if *value != "" {
-			return errors.New("a stop takes one; add another stop for the second")
-		}
-		*value = tidy.Trim(text)
-		if *value == "" {
-			return errBlankSelector
-		}
-		return nil
-	})
-}
-
-func foldersFlag(flags *flag.FlagSet, folders *[]string, name, usage string) {
-	flags.Func(name, usage+", separated by commas", func(text string) error {
-		given := tidy.CSV(text)
-		if len(given) == 0 {
-			return errBlankSelector
-		}
-		if strings.Contains(text, "{") {
-			given = []string{tidy.Trim(text)} // the commas belong to the braces
-		}
-		*folders = append(*folders, given...)
-		return nil
-	})
-}
-
 func killSwitchAdd(flags *flag.FlagSet) cli.Action {
 	var stop gate.Stop
 	state := stopFlags(flags, &stop)
 	expiryFlag(flags, &stop)
-	selectorFlag(flags, &stop.AgentID, "agent-id", "stop the agent with this `id`")
-	selectorFlag(flags, &stop.Identity, "identity", "stop the caller with this `name`")
-	selectorFlag(flags, &stop.ToolName, "tool-name", "stop the tool with this `name` or pattern")
-	selectorFlag(flags, &stop.Environment, "environment", "stop calls in the environment with this `name`, or in none")
-	selectorFlag(flags, (*string)(&stop.TargetKind), "target-kind", "stop calls with a target of this `kind`")
-	selectorFlag(flags, &stop.TargetValue, "target-value", "stop calls with this `target`")
-	foldersFlag(flags, &stop.PathPrefixes, "path-prefixes", "stop calls with a path in these `folders`")
-	foldersFlag(flags, &stop.WorkspacePrefixes, "workspace-prefixes", "stop calls whose workspace is in these `folders`")
+	stopcmd.DeclareSelectors(flags, &stop, "tool-name")
 	return func(inv *cli.Invocation) (cli.Report, error) {
 		if err := cli.Require(flags, "state"); err != nil {
 			return cli.Report{}, err
@@ -142,12 +105,7 @@ func changeStop(flags *flag.FlagSet, given *gate.Stop, change func(*gate.Stop)) 
 func stopsReport(inv *cli.Invocation, state string, entries ...gate.Stop) cli.Report {
 	var text cli.Page
 	text.Line("%s: %s", inv.Command, state)
-	for _, stop := range entries {
-		text.Line("%s", stops.Describe(stop, time.Now()))
-	}
-	if len(entries) == 0 {
-		text.Line("no stops")
-	}
+	stopcmd.List(&text, entries)
 	fields := struct {
 		State   string      `json:"state_path"`
 		Entries []gate.Stop `json:"entries"`

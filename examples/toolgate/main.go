@@ -32,6 +32,7 @@ func commands() []cli.Command {
 		policyCommands(),
 		testCommands(),
 		approvalCommands(),
+		stopCommands(),
 		[]cli.Command{cli.Version()},
 	)
 }

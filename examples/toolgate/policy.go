@@ -42,13 +42,17 @@ func onProjectPolicy(cmd cli.Command) cli.Command {
 	return cmd
 }
 
+// onlyAllowRules is a warning of Gait's. A list of what is allowed is a sound
+// policy, and a default of allow has a warning of its own.
+const onlyAllowRules = "policy.no_non_allow_rules"
+
 func check(*flag.FlagSet) cli.Action {
 	return func(inv *cli.Invocation) (cli.Report, error) {
 		path, err := inv.Operand("", "policy file")
 		if err != nil {
 			return cli.Report{}, err
 		}
-		checked, err := policycmd.Check(loader(), path)
+		checked, err := policycmd.Check(loader(), path, onlyAllowRules)
 		if err != nil {
 			return cli.Report{}, err
 		}

@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"path/filepath"
+	"slices"
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
@@ -35,12 +36,14 @@ type Checked struct {
 	Summary  string      `json:"summary"`
 }
 
-// Check lints a policy. What warnings do to the exit code is left to the caller.
-func Check(loader policyfile.Loader, path string) (Checked, error) {
+// Check lints a policy, and leaves out the findings whose codes are in ignored.
+// What warnings do to the exit code is left to the caller.
+func Check(loader policyfile.Loader, path string, ignored ...string) (Checked, error) {
 	policy, lints, err := loader.Lint(path)
 	if err != nil {
 		return Checked{}, err
 	}
+	lints = slices.DeleteFunc(lints, func(lint gate.Lint) bool { return slices.Contains(ignored, string(lint.Code)) })
 	c := Checked{Path: path, Facts: FactsOf(policy), Findings: lints}
 	for _, lint := range lints {
 		if lint.Severity == gate.SeverityWarning {
