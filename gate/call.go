@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/condition"
 )
 
 // A call is one action of an intent, in one reading.
@@ -15,6 +16,7 @@ type call struct {
 
 	args      []byte               // the exact arguments, once a rule has asked for them
 	arguments map[string]*argument // by pointer
+	input     *condition.Input     // once an expression has asked for it
 }
 
 func (r *reading) call(action *intent.Action, step int) call {

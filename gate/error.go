@@ -1,9 +1,11 @@
 package gate
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 
+	"github.com/toolgate/toolgate/internal/condition"
 	"github.com/toolgate/toolgate/internal/yamldoc"
 )
 
@@ -27,7 +29,10 @@ func (e *PolicyError) Error() string {
 	if e.File != "" {
 		parts = append(parts, e.File)
 	}
-	if e.Line > 0 {
+	_, inExpression := errors.AsType[*condition.Error](e.Err)
+	if inExpression {
+		parts = append(parts, fmt.Sprintf("line %d, column %d", e.Line, e.Column))
+	} else if e.Line > 0 {
 		parts = append(parts, fmt.Sprintf("line %d", e.Line))
 	}
 	if e.Key != "" {

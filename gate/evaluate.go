@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/condition"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
@@ -44,6 +45,8 @@ func (p *Policy) Evaluate(in *intent.Normalized, facts Facts) (out Outcome) {
 	p.doc.MCPTrust.apply(facts.Trust, r.context.RiskClass, facts.Now, &out)
 
 	out.Needs.Scenarios = r.incomplete
+	out.Needs.Facts = r.wantsFacts
+	out.Needs.Calls = tidy.Set(r.wantsCalls)
 	out.gatherNeeds(out.Rules)
 	if out.Verdict != Block {
 		out.gatherNeeds(milderRules)
@@ -79,6 +82,11 @@ type reading struct {
 	disagrees     bool          // the second pass would answer some question otherwise
 	usedInventory bool          // the inventory knew a tool
 	incomplete    []ScenarioRef // those that a rule required in vain
+
+	wantsFacts    bool                   // an expression named facts, and Facts has none
+	wantsCalls    []string               // the tools whose past calls an expression needed in vain
+	wantsNoMore   bool                   // what later expressions lack may not be needed
+	stepAdditions []*condition.Additions // what a script has added to the session after each step
 }
 
 // readings spares each evaluation its one large allocation.

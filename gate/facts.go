@@ -1,6 +1,7 @@
 package gate
 
 import (
+	"encoding/json"
 	"errors"
 	"time"
 
@@ -32,6 +33,14 @@ type Facts struct {
 	// are not known to have ended well: they failed, still run, or were left to a
 	// user. An after_tools that only they fit may tighten a verdict, but never loosen it.
 	Unsettled []string
+	// Host is the JSON object that expressions see as facts. With any other value,
+	// facts is an error.
+	Host json.RawMessage
+	// Labels are those of the intent's session.
+	Labels []string
+	// Calls holds the session's admitted calls, oldest first, by their key under
+	// tools in lower case. The history of a tool that is absent is unknown.
+	Calls map[string][]PastCall
 	// Completed are the scenarios that the intent's run has completed.
 	Completed []ScenarioRef
 	// Mapping is set when the intent was built from a bare call with [Policy.Map].

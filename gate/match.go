@@ -6,8 +6,10 @@ import (
 	"strings"
 
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/condition"
 	"github.com/toolgate/toolgate/internal/kleene"
 	"github.com/toolgate/toolgate/internal/tidy"
+	"github.com/toolgate/toolgate/internal/yamldoc"
 )
 
 // A match says which calls a rule is for. Every key that is set must hold, and
@@ -23,6 +25,10 @@ type match struct {
 	AfterTools []string `yaml:"after_tools,omitempty" json:",omitempty"`
 	// Args tests the arguments, by JSON Pointer.
 	Args argMatch `yaml:"args,omitempty" json:",omitempty"`
+	// Labels lists labels, all of which the session has.
+	Labels []string `yaml:"labels,omitempty" json:",omitempty"`
+	// When is a CEL expression that is true of the call.
+	When *yamldoc.Code `yaml:"when,omitempty" json:",omitzero"`
 	// RiskClasses lists risk classes.
 	RiskClasses []intent.RiskClass `yaml:"risk_classes,omitempty"`
 	// Identities lists callers.
@@ -50,6 +56,7 @@ type match struct {
 	values           *valueList
 	resolvedPrefixes []string
 	argTests         []*argTest
+	when             condition.Program
 }
 
 func (m *match) compile() error {
@@ -57,7 +64,7 @@ func (m *match) compile() error {
 		m.ToolNames = append(m.ToolNames, m.ToolName)
 		m.ToolName = ""
 	}
-	lowerSets(&m.ToolNames, &m.ToolPatterns, &m.AfterTools, &m.SkillPublishers, &m.SkillSources, &m.Capabilities)
+	lowerSets(&m.ToolNames, &m.ToolPatterns, &m.AfterTools, &m.Labels, &m.SkillPublishers, &m.SkillSources, &m.Capabilities)
 	trimSets(&m.Identities, &m.WorkspacePrefixes)
 	m.RiskClasses = tidy.LowerSet(m.RiskClasses)
 	m.ProvenanceSources = tidy.LowerSet(m.ProvenanceSources)
@@ -112,6 +119,14 @@ func (m *match) test(c *call) (kleene.Truth, []Finding) {
 			unknowns = append(unknowns, incomparableArgument(pointer))
 		}
 	}
+	if m.when != nil {
+		switch m.whenHolds(c) {
+		case kleene.False:
+			return kleene.False, nil
+		case kleene.Unknown:
+			unknowns = append(unknowns, unknownCondition(*m.When))
+		}
+	}
 	if unknowns != nil {
 		return kleene.Unknown, unknowns
 	}
@@ -124,6 +139,9 @@ func (m *match) holds(c *call) bool {
 		return false
 	}
 	if lacks(m.RiskClasses, c.context.RiskClass) {
+		return false
+	}
+	if m.Labels != nil && !hasAll(c.labels(), m.Labels) {
 		return false
 	}
 	if m.WorkspacePrefixes != nil && !m.holdsWorkspace(c) {

@@ -40,6 +40,11 @@ type Needs struct {
 
 	// Scenarios are those that blocked the call by not being in Facts.Completed.
 	Scenarios []ScenarioRef
+	// Facts is set when an expression named facts, and Facts.Host is nil. Calls
+	// names the tools that an expression needed, and that Facts.Calls lacks. Give
+	// them and evaluate again, until nothing more is asked for.
+	Facts bool
+	Calls []string
 
 	receiptRules []*rule
 }

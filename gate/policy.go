@@ -31,6 +31,9 @@ type Policy struct {
 	anyTool       []*rule            // the rules that must be tried on every tool
 	toolPatterns  []string           // the keys of doc.Tools that are patterns, the most specific first
 	afterTools    []string           // every entry of any after_tools
+	engine        Engine
+	readsLabels   bool // in an expression
+	hasSession    bool // it uses labels or remember
 }
 
 // A document is a policy file.
@@ -66,9 +69,12 @@ type ParseOptions struct {
 	File string
 	// Limits bounds the policy's size, with its aliases expanded, and its nesting.
 	Limits canon.Limits
+	// Engine compiles expressions: give cel.Engine(). Without it they are refused.
+	Engine Engine
 }
 
 // ParsePolicy compiles a policy from YAML or JSON. Its error is a *[PolicyError].
+// For a policy with expressions, use package gate/cel.
 func ParsePolicy(data []byte) (*Policy, error) { return ParseOptions{}.Parse(data) }
 
 // LoadPolicy is [ParsePolicy] on a file, which its errors name.
@@ -82,7 +88,7 @@ func LoadPolicy(path string) (*Policy, error) {
 
 // Parse is [ParsePolicy] with these options.
 func (o ParseOptions) Parse(data []byte) (*Policy, error) {
-	p := &Policy{byTool: map[string][]*rule{}}
+	p := &Policy{byTool: map[string][]*rule{}, engine: o.Engine}
 	if yamldoc.DecodeLong(data, o.Limits, &p.doc, "rules", &p.doc.Rules) && p.compile() == nil {
 		return p, nil
 	}
@@ -98,6 +104,7 @@ func (o ParseOptions) Format(data []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
+	p.doc.Tools = p.doc.Tools.asSpelled()
 	text, err := source.Render(&p.doc)
 	if err != nil {
 		return nil, err
@@ -116,7 +123,7 @@ func (o ParseOptions) parse(data []byte) (*Policy, *yamldoc.Document, error) {
 	if err := findDraftKeys(source); err != nil {
 		return nil, nil, o.locate(source, err)
 	}
-	p := &Policy{byTool: map[string][]*rule{}}
+	p := &Policy{byTool: map[string][]*rule{}, engine: o.Engine}
 	if err := source.Decode(&p.doc); err != nil {
 		return nil, nil, o.locate(source, err)
 	}
@@ -152,6 +159,9 @@ func (p *Policy) compile() (err error) {
 	if i := slices.Index(d.Rules, nil); i >= 0 {
 		return at("rules", yamldoc.AtIndex(i, at("name", errRequired)))
 	}
+	if err := p.compileConditions(); err != nil {
+		return err
+	}
 	// Not a stable sort: the digest needs rules of one name in Gait's order, which is this one.
 	sort.Slice(d.Rules, func(i, j int) bool {
 		return cmp.Or(cmp.Compare(d.Rules[i].Priority, d.Rules[j].Priority), cmp.Compare(d.Rules[i].Name, d.Rules[j].Name)) < 0
@@ -174,6 +184,7 @@ func (p *Policy) compile() (err error) {
 	p.showsArgs = d.Tools.showsArgs()
 	p.usesContext = d.wantsEnvelope()
 	p.usesHints = d.wantsHints()
+	p.hasSession = p.usesSession()
 	p.digest, err = d.digest()
 	return err
 }

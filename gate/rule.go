@@ -25,6 +25,8 @@ type rule struct {
 	Match match `yaml:"match,omitempty"`
 	// Message is told to the model, the approver and the call log when the rule does not allow a call.
 	Message string `yaml:"message,omitempty" json:",omitempty"`
+	// Require lists what must be true of every call that matches.
+	Require []requirement `yaml:"require,omitempty" json:",omitempty"`
 	// ReasonCodes are reported in place of matched_rule_<name>.
 	ReasonCodes []Reason `yaml:"reason_codes,omitempty"`
 	// Violations are reported whenever the rule decides.

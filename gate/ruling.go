@@ -42,6 +42,9 @@ func (r *rule) judge(c *call) ruling {
 	for _, violation := range r.Violations {
 		result.add(Allow, Finding{Check: CheckRule, Violation: violation})
 	}
+	for i := range r.Require {
+		r.Require[i].judge(c, &result)
+	}
 	r.Dataflow.judge(c, &result)
 	r.Endpoint.judge(c, &result)
 	r.contextConstraint.judge(c, &result)

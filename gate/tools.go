@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/condition"
 	"github.com/toolgate/toolgate/internal/jsonptr"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/yamldoc"
@@ -27,6 +28,13 @@ type toolEntry struct {
 	Show []string `yaml:"show,omitempty" json:",omitempty"`
 	// Result applies to what the tool returns, whatever admitted the call.
 	Result *resultSection `yaml:"result,omitempty" json:",omitzero"`
+	// Remember keeps each call in its session, with these fields, from pointers below /args or /result.
+	Remember *map[string]string `yaml:"remember,omitempty" json:",omitzero"`
+	// Labels are added to the session when a call is admitted.
+	Labels []string `yaml:"labels,omitempty" json:",omitempty"`
+
+	spelling             string // of the key, if calls are remembered
+	fromArgs, fromResult condition.Pointers
 }
 
 type targetSource struct {
@@ -58,6 +66,9 @@ func (t *toolTable) compile() error {
 			if err := entry.Targets[i].compile(); err != nil {
 				return at(key, at("targets", yamldoc.AtIndex(i, err)))
 			}
+		}
+		if err := entry.compileMemory(key); err != nil {
+			return at(key, err)
 		}
 		table[name] = entry
 	}

@@ -26,6 +26,8 @@ type Error struct {
 	// Nearest is the valid key that is most like an unknown one.
 	Nearest string
 	Err     error
+
+	offset *int // of the place inside the value at Path
 }
 
 // Key returns the path as one string, such as rules[2].effect.
@@ -77,6 +79,7 @@ func fault(n *yaml.Node, format string, args ...any) *Error {
 type Document struct {
 	whole *yaml.Node // with the comments at its ends; nil for an empty file
 	root  *yaml.Node
+	text  []byte // of the whole file
 }
 
 // Parse reads a file that holds at most one document, in UTF-8 or UTF-16, and
@@ -130,6 +133,7 @@ func ParseAll(data []byte, limits canon.Limits) ([]*Document, error) {
 	}
 	var size int64
 	for _, doc := range docs {
+		doc.text = text
 		m := meter{limits: limits, anchors: map[*yaml.Node]extent{}}
 		e, err := m.measure(doc.root, 0)
 		if err != nil {
@@ -246,6 +250,9 @@ func (d *Document) Locate(err error) *Error {
 			break
 		}
 		n, e.Line, e.Column = next, mark.Line, mark.Column
+	}
+	if e.offset != nil {
+		e.Line, e.Column = d.placeWithin(resolve(n), *e.offset)
 	}
 	return e
 }

@@ -59,6 +59,9 @@ func encode(v reflect.Value, source *yaml.Node, orphans *[]string) *yaml.Node {
 	if literal, ok := v.Interface().(Literal); ok {
 		return literalNode([]byte(literal))
 	}
+	if code, ok := v.Interface().(Code); ok {
+		return code.node()
+	}
 	n := &yaml.Node{Kind: yaml.ScalarNode, Value: fmt.Sprint(v.Interface())}
 	if v.Kind() == reflect.String {
 		n.Tag = "!!str"

@@ -83,7 +83,7 @@ func load(text []byte, limits canon.Limits) (docs []*Document, _ error) {
 			shiftFirstLine(node, -len(start))
 		}
 		if len(node.Content) > 0 && !isNull(node.Content[0]) {
-			docs = append(docs, &Document{node, node.Content[0]})
+			docs = append(docs, &Document{whole: node, root: node.Content[0]})
 		}
 	}
 }

@@ -1,0 +1,68 @@
+package condition
+
+import (
+	"bytes"
+	"encoding/json"
+	"maps"
+	"slices"
+
+	"github.com/toolgate/toolgate/internal/jsonptr"
+)
+
+// maxField is the size of the largest value that is remembered.
+const maxField = 64 << 10
+
+// Additions are what an admitted call adds to its session.
+type Additions struct {
+	// Labels are sorted.
+	Labels []string
+	// Calls has one entry for each remember that covers the call, or a step of it.
+	Calls []NewCall
+}
+
+// A NewCall is a call that is to be remembered.
+type NewCall struct {
+	// Tool is the key under tools, in lower case.
+	Tool string
+	// Fields are those that the arguments gave.
+	Fields map[string]json.RawMessage
+	// FromResult finds the others.
+	FromResult Pointers
+}
+
+// Pointers say where in a JSON value each field is.
+type Pointers map[string]jsonptr.Pointer
+
+// Find returns the fields that doc has. A pointer with a * gives a list.
+func (p Pointers) Find(doc []byte) map[string]json.RawMessage {
+	if len(p) == 0 {
+		return nil
+	}
+	fields := make(map[string]json.RawMessage, len(p))
+	for name, pointer := range p {
+		fields[name] = find(pointer, doc)
+	}
+	maps.DeleteFunc(fields, func(_ string, value json.RawMessage) bool { return len(value) == 0 || len(value) > maxField })
+	return fields
+}
+
+func find(pointer jsonptr.Pointer, doc []byte) json.RawMessage {
+	var values [][]byte
+	size := 0
+	whole := true
+	pointer.Walk(doc, func(value []byte, state jsonptr.State) {
+		size += len(value)
+		if state != jsonptr.Found || size > maxField {
+			whole = false
+			return
+		}
+		values = append(values, value)
+	})
+	if !whole {
+		return nil
+	}
+	if slices.Contains(pointer, "*") {
+		return slices.Concat([]byte("["), bytes.Join(values, []byte(",")), []byte("]"))
+	}
+	return bytes.Clone(values[0])
+}
