@@ -13,6 +13,8 @@ import (
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/judge"
+	"github.com/toolgate/toolgate/internal/results"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
@@ -107,19 +109,33 @@ func (t *turn) judge(ctx context.Context, call openCall) (j judgement) {
 		c.sign(req)
 	}
 	tool := func(ctx context.Context, args json.RawMessage) (json.RawMessage, error) {
-		var err error
-		j.output, err = t.execute(ctx, call, args)
-		return json.RawMessage(jsonText(j.output)), err
+		output, err := t.execute(ctx, call, args)
+		return json.RawMessage(jsonText(output)), err
 	}
-	_, j.err = guard.Do(ctx, toolgate.Call{Tool: call.Tool.Name, Args: call.Tool.Args}, tool,
+	checked, err := guard.Do(ctx, toolgate.Call{Tool: call.Tool.Name, Args: call.Tool.Args}, tool,
 		toolgate.WithIdentity(string(t.node)), toolgate.WithSession(string(t.r.id)), toolgate.WithCorrelationID(string(call.Tool.ID)),
 		toolgate.WithIntent(describe),
 		toolgate.WithCheck(func(*intent.Normalized) *toolgate.Refusal { return objection }),
 		toolgate.WithApprover(replay(call.Answers)),
 		toolgate.WithCallID(string(call.Tool.ID)),
 		toolgate.OnDecision(j.note),
+		outputOf(call),
 	)
+	j.err = err
+	if checked != nil {
+		j.err = cmp.Or(err, json.Unmarshal(checked, &j.output))
+	}
 	return j
+}
+
+// outputOf tells the Guard that a tool gives text, which it never sees if the provider runs the tool.
+func outputOf(call openCall) toolgate.CallOption {
+	return judge.Option[toolgate.CallOption](func(o *judge.Options) {
+		o.Form = results.Text
+		if !call.Host {
+			o.Output = judge.OutputFixed
+		}
+	})
 }
 
 func (j *judgement) note(d *toolgate.Decision) {
@@ -132,7 +148,7 @@ func (j *judgement) note(d *toolgate.Decision) {
 		if f.Check == gate.CheckHost {
 			causes = append(causes, f.Detail)
 		} else if f.Rule != "" {
-			causes = append(causes, "policy rule "+f.Rule)
+			causes = append(causes, "policy rule "+f.Rule, f.Detail)
 		}
 	}
 	if needed := d.Outcome.Needs.Approvals; needed > 1 {

@@ -102,9 +102,6 @@ func (d *document) hasResultSections() bool {
 	return d.Result != nil || slices.ContainsFunc(d.Rules, func(r *rule) bool { return r.Result != nil })
 }
 
-// HasResultRules reports whether the policy has a result section anywhere.
-func (p *Policy) HasResultRules() bool { return p.hasResults }
-
 // resultRules joins the sections of the policy, of the call's tools and of the
 // matched rules. It returns nil if there are none.
 func (r *reading) resultRules(matched []MatchedRule) *results.Rules {

@@ -79,36 +79,24 @@ func (m *middleware) callTool(ctx context.Context, req *mcp.CallToolRequest) (mc
 	if err != nil {
 		return nil, &jsonrpc.Error{Code: jsonrpc.CodeInvalidParams, Message: err.Error()}
 	}
-	var result mcp.Result
-	own, err := m.gate.Do(ctx, call, func(ctx context.Context, allowed govern.Allowed) (_ json.RawMessage, err error) {
+	var ran run
+	reply, err := m.gate.Do(ctx, call, func(ctx context.Context, allowed govern.Allowed) (json.RawMessage, error) {
 		judged, err := withParams(req, allowed)
 		if err != nil {
 			return nil, err
 		}
-		got, err := m.next(ctx, methodCall, judged)
-		if err != nil {
-			return nil, err
-		}
-		result = got
-		text, err := json.Marshal(got)
-		switch r, _ := got.(*mcp.CallToolResult); {
-		case r == nil:
-		case r.NeedsInput():
-			allowed.Unfinished(ctx, r.RequestState)
-		case r.IsError:
-			err = govern.ErrToolFailed
-		}
-		return text, err
+		ran.result, ran.err = m.next(ctx, methodCall, judged)
+		return ran.report(ctx, allowed)
 	})
 	switch {
-	case own != nil:
-		// Decoding is the only way to set the result's type.
-		refusal := new(mcp.CallToolResult)
-		return refusal, json.Unmarshal(own, refusal)
-	case result == nil:
+	case reply.Own != nil:
+		return decodeResult(reply.Own)
+	case ran.checked:
+		return ran.replacedBy(reply.Checked, err)
+	case ran.result == nil || ran.err != nil:
 		return nil, err
 	}
-	return result, nil
+	return ran.result, nil
 }
 
 func (m *middleware) describe(ctx context.Context, req *mcp.CallToolRequest) (c govern.Call, err error) {

@@ -29,11 +29,11 @@ func (x *execution) govern(ctx context.Context, hostOpts []toolgate.CallOption) 
 	opts := []toolgate.CallOption{
 		toolgate.WithIdentity(req.Agent), toolgate.WithRisk(tool.Risk), toolgate.WithCapabilities(tool.Capabilities...),
 		toolgate.WithCorrelationID(req.RequestID), toolgate.OnDecision(func(d *toolgate.Decision) { x.decision = d }),
-		joined(hostOpts), toolgate.WithIntent(x.describe),
+		joined(hostOpts), toolgate.WithIntent(x.describe), givesText,
 	}
 
 	ran := false
-	_, err := x.opts.Guard.Do(ctx, toolgate.Call{Tool: tool.Name, Args: args}, func(ctx context.Context, allowed json.RawMessage) (json.RawMessage, error) {
+	checked, err := x.opts.Guard.Do(ctx, toolgate.Call{Tool: tool.Name, Args: args}, func(ctx context.Context, allowed json.RawMessage) (json.RawMessage, error) {
 		ran = true
 		asked := x.call.Input
 		if string(allowed) != string(args) {
@@ -47,6 +47,8 @@ func (x *execution) govern(ctx context.Context, hostOpts []toolgate.CallOption) 
 	switch {
 	case !ran:
 		x.err = refusal(ctx, err)
+	case x.decision.Outcome.Needs.Results != nil && x.decision.Enforced == nil:
+		x.takeChecked(checked, err)
 	case err != nil && x.err == nil:
 		x.result, x.err = "", Errorf(CodeExecutionFailed, "the call broke off: %v", err)
 	}

@@ -16,17 +16,27 @@ const (
 	Plain Form = ""
 	// MCP is the result of tools/call, or with a failure a JSON-RPC error.
 	MCP Form = "mcp"
+	// Text is the output of a tool that gives text: a JSON string, or an object with
+	// that string as its result.
+	Text Form = "text"
 )
 
 // Value returns what a policy means by /result, or nil if there is no such JSON
 // value. Under MCP that is structuredContent, or else the first text content,
-// parsed if it is JSON.
+// parsed if it is JSON. Text is parsed in the same way.
 func (f Form) Value(result []byte) json.RawMessage {
 	if !json.Valid(result) {
 		return nil
 	}
-	if f != MCP {
-		return bytes.TrimSpace(result)
+	result = bytes.TrimSpace(result)
+	if f == Plain {
+		return result
+	}
+	if f == Text {
+		if quoted, state := find(result, "result"); state == jsonptr.Found {
+			return parsed(quoted)
+		}
+		return parsed(result)
 	}
 	structured, state := find(result, "structuredContent")
 	switch {
@@ -35,7 +45,11 @@ func (f Form) Value(result []byte) json.RawMessage {
 	case state != jsonptr.Found && state != jsonptr.Absent:
 		return nil // a client might read another value than we would
 	}
-	quoted := firstText(result)
+	return parsed(firstText(result))
+}
+
+// parsed returns the JSON that a string holds, or else the string.
+func parsed(quoted []byte) []byte {
 	text, _ := jsonptr.Text(quoted)
 	if json.Valid(text) {
 		return bytes.TrimSpace(text)
@@ -70,8 +84,22 @@ func find(object []byte, name string) (value []byte, state jsonptr.State) {
 }
 
 func (f Form) redact(r *redact.Redactor, result []byte) ([]byte, int, error) {
-	if f == MCP {
+	switch f {
+	case MCP:
 		return r.MCP(result)
+	case Text:
+		return r.Output(result)
 	}
 	return r.Result(result)
+}
+
+// isPromise reports whether a result only names a task, whose own result the
+// client would fetch where no rule sees it.
+func (f Form) isPromise(result []byte) bool {
+	if f != MCP || !bytes.Contains(result, []byte(`"taskId"`)) {
+		return false
+	}
+	kind, _ := find(result, "resultType")
+	_, task := find(result, "task")
+	return string(kind) == `"task"` || task == jsonptr.Found
 }

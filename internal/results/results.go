@@ -12,7 +12,7 @@ type Rules struct {
 	// Redactor is nil if nothing is redacted.
 	Redactor *redact.Redactor `json:"redact,omitzero"`
 	// Specific says that a rule or a tool gave some, and not only the policy's top.
-	Specific bool `json:"-"`
+	Specific bool `json:"specific,omitzero"`
 }
 
 // A Review is what the rules made of a tool's ending.
@@ -29,6 +29,9 @@ type Review struct {
 // Review applies the rules. It changes neither of its arguments.
 func (r *Rules) Review(form Form, result json.RawMessage, toolErr error) Review {
 	review := Review{Result: result, Err: toolErr}
+	if r.Specific && form.isPromise(result) {
+		return Review{Withheld: []string{"the server made the call a task, whose result could not be checked"}}
+	}
 	if r.Redactor == nil {
 		return review
 	}
@@ -46,6 +49,15 @@ func (r *Rules) Review(form Form, result json.RawMessage, toolErr error) Review 
 	review.Result = redacted
 	review.Redactions += count
 	return review
+}
+
+// Text applies the patterns and the secrets to a part of a tool's error.
+func (r *Rules) Text(text string) string {
+	if r.Redactor == nil {
+		return text
+	}
+	redacted, _ := r.Redactor.Text([]byte(text))
+	return string(redacted)
 }
 
 // A redactedError is a tool's error in the words that the model may see. The host

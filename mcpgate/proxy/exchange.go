@@ -22,11 +22,12 @@ const eventStream = "text/event-stream"
 // An exchange is one HTTP request of a client. It is the route of a call.
 type exchange struct {
 	*front
-	r       *http.Request
-	key     sessionKey
-	session *session
-	message *message // that the request holds, if any
-	release func()   // frees a call's id, which the client may reuse once it has the response
+	r          *http.Request
+	key        sessionKey
+	session    *session
+	message    *message // that the request holds, if any
+	heldStatus int      // the HTTP status of a response that is held
+	release    func()   // frees a call's id, which the client may reuse once it has the response
 
 	writing             sync.Mutex // a question to the client is sent from another goroutine
 	w                   http.ResponseWriter
@@ -99,6 +100,8 @@ func (x *exchange) Waiting()               {}
 func (x *exchange) answer(response []byte) { x.respond(http.StatusOK, response) }
 func (x *exchange) reject(response []byte) { x.respond(http.StatusBadRequest, response) }
 
+func (x *exchange) answerHeld(response []byte) { x.respond(x.heldStatus, response) }
+
 func (x *exchange) Elicit(ctx context.Context, params json.RawMessage) (json.RawMessage, error) {
 	return x.session.ofClient.ask(ctx, x.event, methodElicit, params)
 }
@@ -153,15 +156,15 @@ func (x *exchange) own(ctx context.Context, verb string, body []byte) *http.Requ
 	return req
 }
 
-func (x *exchange) forward(ctx context.Context, call []byte, seen func(*message)) (*message, error) {
-	return x.pass(ctx, call, x.message.id, seen)
+func (x *exchange) forward(ctx context.Context, call []byte, w watch) (*message, error) {
+	return x.pass(ctx, call, x.message.id, w)
 }
 
 var errUnreachable = &fault{codeInternal, "the MCP server could not be reached"}
 
 // pass sends the request on with this body, and relays the answer. It returns the
-// response to id, which it first shows to seen.
-func (x *exchange) pass(ctx context.Context, body, id []byte, seen func(*message)) (response *message, err error) {
+// response to id, which w gets first.
+func (x *exchange) pass(ctx context.Context, body, id []byte, w watch) (response *message, err error) {
 	resp, err := x.http.Transport.RoundTrip(x.outgoing(ctx, body)) //nolint:bodyclose // it is closed below
 	if err != nil {
 		if ctx.Err() == nil {
@@ -185,8 +188,15 @@ func (x *exchange) pass(ctx context.Context, body, id []byte, seen func(*message
 			}
 			if id != nil && response == nil && m.isResponse() && sameID(id, m.id) {
 				response = m
-				x.settle(m, seen)
+				x.settle(m, w.seen)
 			}
+		}
+		if w.holds && response != nil {
+			x.heldStatus = resp.StatusCode
+			return io.EOF
+		}
+		if x.isUnchecked(m, w, streams) {
+			frame = reframe(errUnchecked.response(idOf(m, id)), streams)
 		}
 		if streams {
 			return x.write(frame)
@@ -205,6 +215,24 @@ func (x *exchange) pass(ctx context.Context, body, id []byte, seen func(*message
 		x.respond(http.StatusBadGateway, (&fault{codeInternal, errServerGone.Error()}).response(id).raw)
 	}
 	return nil, cmp.Or(ctx.Err(), errServerGone)
+}
+
+// isUnchecked reports whether a frame may carry a result, or a tool's error, past
+// the rules: it answers a held call and is not its response, or it comes to a client
+// that resumes a stream on its own. m is nil if the frame holds no message.
+func (x *exchange) isUnchecked(m *message, w watch, streams bool) bool {
+	if w.holds {
+		return !streams || m != nil && m.isResponse()
+	}
+	return x.r.Method == http.MethodGet && m != nil && x.hasHeld.Load() && mayEndCall(m)
+}
+
+// idOf returns a message's id, or else the one that is awaited.
+func idOf(m *message, awaited []byte) []byte {
+	if m == nil || idKey(m.id) == "" {
+		return awaited
+	}
+	return m.id
 }
 
 // settle does what must be done before the client has a response.

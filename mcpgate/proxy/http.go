@@ -157,7 +157,7 @@ func (f *front) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case http.MethodPost:
 		x.post()
 	case http.MethodGet, http.MethodDelete:
-		_, _ = x.pass(r.Context(), nil, nil, nil)
+		_, _ = x.pass(r.Context(), nil, nil, watch{})
 	default:
 		w.Header().Set("Allow", "GET, POST, DELETE")
 		http.Error(w, "want GET, POST or DELETE", http.StatusMethodNotAllowed)
@@ -212,7 +212,7 @@ func (x *exchange) post() {
 		if x.message = m; m.isRequest() {
 			awaited = m.id
 		}
-		_, _ = x.pass(x.r.Context(), m.raw, awaited, nil)
+		_, _ = x.pass(x.r.Context(), m.raw, awaited, watch{})
 	}
 }
 

@@ -64,6 +64,7 @@ type toolCall struct {
 	govern.Params
 	name, revision     string
 	meta, capabilities []byte
+	isTask             bool   // its result is to be fetched later
 	malformed          *fault // what is wrong with the arguments
 }
 
@@ -229,8 +230,8 @@ func parseCall(params []byte) (*toolCall, error) {
 		return nil, errors.New("want an object")
 	}
 	c := new(toolCall)
-	var name, args, state, responses, revision []byte
-	if f := lenient.fields(params, []string{"name", "arguments", "_meta", "requestState", "inputResponses"}, &name, &args, &c.meta, &state, &responses); f != nil {
+	var name, args, state, responses, task, revision []byte
+	if f := lenient.fields(params, []string{"name", "arguments", "_meta", "requestState", "inputResponses", "task"}, &name, &args, &c.meta, &state, &responses, &task); f != nil {
 		return nil, f
 	}
 	if bytes.HasPrefix(c.meta, []byte("{")) {
@@ -239,6 +240,7 @@ func parseCall(params []byte) (*toolCall, error) {
 		}
 	}
 	c.name, c.revision, c.Params = text(name), text(revision), govern.Params{Args: args, State: text(state), Responses: responses}
+	c.isTask = task != nil && string(task) != "null"
 	if err := govern.CheckArguments(args); err != nil {
 		c.malformed = &fault{codeInvalidParams, "params: " + err.Error()}
 	}

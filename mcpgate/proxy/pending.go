@@ -60,14 +60,18 @@ type openCall struct {
 	cancel context.CancelFunc
 
 	// These are set, under the table's lock, when the call is forwarded.
-	// They get its response before and after the client does.
-	seen, delivered func(*message)
+	// delivered gets its response after the client does, or in the client's place.
+	watch
+	delivered func(*message)
 }
 
 // A callTable holds one client's open calls by id.
 type callTable struct {
 	mu    sync.Mutex
 	calls map[string]*openCall
+
+	abandoned        map[string][]byte // the ids of held calls that got no response, by key
+	abandonedInOrder []string
 }
 
 var errIDInUse = &fault{codeInvalidRequest, "the id belongs to a call that is still open"}
@@ -77,7 +81,7 @@ func (t *callTable) open(id []byte, cancel context.CancelFunc) *openCall {
 	c := &openCall{id: id, key: idKey(id), cancel: cancel}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.calls[c.key] != nil {
+	if t.calls[c.key] != nil || t.abandoned[c.key] != nil {
 		return nil
 	}
 	if t.calls == nil {
@@ -91,7 +95,7 @@ func (t *callTable) has(id []byte) bool {
 	key := idKey(id)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.calls[key] != nil
+	return t.calls[key] != nil || t.abandoned[key] != nil
 }
 
 // close frees a call's id, and reports whether the call was still open.
@@ -101,6 +105,7 @@ func (t *callTable) close(c *openCall) bool {
 	open := t.calls[c.key] == c
 	if open {
 		delete(t.calls, c.key)
+		t.abandon(c)
 	}
 	return open
 }
@@ -113,14 +118,16 @@ func (t *callTable) cancel(notice *message) {
 	if c := t.calls[key]; c != nil {
 		c.cancel()
 		delete(t.calls, key)
+		t.abandon(c)
 	}
 }
 
 // expect marks a call as forwarded.
-func (t *callTable) expect(c *openCall, seen, delivered func(*message)) {
+func (t *callTable) expect(c *openCall, w watch, delivered func(*message)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	c.seen, c.delivered = seen, delivered
+	c.watch = w
+	c.delivered = delivered
 }
 
 // answered closes and returns the forwarded call that a response is for, if any.

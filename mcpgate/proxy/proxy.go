@@ -18,6 +18,7 @@ import (
 	"encoding/json"
 	"errors"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/toolgate/toolgate"
@@ -57,6 +58,8 @@ type Options struct {
 
 // A Proxy stands between MCP clients and one server. It is safe for concurrent use.
 type Proxy struct {
+	hasHeld atomic.Bool // some call has had rules on its result
+
 	opts   Options
 	gate   *govern.Gate
 	log    *slog.Logger
@@ -80,9 +83,11 @@ type route interface {
 	govern.Client
 	// askServer sends a request of the proxy's own, and returns its result.
 	askServer(ctx context.Context, method string, params json.RawMessage) (json.RawMessage, error)
-	// forward sends the call, and passes on and returns the server's response. It
-	// shows that to seen, if not nil, before the client.
-	forward(ctx context.Context, call []byte, seen func(*message)) (*message, error)
+	// forward sends the call, and returns the server's response. It passes that on,
+	// unless w holds it.
+	forward(ctx context.Context, call []byte, w watch) (*message, error)
+	// answerHeld sends the client what stands for a response that was held.
+	answerHeld(response []byte)
 	// answer sends the client a response of the proxy's own.
 	answer(response []byte)
 	// reject is answer for a request that the protocol does not accept.
@@ -103,7 +108,7 @@ func (p *Proxy) call(ctx context.Context, m *message, from caller, via route) {
 	c, rounds := m.call, govern.HasRounds(m.call.revision)
 	call := govern.Call{
 		Params: c.Params, Tool: c.name, Identity: from.identity, Session: cmp.Or(p.opts.Session, from.session), Server: from.server,
-		Options: p.vouch(ctx, c, from.tools, via), Rounds: rounds, CanElicit: from.showsForms, Client: via,
+		Options: p.vouch(ctx, c, from.tools, via), Rounds: rounds, CanElicit: from.showsForms, Client: via, IsTask: c.isTask,
 	}
 	if rounds {
 		call.CanElicit = showsForms(c.capabilities)
@@ -112,23 +117,31 @@ func (p *Proxy) call(ctx context.Context, m *message, from caller, via route) {
 		call.Malformed = c.malformed
 	}
 	// forward has told the client of any failure of the server's.
-	own, err := p.gate.Do(ctx, call, func(ctx context.Context, allowed govern.Allowed) (json.RawMessage, error) {
+	var held *message
+	reply, err := p.gate.Do(ctx, call, func(ctx context.Context, allowed govern.Allowed) (json.RawMessage, error) {
 		raw := m.raw
 		if allowed.Changed {
 			raw = m.withParams(allowed.Params)
 		}
-		var seen func(*message)
+		w := watch{holds: allowed.Checked}
+		if w.holds {
+			p.hasHeld.Store(true)
+		}
 		if rounds {
 			unfinished := allowed.Unfinished
-			seen = func(response *message) {
+			w.seen = func(response *message) {
 				if state, asks := asksForInput(response.result); asks {
 					unfinished(ctx, state)
 				}
 			}
 		}
-		response, err := via.forward(ctx, raw, seen)
+		response, err := via.forward(ctx, raw, w)
 		if err != nil {
 			return nil, err
+		}
+		if w.holds {
+			held = response
+			return heldOutcome(response)
 		}
 		result, err := response.outcome()
 		if err == nil && reportsError(result) {
@@ -137,9 +150,11 @@ func (p *Proxy) call(ctx context.Context, m *message, from caller, via route) {
 		return result, err
 	})
 	switch {
+	case held != nil:
+		via.answerHeld(checkedResponse(held, reply))
 	case ctx.Err() != nil:
-	case own != nil:
-		via.answer(resultResponse(m.id, own))
+	case reply.Own != nil:
+		via.answer(resultResponse(m.id, reply.Own))
 	case c.malformed != nil && errors.Is(err, c.malformed):
 		via.reject(c.malformed.response(m.id).raw)
 	}

@@ -268,10 +268,17 @@ func (r *relay) fromServer(m *message) {
 	if m.isResponse() {
 		c = r.calls.answered(m.id)
 	}
-	if c != nil && c.seen != nil {
+	if c == nil {
+		if !m.isResponse() || !r.calls.takeLate(m.id) {
+			_ = r.send(m.raw)
+		}
+		return
+	}
+	if c.seen != nil {
 		c.seen(m)
 	}
-	if _ = r.send(m.raw); c != nil {
-		c.delivered(m)
+	if !c.holds {
+		_ = r.send(m.raw)
 	}
+	c.delivered(m)
 }

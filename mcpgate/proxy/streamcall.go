@@ -134,9 +134,11 @@ func (c *streamCall) answer(response []byte) {
 	}
 }
 
-func (c *streamCall) forward(ctx context.Context, call []byte, seen func(*message)) (*message, error) {
+func (c *streamCall) answerHeld(response []byte) { _ = c.send(response) }
+
+func (c *streamCall) forward(ctx context.Context, call []byte, w watch) (*message, error) {
 	c.stopWatching()
-	c.calls.expect(c.openCall, seen, c.deliver)
+	c.calls.expect(c.openCall, w, c.deliver)
 	err := c.toServer.writeUnless(ctx.Err, call)
 	if c.leaveQueue(); err != nil {
 		c.answer(errNotReading.response(c.id).raw)

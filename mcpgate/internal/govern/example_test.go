@@ -33,12 +33,12 @@ func Example() {
 	defer guard.Close()
 	g := &govern.Gate{Guard: guard, Log: slog.New(slog.DiscardHandler)}
 	for _, answer := range []user{`{"action":"accept","content":{"approve":true}}`, `{"action":"accept"}`} {
-		refusal, err := g.Do(context.Background(), govern.Call{Tool: "pay", CanElicit: true, Client: answer},
+		reply, err := g.Do(context.Background(), govern.Call{Tool: "pay", CanElicit: true, Client: answer},
 			func(context.Context, govern.Allowed) (json.RawMessage, error) {
 				fmt.Println("paid")
 				return nil, nil
 			})
-		fmt.Println("refused:", refusal != nil, err)
+		fmt.Println("refused:", reply.Own != nil, err)
 	}
 	// Output:
 	// paid

@@ -16,7 +16,9 @@ import (
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/internal/ledger"
+	"github.com/toolgate/toolgate/internal/results"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
@@ -59,6 +61,8 @@ type Call struct {
 	// Guard still records such a call, and in shadow mode lets it through.
 	Malformed error
 
+	// IsTask says that the client will fetch the result later, where no rule sees it.
+	IsTask bool
 	// Rounds says that the call's revision passes [HasRounds].
 	Rounds bool
 	// CanElicit says that the client shows forms.
@@ -81,6 +85,10 @@ type Allowed struct {
 	// Changed says that Params are not as the client sent them: the gate took its
 	// own state out, or an approver changed the arguments.
 	Changed bool
+	// Checked says that the policy has rules on the result. The client must then get
+	// nothing but the [Reply], and run must return a JSON-RPC error as its result,
+	// with [ErrToolFailed].
+	Checked bool
 
 	x *exchange
 }
@@ -124,7 +132,7 @@ type exchange struct {
 	run        func(context.Context, Allowed) (json.RawMessage, error)
 	ran        bool
 	unfinished atomic.Bool             // the server answered with a question
-	room       [10]toolgate.CallOption // for the options of a usual call
+	room       [11]toolgate.CallOption // for the options of a usual call
 
 	// Few calls need these, so key and earlier work them out on first use.
 	keyed, looked sync.Once
@@ -140,20 +148,38 @@ type exchange struct {
 	form  json.RawMessage // a result that asks the client
 }
 
-// Do judges a call, and hands it to run if it is allowed; the result is then nil,
-// and the error is run's. Otherwise Do returns the result to answer with, or
+// A Reply is what the client must be told of a call.
+type Reply struct {
+	// Own is a result of the gate's own: a refusal, a question, or word that the
+	// tool's result is withheld.
+	Own json.RawMessage
+	// Checked is otherwise what run returned, as the rules on results leave it.
+	Checked json.RawMessage
+}
+
+// The options that tell the Guard how MCP gives a result.
+var (
+	wrappedAsMCP = judge.Option[toolgate.CallOption](func(o *judge.Options) { o.Form = results.MCP })
+	fetchedLater = judge.Option[toolgate.CallOption](func(o *judge.Options) { o.Output = judge.OutputFixed })
+	alreadySpent = judge.Option[toolgate.CallOption](func(o *judge.Options) { o.AlreadySpent = true })
+)
+
+// Do judges a call, and hands it to run if it is allowed. The error is run's, or
 // the call's Malformed.
-func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed) (json.RawMessage, error)) (json.RawMessage, error) {
+func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed) (json.RawMessage, error)) (Reply, error) {
 	x := &exchange{Gate: g, Call: c, ctx: ctx, policy: g.Guard.Policy().Digest(), run: run}
 	x.supersede()
 	opts := append(append(x.room[:0], c.Options...),
-		toolgate.WithServer(c.Server), toolgate.WithApprover(x),
+		toolgate.WithServer(c.Server), toolgate.WithApprover(x), wrappedAsMCP,
 		toolgate.OnDecision(func(d *toolgate.Decision) { x.decision = d }), x.resume(ctx))
 	if c.State != "" || c.Responses != nil {
 		opts = append(opts, x.carriedOptions()...)
 	}
 	if c.Malformed != nil { // in case the Guard can read what the protocol cannot
 		opts = append(opts, toolgate.WithRefusal(gate.ReasonCallUnreadable, ""))
+	}
+	if c.IsTask {
+		opts = append(opts, fetchedLater)
 	}
 	if c.Identity != "" {
 		opts = append(opts, toolgate.WithIdentity(c.Identity))
@@ -162,32 +188,47 @@ func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed
 		opts = append(opts, toolgate.WithSession(c.Session))
 	}
 
-	_, err := g.Guard.Do(ctx, toolgate.Call{Tool: c.Tool, Args: c.Args}, x.tool, opts...)
-	if x.unfinished.Load() && errors.Is(err, ledger.ErrUnfinished) {
-		return nil, nil
-	}
+	result, err := g.Guard.Do(ctx, toolgate.Call{Tool: c.Tool, Args: c.Args}, x.tool, opts...)
 	if x.ran {
-		return nil, err
+		return x.replyAfterRun(result, err)
 	}
 	x.talk.Lock()
 	defer x.talk.Unlock()
 	if x.form != nil && x.decision != nil && x.decision.Approval.State == toolgate.ApprovalPending {
-		return x.form, nil
+		return Reply{Own: x.form}, nil
 	}
 	if ctx.Err() == nil {
 		g.Log.Warn("call refused", "tool", rfc8785.Shorten(c.Tool), "reason", err)
 	}
 	if c.Malformed != nil {
-		return nil, c.Malformed
+		return Reply{}, c.Malformed
 	}
-	return refusal(err, c.Rounds), nil
+	return Reply{Own: refusal(err, c.Rounds)}, nil
+}
+
+func (x *exchange) replyAfterRun(result json.RawMessage, err error) (Reply, error) {
+	//nolint:errorlint // one deeper in the chain is about a call that the tool made
+	if withheld, ok := err.(*toolgate.Withheld); ok {
+		x.Log.Warn("result withheld", "tool", rfc8785.Shorten(x.Tool), "reason", withheld.Messages)
+		return Reply{Own: withholding(withheld, x.Rounds)}, nil
+	}
+	if x.unfinished.Load() && errors.Is(err, ledger.ErrUnfinished) {
+		err = nil
+	}
+	return Reply{Checked: result}, err
 }
 
 func (x *exchange) tool(ctx context.Context, args json.RawMessage) (json.RawMessage, error) {
 	x.ran = true
-	result, err := x.run(ctx, Allowed{Params{args, x.State, x.Responses}, x.changed || !bytes.Equal(args, x.Args), x})
+	isShadow := x.decision.Enforced != nil
+	result, err := x.run(ctx, Allowed{
+		Params:  Params{args, x.State, x.Responses},
+		Changed: x.changed || !bytes.Equal(args, x.Args),
+		Checked: x.decision.Outcome.Needs.Results != nil && !isShadow && !x.IsTask,
+		x:       x,
+	})
 	if err == nil && x.unfinished.Load() {
-		return nil, ledger.ErrUnfinished
+		return result, ledger.ErrUnfinished
 	}
 	return result, err
 }
@@ -221,7 +262,15 @@ func (x *exchange) carriedOptions() []toolgate.CallOption {
 	if x.wasCounted() {
 		opts = append(opts, toolgate.WithCounted(func() bool { return true }))
 	}
+	if x.hasSpent() {
+		opts = append(opts, alreadySpent)
+	}
 	return opts
+}
+
+func (x *exchange) hasSpent() bool {
+	t := x.earlier()
+	return t != nil && t.Spent && t.Policy == x.policy
 }
 
 func (x *exchange) wasCounted() bool {

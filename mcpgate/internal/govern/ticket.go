@@ -40,7 +40,8 @@ type ticket struct {
 	Arrivals int       `json:"arrivals"`
 	// CallID ties the arrivals' records together.
 	CallID string `json:"call_id,omitempty"`
-	// Counted says that the call was charged to the limits of Policy.
+	// Counted says that the call was charged to the limits of Policy, and Spent to its budgets.
+	Spent   bool         `json:"spent,omitzero"`
 	Counted bool         `json:"counted,omitzero"`
 	Policy  canon.Digest `json:"policy"`
 	// Question is what the client was asked, or what Approvers have approved.
@@ -55,7 +56,7 @@ func (t ticket) late() bool { return !time.Now().Before(t.Deadline) }
 
 // newTicket describes the call as it stands. The caller holds x.talk.
 func (x *exchange) newTicket(deadline time.Time) ticket {
-	t := ticket{Deadline: deadline, Arrivals: 1, Counted: x.wasCounted(), Policy: x.policy}
+	t := ticket{Deadline: deadline, Arrivals: 1, Counted: x.wasCounted(), Spent: x.hasSpent(), Policy: x.policy}
 	if earlier := x.earlier(); earlier != nil {
 		t.Arrivals += earlier.Arrivals
 		t.CallID = earlier.CallID
@@ -119,6 +120,7 @@ func (x *exchange) carryOver(ctx context.Context, state string, judged json.RawM
 	}
 	t := x.newTicket(time.Now().Add(serverPatience))
 	t.Counted = x.decision.RateLimit != nil || x.decision.Budget != nil
+	t.Spent = x.decision.Outcome.Needs.Spends != nil
 	t.CallID = x.decision.CallID
 	if audit := x.decision.ApprovalAudit; audit != nil {
 		t.Question, t.Approvers = x.asked, audit.Approvers

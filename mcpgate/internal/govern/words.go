@@ -102,7 +102,16 @@ func refusal(err error, rounds bool) json.RawMessage {
 	if denied, ok := errors.AsType[*toolgate.Denied](err); ok {
 		advice = advise(denied.Decision)
 	}
-	result := fmt.Appendf(nil, `{"content":[{"type":"text","text":%s}],"isError":true`, Quote(advice+"\n"+err.Error()))
+	return errorResult(advice+"\n"+err.Error(), rounds)
+}
+
+// withholding is the tool result that stands for one that is withheld.
+func withholding(withheld *toolgate.Withheld, rounds bool) json.RawMessage {
+	return errorResult("The call was carried out, so do not repeat it; but you may not see its result.\n"+withheld.Error(), rounds)
+}
+
+func errorResult(text string, rounds bool) json.RawMessage {
+	result := fmt.Appendf(nil, `{"content":[{"type":"text","text":%s}],"isError":true`, Quote(text))
 	if rounds {
 		result = append(result, `,"resultType":"complete"`...)
 	}

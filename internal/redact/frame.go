@@ -7,13 +7,26 @@ func (r *Redactor) MCP(result []byte) ([]byte, int, error) {
 	return r.document(result, func(w *walker) error { return w.frame((*walker).resultMember) })
 }
 
+// Output is [Redactor.Result] for a tool that gives text: a JSON string, or an
+// object with that string as its result. Pointers start at the text, if it is JSON.
+func (r *Redactor) Output(result []byte) ([]byte, int, error) {
+	return r.document(result, func(w *walker) error { return w.frame((*walker).outputMember) })
+}
+
+func (w *walker) outputMember(name string) (known bool, err error) {
+	if name != "result" {
+		return false, nil
+	}
+	return true, w.payload()
+}
+
 // A layout walks the value of a member that the protocol names, and reports whether it is one.
 type layout func(w *walker, name string) (known bool, err error)
 
 // frame walks one of the protocol's objects. What it does not name there is the tool's data.
 func (w *walker) frame(walkKnown layout) error {
 	if w.decoder.PeekKind() != '{' {
-		return w.value(w.pointers)
+		return w.payload()
 	}
 	var renamed int
 	return w.members(func(name token) error {

@@ -1,0 +1,72 @@
+package proxy_test
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/toolgate/toolgate/mcpgate/proxy"
+)
+
+const (
+	redactsPins = `{default_verdict: allow, tools: {get: {result: {redact: {patterns: ['pin \d+']}}}}}`
+	withPin     = `{"content":[{"type":"text","text":"pin 1234"}]}`
+)
+
+func TestAHeldResponseKeepsItsOtherBytes(t *testing.T) {
+	w := simple(t, redactsPins)
+	w.client.tell(w.server, call(1, "get", `{}`))
+	w.server.tell(w.client, `{"id":1, "result":{"n": 1.50}, "jsonrpc":"2.0"}`)
+	w.client.tell(w.server, call(1, "get", `{}`))
+	w.server.say(result(1, `{"structuredContent":{"n":12345678901234567890.10,"s":"pin 1"}}`))
+	w.client.hear(`{"n":12345678901234567890.10,"s":"[REDACTED]"}`)
+	w.quiet()
+}
+
+func TestALateResponseToAHeldCallIsDropped(t *testing.T) {
+	w := simple(t, redactsPins)
+	w.client.tell(w.server, call(1, "get", `{}`))
+	w.client.tell(w.server, `{"jsonrpc":"2.0","method":"notifications/cancelled","params":{"requestId":1}}`)
+	w.client.say(call(1, "other", `{}`)) // which the late response would be taken for
+	w.client.hear("still open")
+	w.server.say(result(1, withPin))
+	w.quiet()
+}
+
+func TestATaskCannotCarryAResultPastTheRules(t *testing.T) {
+	w := simple(t, redactsPins)
+	w.client.say(`{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"get","task":{}}}`)
+	w.client.hear("result_not_checkable")
+	w.client.tell(w.server, call(2, "get", `{}`))
+	w.server.say(result(2, `{"resultType":"task","taskId":"t1"}`))
+	w.client.hear("did run", `"isError":true`)
+	w.quiet()
+}
+
+func TestNoHTTPAnswerCarriesAResultPastTheRules(t *testing.T) {
+	h, u := fronted(t, redactsPins, proxy.Options{}, proxy.HTTPOptions{})
+	event := func(message string) string { return "id: e1\ndata: " + message + "\n\n" }
+	wantNoPin := func(w *httptest.ResponseRecorder, part string) {
+		t.Helper()
+		contains(t, w.Body.String(), part)
+		if strings.Contains(w.Body.String(), "1234") {
+			t.Errorf("the client got %s", w.Body)
+		}
+	}
+
+	u.says("application/json", result(1, withPin))
+	wantNoPin(post(h, call(1, "get", `{}`)), "[REDACTED]")
+	u.says("text/event-stream", event(result(9, withPin))+event(result(1, withPin))+event(result(1, withPin)))
+	wantNoPin(post(h, call(1, "get", `{}`)), "[REDACTED]")
+	u.answer = func(w http.ResponseWriter, _ string) { http.Error(w, "pin 1234", http.StatusInternalServerError) }
+	wantNoPin(post(h, call(1, "get", `{}`)), "withheld")
+
+	u.says("text/event-stream", event(result(1, withPin)))
+	resume := httptest.NewRequest(http.MethodGet, "http://localhost/", nil)
+	resume.RemoteAddr = "127.0.0.1:5555"
+	resume.Header.Set("Last-Event-ID", "e0")
+	resumed := httptest.NewRecorder()
+	h.ServeHTTP(resumed, resume)
+	wantNoPin(resumed, "withheld")
+}

@@ -1,0 +1,34 @@
+package toolrun_test
+
+import (
+	"context"
+	"strings"
+	"testing"
+
+	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/toolrun"
+	"github.com/toolgate/toolgate/toolrun/internal/runtest"
+	"github.com/toolgate/toolgate/toolrun/native"
+)
+
+func TestRulesOnResultsApplyToOutputsAndErrors(t *testing.T) {
+	guard := runtest.Guard(t, `{default_verdict: allow, result: {redact: {keys: [result], pointers: [/pay], patterns: ['pin \d+']}}}`, toolgate.Options{})
+	echo := func(_ context.Context, call *toolrun.Call) (string, error) {
+		if call.Input == "fail" {
+			return "", toolrun.Errorf(toolrun.CodeExecutionFailed, "bad pin 1234").With("sent", "pin 1234")
+		}
+		return call.Input, nil
+	}
+	r := runtest.Runtime(t, toolrun.Options{Guard: guard, Native: native.Backend{}}, toolrun.Definition{Name: "t", Func: echo})
+
+	request := runtest.Request("t", `{"pay":1,"n":1.50}`)
+	request.IdempotencyKey = "k"
+	for range 2 { // the second comes from the store
+		runtest.Want(t, r.Execute(t.Context(), request), `ok {"pay":"[REDACTED]","n":1.50}`)
+	}
+	runtest.Want(t, r.Execute(t.Context(), runtest.Request("t", "my pin 1234")), "ok my [REDACTED]")
+	failure := r.Execute(t.Context(), runtest.Request("t", "fail")).Error
+	if failure.Message != "bad [REDACTED]" || strings.Contains(failure.Error(), "1234") {
+		t.Errorf("the error is %v", failure)
+	}
+}
