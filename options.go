@@ -80,7 +80,8 @@ type Options struct {
 	// KillSwitch, if set, is consulted on every call.
 	KillSwitch KillSwitch
 	// JobRoot, if set, holds a folder with a state.json for each job. A call that
-	// names a job is blocked once the job is under an emergency stop.
+	// names a job is blocked once the job is under an emergency stop, and is
+	// added to the events.jsonl beside that state.
 	JobRoot string
 	// Inventory is what is known of each tool, for the context_* keys of a match.
 	Inventory *gate.Inventory

@@ -31,6 +31,7 @@ func (g *Guard) openLog() (*session.Log, error) {
 
 // record returns a decision's number in the log, once it is durable. With no log it is 0.
 func (g *Guard) record(a *arrival, j *judge.Judgement, heard answers, signed []byte) (int64, error) {
+	g.judge.RecordJobStop(&a.Arrival, j)
 	if g.log == nil {
 		return 0, nil
 	}

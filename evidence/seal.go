@@ -21,8 +21,8 @@ const (
 	sealFolder   = "call_log/"
 	sealPartPath = sealFolder + "seal.json"
 
-	// sealVersion is the major version of new seals. Their runpacks say "unknown"
-	// of a call that may have run, where version 1 took the verdict for its result.
+	// sealVersion is the major version of new seals. It tells a verifier that knows
+	// only version 1 that the call log inside may be too new for it.
 	sealVersion       = 2
 	sealSchemaVersion = "2.0.0"
 )
@@ -70,13 +70,17 @@ type SealPart struct {
 	Span session.Span `json:"span"`
 }
 
-// SealOptions varies a seal. The zero value seals the whole log.
+// SealOptions varies a seal. The zero value seals all that the folder holds.
 type SealOptions struct {
 	// RunID names the run in the packs; it is made from the log's id unless given.
 	RunID string
 	// FromSegment leaves out the segments before it, which an earlier seal holds.
-	// Give that seal's LastSegment.
+	// Give that seal's LastSegment. Without it, the seal starts at the oldest segment
+	// that is left, and its CallsBefore counts the calls that were pruned.
 	FromSegment int
+	// Force replaces a file that the new seal does not hold whole. A segment of a
+	// call log or a journal is never replaced.
+	Force bool
 	// Timeline has further items for the run's timeline. They follow the calls', in the last pack.
 	Timeline []runpack.Event
 	// Attachments are further entries for the last pack, outside call_log/.
@@ -89,6 +93,9 @@ type SealOptions struct {
 // signed pack at path, which [VerifySeal] checks offline. A log too long for one
 // continues in NAME.part2.zip and so on. Calls may go on meanwhile, and the folder
 // stays as it is.
+//
+// It replaces an earlier seal only if the new one holds all of it. For any other
+// file at path, the error matches [io/fs.ErrExist], unless opts.Force is set.
 func SealDir(ctx context.Context, dir, path string, signer crypto.Signer, opts SealOptions) (*Seal, error) {
 	list := func(from int) ([]session.Segment, error) { return session.Segments(dir, from) }
 	return sealSegments(ctx, list, path, signer, opts)

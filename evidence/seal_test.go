@@ -142,8 +142,23 @@ func TestSealOfLaterSegmentsSaysWhereItStarts(t *testing.T) {
 		t.Fatal(err)
 	}
 	key, _ := testkit.Key(1)
-	if _, err := evidence.SealDir(ctx, r.dir, r.pack, key, evidence.SealOptions{}); !errors.Is(err, session.ErrDamaged) {
-		t.Fatalf("with a segment gone: %v", err)
+	if seal, err := evidence.SealDir(ctx, r.dir, r.pack, key, evidence.SealOptions{}); err != nil || seal.CallsBefore != 1 || seal.Calls != 4 {
+		t.Fatalf("with the first segment pruned: %+v, %v", seal, err)
+	}
+	if calls, err := recorded(r.dir, r.trust); err != nil || len(calls) != 4 || calls[0].Number != 2 {
+		t.Fatalf("reading what is left: %d calls, %v", len(calls), err)
+	}
+	if _, err := evidence.SealDir(ctx, r.dir, r.pack, key, evidence.SealOptions{FromSegment: 1}); !errors.Is(err, os.ErrNotExist) {
+		t.Fatalf("from the pruned segment: %v", err)
+	}
+	if err := errors.Join(os.Remove(r.pack), os.Rename(filepath.Join(r.dir, "calls", "00000003.jsonl"), r.pack)); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := recorded(r.dir, r.trust); !errors.Is(err, session.ErrDamaged) {
+		t.Fatalf("with a hole: %v", err)
+	}
+	if err := os.Rename(r.pack, filepath.Join(r.dir, "calls", "00000003.jsonl")); err != nil {
+		t.Fatal(err)
 	}
 	if _, err := evidence.SealDir(ctx, r.dir, r.pack, key, evidence.SealOptions{FromSegment: 3}); err != nil {
 		t.Fatal(err)

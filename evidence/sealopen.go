@@ -22,7 +22,6 @@ const maxSealPartBytes = 1 << 20
 // An openPart is a pack of a seal, whose hashes and signature have been checked.
 type openPart struct {
 	SealPart
-	version  int // the major version of its format
 	pack     *pack.Pack
 	path     string
 	segments []session.Segment
@@ -121,11 +120,11 @@ func readPart(p *pack.Pack, path string) (*openPart, error) {
 	}
 	slices.SortFunc(segments, func(a, b session.Segment) int { return strings.Compare(a.Name, b.Name) })
 
-	description, version, err := readDescription(p)
+	description, err := readDescription(p)
 	if err != nil {
 		return nil, archive.In(sealPartPath, err)
 	}
-	return &openPart{SealPart: description, version: version, pack: p, path: path, segments: segments}, nil
+	return &openPart{SealPart: description, pack: p, path: path, segments: segments}, nil
 }
 
 func packedSegment(p *pack.Pack, entry string) session.Segment {
@@ -135,23 +134,23 @@ func packedSegment(p *pack.Pack, entry string) session.Segment {
 	}}
 }
 
-// readDescription returns call_log/seal.json and its major version.
-func readDescription(p *pack.Pack) (SealPart, int, error) {
+// readDescription returns call_log/seal.json.
+func readDescription(p *pack.Pack) (SealPart, error) {
 	content, err := p.Entry(sealPartPath)
 	if err != nil {
-		return SealPart{}, 0, err
+		return SealPart{}, err
 	}
 	data, err := io.ReadAll(io.LimitReader(content, maxSealPartBytes+1))
 	if err != nil {
-		return SealPart{}, 0, err
+		return SealPart{}, err
 	}
 	var part SealPart
 	if err := (canon.Limits{MaxBytes: maxSealPartBytes}).Unmarshal(data, &part); err != nil {
-		return SealPart{}, 0, err
+		return SealPart{}, err
 	}
 	if part.Part < 1 || part.Part > part.Parts {
-		return SealPart{}, 0, fmt.Errorf("there is no part %d of %d", part.Part, part.Parts)
+		return SealPart{}, fmt.Errorf("there is no part %d of %d", part.Part, part.Parts)
 	}
-	version, err := wire.Major(part.SchemaID, part.SchemaVersion, SealSchemaID, sealVersion)
-	return part, version, err
+	_, err = wire.Major(part.SchemaID, part.SchemaVersion, SealSchemaID, sealVersion)
+	return part, err
 }

@@ -21,10 +21,9 @@ import (
 // A sealedRun is the calls of one pack in the form of Gait's runpack, so that
 // every reader of packs can inspect, compare and replay them.
 type sealedRun struct {
-	version int // the seal's major version
-	calls   []runCall
-	raw     bool
-	extra   []runpack.Event
+	calls []runCall
+	raw   bool
+	extra []runpack.Event
 }
 
 // A runCall is as much of a call as a runpack has room for.
@@ -43,32 +42,25 @@ func (r *sealedRun) add(c *session.Call) {
 		at:      c.Trace.ObservedAt,
 		args:    c.Trace.ArgsDigest,
 	}
-	call.status, call.result = runResult(c, r.version)
+	call.status, call.result = runResult(c)
 	r.calls = append(r.calls, call)
 	if c.Raw != nil {
 		r.raw = true
 	}
 }
 
-// runResult returns what the runpack of a seal of that version says became of a call.
-func runResult(c *session.Call, version int) (runpack.Status, canon.Digest) {
-	switch c.Status() {
-	case session.StatusOK:
+// runResult returns what a runpack says became of a call. Gait has only "ok" and
+// "error", and takes the verdict for the result of a call that it did not run.
+// What is really known is in the call log.
+func runResult(c *session.Call) (runpack.Status, canon.Digest) {
+	switch {
+	case c.Status() == session.StatusOK:
 		return runpack.StatusOK, c.Result.Digest
-	case session.StatusError, session.StatusSkipped:
+	case c.Result != nil:
 		return runpack.StatusError, c.Result.Digest
-	case session.StatusRefused:
-		return runpack.StatusError, decisionDigest(c)
-	}
-	if version > 1 {
-		// With no result at all, the seal would fail as a regression fixture.
-		return runpack.Status(session.StatusUnknown), decisionDigest(c)
-	}
-	// Version 1 had no result while one was due, and otherwise took the verdict for it.
-	if c.Runs {
+	case c.Runs:
 		return "", ""
-	}
-	if c.Trace.Verdict == gate.Allow {
+	case c.Trace.Verdict == gate.Allow:
 		return runpack.StatusOK, decisionDigest(c)
 	}
 	return runpack.StatusError, decisionDigest(c)

@@ -42,6 +42,10 @@ func writeSeal(ctx context.Context, list segmentLister, path string, signer cryp
 	if err != nil {
 		return nil, err
 	}
+	parts := divide(segments, opts)
+	if err := checkPlaces(path, len(parts)); err != nil {
+		return nil, err
+	}
 	dir := filepath.Dir(path)
 	if err := durable.MkdirAll(dir); err != nil {
 		return nil, &durable.WriteError{Path: path, Err: err}
@@ -53,9 +57,14 @@ func writeSeal(ctx context.Context, list segmentLister, path string, signer cryp
 	defer os.RemoveAll(stage)
 
 	s := sealer{opts: opts, signer: signer, reader: newSealReader(segments, nil)}
-	seal, err := s.stagePacks(ctx, divide(segments, opts), stage, path)
+	seal, err := s.stagePacks(ctx, parts, stage, path)
 	if err != nil {
 		return nil, err
+	}
+	if !opts.Force {
+		if err := checkNothingIsLost(seal, segments, opts); err != nil {
+			return nil, err
+		}
 	}
 	for i, p := range seal.Packs {
 		if err := os.Rename(stagedPath(stage, i), p.Path); err != nil {
@@ -141,7 +150,7 @@ func (s sealer) runID() string {
 }
 
 func (s sealer) buildPack(ctx context.Context, segments []session.Segment, part SealPart) (*pack.Draft, error) {
-	run := sealedRun{version: sealVersion}
+	var run sealedRun
 	span, err := s.reader.read(ctx, len(segments), run.add)
 	if err != nil {
 		return nil, err

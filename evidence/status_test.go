@@ -117,7 +117,7 @@ func checkEveryStatus(t *testing.T, path string) {
 	}
 	want := []string{
 		"call_1 error", "call_2 ok", "call_3 error", "call_4 error",
-		"call_5 unknown", "call_6 unknown", "call_7 unknown", "call_8 error", "call_9 error",
+		"call_6 ok", "call_7 error", "call_8 error", "call_9 error",
 	}
 	if !slices.Equal(results, want) {
 		t.Errorf("the runpack's results: %q", results)

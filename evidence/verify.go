@@ -72,7 +72,7 @@ func verifySeal(ctx context.Context, given *pack.Pack, path string, opts pack.Op
 // verifyPart reads one pack's segments, and compares them with what else the pack says.
 func verifyPart(ctx context.Context, part *openPart, reader *sealReader, opts pack.Options, each func(*session.Call)) error {
 	const callsPerReport = 1024
-	run := sealedRun{version: part.version}
+	var run sealedRun
 	var done int64
 	span, err := reader.read(ctx, len(part.segments), func(c *session.Call) {
 		run.add(c)

@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -41,7 +42,7 @@ type RunLineage struct {
 	TimelineEvents int `json:"timeline_events"`
 	// ReceiptCount counts its context records.
 	ReceiptCount int `json:"receipt_count"`
-	// IntentResults has one item for each intent id, sorted by it.
+	// IntentResults has one item for each intent id, sorted by it, with call_2 before call_10.
 	IntentResults []IntentResult `json:"intent_results,omitempty"`
 }
 
@@ -106,7 +107,7 @@ func (p *Pack) traceJob() *JobLineage {
 	for _, c := range p.JobState.Checkpoints {
 		lineage.CheckpointRefs = append(lineage.CheckpointRefs, CheckpointRef{c.CheckpointID, c.Type, c.ReasonCode})
 	}
-	slices.SortStableFunc(lineage.CheckpointRefs, func(a, b CheckpointRef) int { return strings.Compare(a.CheckpointID, b.CheckpointID) })
+	slices.SortStableFunc(lineage.CheckpointRefs, func(a, b CheckpointRef) int { return compareIDs(a.CheckpointID, b.CheckpointID) })
 	return &lineage
 }
 
@@ -124,6 +125,28 @@ func traceRun(run *runpack.Runpack) (*RunLineage, error) {
 		}
 		calls[r.IntentID] = IntentResult{r.IntentID, calls[r.IntentID].ToolName, r.Status}
 	}
-	sorted := slices.SortedFunc(maps.Values(calls), func(a, b IntentResult) int { return strings.Compare(a.IntentID, b.IntentID) })
+	sorted := slices.SortedFunc(maps.Values(calls), func(a, b IntentResult) int { return compareIDs(a.IntentID, b.IntentID) })
 	return &RunLineage{run.Summary.Events, run.Summary.Receipts, sorted}, nil
+}
+
+// compareIDs orders ids as text, but two that differ only in a closing number by that number.
+func compareIDs(a, b string) int {
+	stemA, numberA := cutNumber(a)
+	stemB, numberB := cutNumber(b)
+	return cmp.Or(
+		strings.Compare(stemA, stemB),
+		cmp.Compare(len(numberA), len(numberB)),
+		strings.Compare(numberA, numberB),
+		strings.Compare(a, b),
+	)
+}
+
+// cutNumber splits off an id's closing digits, less their leading zeros. The stem
+// keeps one digit in their place, so that it sorts among other ids as the id would.
+func cutNumber(id string) (stem, number string) {
+	stem = strings.TrimRight(id, "0123456789")
+	if stem == id {
+		return id, ""
+	}
+	return stem + "0", strings.TrimLeft(id[len(stem):], "0")
 }

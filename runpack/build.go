@@ -143,17 +143,28 @@ func (h *Header) inherit(schemaID string, run Header) {
 	}
 }
 
-// digestPayload returns a payload in canonical form with its digest, which is
-// the given one if there is any.
-func digestPayload(name string, payload json.RawMessage, given canon.Digest) (json.RawMessage, canon.Digest, error) {
-	payload, err := freeform.Canonical(payload)
+// A payloadKind is one of the two objects that a call has.
+type payloadKind struct {
+	name      string
+	canonical func(json.RawMessage) (json.RawMessage, error)
+}
+
+var (
+	argsPayload   = payloadKind{"args", freeform.Canonical}
+	resultPayload = payloadKind{"result", freeform.Exact}
+)
+
+// digest returns a payload in canonical form with its digest, which is the given
+// one if there is any.
+func (kind payloadKind) digest(payload json.RawMessage, given canon.Digest) (json.RawMessage, canon.Digest, error) {
+	payload, err := kind.canonical(payload)
 	switch {
 	case err != nil:
-		return nil, "", fmt.Errorf("%s: %w", name, err)
+		return nil, "", fmt.Errorf("%s: %w", kind.name, err)
 	case tidy.Trim(given) != "":
 		return payload, given, nil
 	case payload == nil:
-		return nil, "", fmt.Errorf("give %s or %[1]s_digest", name)
+		return nil, "", fmt.Errorf("give %s or %[1]s_digest", kind.name)
 	}
 	return payload, canon.Sum(payload), nil
 }

@@ -191,13 +191,13 @@ func saysRequired(envelope []byte) bool {
 func (in *Input) fillDigests() (err error) {
 	for i := range in.Intents {
 		call := &in.Intents[i]
-		if call.ArgsDigest, err = settle("args", call.ArgsDigest, in.Normalization.IntentArgs[call.IntentID], call.Args); err != nil {
+		if call.ArgsDigest, err = argsPayload.settle(call.ArgsDigest, in.Normalization.IntentArgs[call.IntentID], call.Args); err != nil {
 			return fmt.Errorf("intents[%d] (\"%s\"): %w", i, rfc8785.Shorten(call.IntentID), err)
 		}
 	}
 	for i := range in.Results {
 		r := &in.Results[i]
-		if r.ResultDigest, err = settle("result", r.ResultDigest, in.Normalization.ResultPayloads[r.IntentID], r.Result); err != nil {
+		if r.ResultDigest, err = resultPayload.settle(r.ResultDigest, in.Normalization.ResultPayloads[r.IntentID], r.Result); err != nil {
 			return fmt.Errorf("results[%d] (\"%s\"): %w", i, rfc8785.Shorten(r.IntentID), err)
 		}
 	}
@@ -206,16 +206,16 @@ func (in *Input) fillDigests() (err error) {
 
 // settle returns the digest of a payload. A given one must match the payload
 // of the normalization block, but not the inline one.
-func settle(name string, given canon.Digest, normalized, inline json.RawMessage) (canon.Digest, error) {
+func (kind payloadKind) settle(given canon.Digest, normalized, inline json.RawMessage) (canon.Digest, error) {
 	if freeform.Absent(normalized) {
-		_, digest, err := digestPayload(name, inline, given)
+		_, digest, err := kind.digest(inline, given)
 		return digest, err
 	}
-	_, actual, err := digestPayload("normalization", normalized, "")
+	_, actual, err := kind.digest(normalized, "")
 	if err != nil {
-		return "", err
+		return "", fmt.Errorf("normalization: %w", err)
 	}
-	return agree(name+"_digest", given, actual)
+	return agree(kind.name+"_digest", given, actual)
 }
 
 func agree(field string, given, actual canon.Digest) (canon.Digest, error) {

@@ -30,14 +30,12 @@ type Chain struct {
 	Checkpoints []Checkpoint `json:"checkpoints"`
 }
 
-// ChainPath returns the chain file that each checkpoint rewrites.
+// ChainPath returns the chain file that each checkpoint extends.
 func (j *Journal) ChainPath() string { return chainPath(j.path) }
 
 func chainPath(journal string) string {
 	return strings.TrimSuffix(journal, filepath.Ext(journal)) + chainSuffix
 }
-
-func nextChainPath(chain string) string { return chain + ".next" }
 
 func (p *position) chain() *Chain {
 	h := p.header.Header

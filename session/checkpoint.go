@@ -4,12 +4,12 @@ import (
 	"crypto"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 
 	"github.com/toolgate/toolgate/canon"
-	"github.com/toolgate/toolgate/internal/durable"
 	"github.com/toolgate/toolgate/relationship"
 	"github.com/toolgate/toolgate/runpack"
 )
@@ -73,7 +73,7 @@ type CheckpointOptions struct {
 }
 
 // Checkpoint writes the events since the last checkpoint into a runpack at out,
-// records that in the journal, and rewrites the chain file. The same events give
+// and records that in the journal and in the chain file. The same events give
 // the same checkpoint. If they would pass the limits of one runpack it takes the
 // oldest that fit, and leaves the rest for the next.
 func (j *Journal) Checkpoint(out string, opts CheckpointOptions) (c *Checkpoint, err error) {
@@ -87,7 +87,7 @@ func (j *Journal) Checkpoint(out string, opts CheckpointOptions) (c *Checkpoint,
 			return err
 		}
 		for {
-			c, err = j.checkpoint(f, events, out, out, opts)
+			c, err = j.checkpoint(f, eventBatch{events: events}, out, out, opts)
 			if !errors.Is(err, canon.ErrLimit) || len(events) == 1 {
 				break
 			}
@@ -117,7 +117,25 @@ func (j *Journal) checkOutputs(out, chainCopy string) error {
 			return err
 		}
 	}
-	return j.checkOutput(out)
+	if err := j.checkOutput(out); err != nil {
+		return err
+	}
+	return j.checkNoOtherCheckpoint(out)
+}
+
+// checkNoOtherCheckpoint keeps another session's checkpoint, which is the only
+// copy of its events once that journal is compacted.
+func (j *Journal) checkNoOtherCheckpoint(path string) error {
+	run, err := runpack.OpenFile(path, runpack.Options{})
+	if err != nil {
+		return nil //nolint:nilerr // no runpack is there
+	}
+	defer run.Close()
+	next := Checkpoint{Header: j.at.header.Header, Index: j.at.checkpointCount + 1}
+	if run.Manifest.RunID == next.runpackID() { // an attempt that was interrupted
+		return nil
+	}
+	return fmt.Errorf("%s: %w and holds the run %q; choose another name", path, fs.ErrExist, run.Manifest.RunID)
 }
 
 func (j *Journal) checkOutput(path string) error {
@@ -158,7 +176,8 @@ func (j *Journal) pending(f *os.File, limits runpack.Limits) (events []*Event, e
 }
 
 // checkpoint writes the runpack of events to out, and records it under that name.
-func (j *Journal) checkpoint(f *os.File, events []*Event, out, name string, opts CheckpointOptions) (*Checkpoint, error) {
+func (j *Journal) checkpoint(f *os.File, batch eventBatch, out, name string, opts CheckpointOptions) (*Checkpoint, error) {
+	events := batch.events
 	last := events[len(events)-1]
 	c := &Checkpoint{
 		Header: j.at.header.of(CheckpointSchemaID, last.CreatedAt), Index: j.at.checkpointCount + 1,
@@ -169,7 +188,7 @@ func (j *Journal) checkpoint(f *os.File, events []*Event, out, name string, opts
 			c.Invariant = e.Invariant
 		}
 	}
-	draft, err := runpack.Build(c.contents(events), runpack.BuildOptions{Signer: opts.Signer, Limits: opts.Limits})
+	draft, err := runpack.Build(c.contents(batch), runpack.BuildOptions{Signer: opts.Signer, Limits: opts.Limits})
 	if err == nil {
 		err = draft.Save(out)
 	}
@@ -184,41 +203,4 @@ func (j *Journal) checkpoint(f *os.File, events []*Event, out, name string, opts
 		Edges:      []relationship.Edge{edge(digest, relationship.DerivedFrom, run)},
 	})
 	return c, j.link(f, c)
-}
-
-// link adds a checkpoint to the journal and the chain. The new chain is written
-// first, under another name, which after a crash tells that it was on its way.
-func (j *Journal) link(f *os.File, c *Checkpoint) error {
-	line, err := record{Type: recordCheckpoint, Checkpoint: c}.line()
-	if err != nil {
-		return err
-	}
-	if err = j.at.takeCheckpoint(c); err == nil {
-		err = j.at.chain().save(nextChainPath(j.chain))
-	}
-	if err != nil {
-		j.at = nil
-		return err
-	}
-	if err := j.extend(f, line, true); err != nil {
-		return err
-	}
-	return j.publishChain()
-}
-
-func (j *Journal) publishChain() error {
-	path := j.chain
-	if err := os.Rename(nextChainPath(path), path); err != nil {
-		return &durable.WriteError{Path: path, Err: err}
-	}
-	return durable.SyncDir(filepath.Dir(path))
-}
-
-// mendChain finishes or undoes a checkpoint that was interrupted.
-func (j *Journal) mendChain() error {
-	next := nextChainPath(j.chain)
-	if chain, err := LoadChain(next); err == nil && chain.Head() == j.at.head {
-		return j.publishChain()
-	}
-	return os.Remove(next)
 }

@@ -54,6 +54,10 @@ func (j *Journal) Compact(opts CompactOptions) (report Compaction, err error) {
 			if err := j.checkOutput(target); err != nil {
 				return err
 			}
+			other, err := scanFile(target, nil)
+			if err == nil && (!other.header.sameSession(&j.at.header.Header) || other.last > j.at.last) {
+				return fmt.Errorf("%s: %w and is a journal with other events; choose another name", target, fs.ErrExist)
+			}
 		}
 		kept, err := j.compacted(f, opts.Verify)
 		if err != nil {

@@ -15,8 +15,16 @@ import (
 	"github.com/toolgate/toolgate/runpack"
 )
 
+// An eventBatch is what goes into one checkpoint.
+type eventBatch struct {
+	events []*Event
+	// gap names the last of the segments before them that were pruned with no checkpoint.
+	gap string
+}
+
 // contents returns the run that a checkpoint makes of its events.
-func (c *Checkpoint) contents(events []*Event) runpack.Contents {
+func (c *Checkpoint) contents(batch eventBatch) runpack.Contents {
+	events := batch.events
 	run := ref(relationship.Run, c.runpackID())
 	mark := ref(relationship.Evidence, "checkpoint:"+strconv.Itoa(c.Index))
 	return runpack.Contents{
@@ -24,6 +32,9 @@ func (c *Checkpoint) contents(events []*Event) runpack.Contents {
 		Intents: numbered(events, (*Event).intent),
 		Results: numbered(events, (*Event).result),
 		Timeline: func(yield func(runpack.Event, error) bool) {
+			if batch.gap != "" && !yield(runpack.Event{Event: "session_gap", TS: events[0].CreatedAt.UTC(), Ref: batch.gap}, nil) {
+				return
+			}
 			links := new(itemLinks) // runpack.Build encodes each item before it takes the next
 			for _, e := range events {
 				if !yield(runpack.Event{Event: "session_event", TS: e.CreatedAt.UTC(), Ref: e.TraceID, Relationship: links.of(e, run)}, nil) {

@@ -21,15 +21,14 @@ import (
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
-// A deriver keeps a Gait session beside a log, with one checkpoint for each
-// closed segment that has calls. It works behind the calls, and takes up wherever the journal
-// stands, so a crash or a failure only puts it off until the next segment closes.
+// A deriver keeps a Gait session beside a log, with one checkpoint for each closed
+// segment that has calls. It works behind the calls, and takes up wherever the
+// journal stands, so a crash or a failure only puts it off until the next segment closes.
 type deriver struct {
 	running sync.WaitGroup
 	mu      sync.Mutex
 	busy    bool
 	through int // the last closed segment
-	err     error
 
 	journal *Journal // the running goroutine's
 }
@@ -37,29 +36,31 @@ type deriver struct {
 func (d *deriver) request(l *Log, logID string, through int) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if d.through = through; d.busy {
+	d.through = through
+	if d.busy {
 		return
 	}
 	d.busy = true
 	d.running.Go(func() {
-		for goal, more := through, true; more; {
+		for goal := through; goal > 0; goal = d.goalAfter(goal) {
 			err := d.catchUp(l, logID, goal)
-			if errors.Is(err, ErrLocked) {
-				err = nil // another process is at it
+			// A lock means that another process is at it.
+			if err != nil && !errors.Is(err, ErrLocked) {
+				l.warn(err)
 			}
-			d.mu.Lock()
-			more, goal = d.through > goal, d.through
-			d.busy, d.err = more, err
-			d.mu.Unlock()
 		}
 	})
 }
 
-func (d *deriver) wait() error {
-	if d.running.Wait(); d.err != nil {
-		return fmt.Errorf("the log is whole, but a checkpoint could not be derived from it: %w", d.err)
+// goalAfter returns the segment that was requested meanwhile, or 0 when the work is over.
+func (d *deriver) goalAfter(done int) int {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.busy = d.through > done
+	if !d.busy {
+		return 0
 	}
-	return nil
+	return d.through
 }
 
 func (d *deriver) catchUp(l *Log, logID string, through int) (err error) {
@@ -71,50 +72,64 @@ func (d *deriver) catchUp(l *Log, logID string, through int) (err error) {
 	}()
 	if d.journal == nil {
 		opts := Options{LockTimeout: time.Second, Now: l.opts.Now}
-		if d.journal, err = Start(filepath.Join(string(l.dir), "session.jsonl"), "session_"+logID, "run_"+logID, opts); err != nil {
+		d.journal, err = Start(filepath.Join(string(l.dir), "session.jsonl"), "session_"+logID, "run_"+logID, opts)
+		if err != nil {
 			return err
 		}
 	}
-	index := 0
-	for index < through && err == nil {
-		err = d.journal.alone(needAll, func(f *os.File) error {
-			index = max(index, lastDerived(d.journal.at)) + 1
-			if index > through {
-				return nil
-			}
-			return d.derive(l, f, index)
+	for more := true; more && err == nil; {
+		err = d.journal.alone(needEnd, func(f *os.File) (err error) {
+			more, err = d.deriveNext(l, f, through)
+			return err
 		})
 	}
 	return err
 }
 
 // lastDerived returns the index of the segment that the last checkpoint is named
-// after. It passes the count of checkpoints once a segment has had no calls.
+// after. It passes the count of checkpoints once a segment has been passed over.
 func lastDerived(at *position) int {
-	if len(at.checkpoints) == 0 {
+	if at.newest == nil {
 		return at.checkpointCount
 	}
-	name := path.Base(at.checkpoints[len(at.checkpoints)-1].RunpackPath)
-	index, _ := strconv.Atoi(strings.TrimSuffix(name, ".zip"))
+	index, _ := strconv.Atoi(strings.TrimSuffix(path.Base(at.newest.RunpackPath), ".zip"))
 	return max(index, at.checkpointCount)
 }
 
-// derive checkpoints a segment's events without writing them to the journal,
-// which is thus always compact.
-func (d *deriver) derive(l *Log, f *os.File, index int) error {
-	events, err := eventsOf(l.dir.segment(index), &d.journal.at.header.Header)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil // it was archived; the next segment tells whether it had calls
+// deriveNext checkpoints the next segment that has calls, and reports whether
+// later ones are waiting. The events are not written to the journal, which is thus always compact.
+func (d *deriver) deriveNext(l *Log, f *os.File, through int) (more bool, err error) {
+	at := d.journal.at
+	if at.last != at.covered {
+		return false, fmt.Errorf("%s has events that are not the call log's; move it aside", d.journal.path)
 	}
-	if err != nil || len(events) == 0 {
-		return err
+	lastPruned := 0
+	for index := lastDerived(at) + 1; index <= through; index++ {
+		events, err := eventsOf(l.dir.segment(index), &at.header.Header)
+		if errors.Is(err, fs.ErrNotExist) {
+			lastPruned = index
+			continue
+		}
+		if err != nil {
+			return false, err
+		}
+		if len(events) == 0 {
+			continue
+		}
+
+		batch := eventBatch{events: events}
+		if lastPruned > 0 && events[0].Sequence != at.covered+1 {
+			batch.gap = "calls/" + segmentName(lastPruned)
+		}
+		// A chain has no holes, so after a gap only the intent ids give the calls' numbers.
+		for i, e := range events {
+			e.Sequence = at.covered + 1 + int64(i)
+		}
+		name := "checkpoints/" + strings.TrimSuffix(segmentName(index), ".jsonl") + ".zip"
+		_, err = d.journal.checkpoint(f, batch, filepath.Join(string(l.dir), name), name, CheckpointOptions{Signer: l.opts.Signer})
+		return index < through, err
 	}
-	if next := d.journal.at.covered + 1; events[0].Sequence != next {
-		return fmt.Errorf("the segment with call %d is missing", next)
-	}
-	name := "checkpoints/" + strings.TrimSuffix(segmentName(index), ".jsonl") + ".zip"
-	_, err = d.journal.checkpoint(f, events, filepath.Join(string(l.dir), name), name, CheckpointOptions{Signer: l.opts.Signer})
-	return err
+	return false, nil
 }
 
 // An eventSource is what an event needs of a call's line. Every call is read back

@@ -54,6 +54,11 @@ func (f folder) newest() (int, error) {
 	if data, err := textfile.Read(f.hint(), 4096); err != nil || canon.Unmarshal(data, &hint) != nil || hint.Segment < 1 {
 		return f.list()
 	}
+	if _, err := os.Stat(f.segment(hint.Segment)); errors.Is(err, fs.ErrNotExist) {
+		// A hint that lagged may name a segment that has been pruned since.
+		listed, err := f.list()
+		return max(listed, hint.Segment), err
+	}
 	for {
 		if _, err := os.Stat(f.segment(hint.Segment + 1)); errors.Is(err, fs.ErrNotExist) {
 			return hint.Segment, nil
@@ -65,13 +70,22 @@ func (f folder) newest() (int, error) {
 }
 
 func (f folder) list() (newest int, err error) {
-	entries, err := os.ReadDir(f.calls())
-	for _, e := range entries {
-		if index, err := strconv.Atoi(strings.TrimSuffix(e.Name(), ".jsonl")); err == nil && e.Name() == segmentName(index) {
-			newest = max(newest, index)
-		}
-	}
+	_, newest, err = f.ends()
 	return newest, err
+}
+
+// ends returns the lowest and the highest index among the segments that are there, or zeros.
+func (f folder) ends() (oldest, newest int, err error) {
+	entries, err := os.ReadDir(f.calls())
+	for _, entry := range entries {
+		index, _ := strconv.Atoi(strings.TrimSuffix(entry.Name(), ".jsonl"))
+		if index < 1 || entry.Name() != segmentName(index) {
+			continue
+		}
+		oldest = min(cmp.Or(oldest, index), index)
+		newest = max(newest, index)
+	}
+	return oldest, newest, err
 }
 
 // A Segment is one file of a [Log], wherever it is kept now.
@@ -87,7 +101,8 @@ type Segment struct {
 }
 
 // Segments returns the log in dir as it stands, from the segment of that index
-// on; 0 means the first. It changes nothing, and writers may go on.
+// on; 0 means the oldest that has not been pruned. It changes nothing, and writers
+// may go on.
 func Segments(dir string, from int) ([]Segment, error) {
 	f := folder(dir)
 	if _, err := os.Stat(f.calls()); err != nil {
@@ -138,7 +153,15 @@ func (f folder) segments(from, last int, lastSize int64) (list []Segment, err er
 	if from < 0 || from > last {
 		return nil, fmt.Errorf("%s has segments 1 to %d, and no segment %d", f, last, from)
 	}
-	for index := max(from, 1); index <= last; index++ {
+	oldest, _, err := f.ends()
+	if err != nil {
+		return nil, err
+	}
+	oldest = min(max(oldest, 1), last)
+	if from > 0 && from < oldest {
+		return nil, fmt.Errorf("%s starts at segment %d: segment %d was pruned or removed: %w", f, oldest, from, fs.ErrNotExist)
+	}
+	for index := max(from, oldest); index <= last; index++ {
 		path, size := f.segment(index), lastSize
 		if index < last {
 			info, err := os.Stat(path)

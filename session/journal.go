@@ -140,14 +140,13 @@ func (j *Journal) locked(n need, fn func(*os.File) error) error {
 		return err
 	}
 	defer f.Close()
-	_, err = os.Lstat(nextChainPath(j.chain))
-	interrupted := err == nil
-	if err := j.catchUp(f, info, n == needAll || interrupted); err != nil {
+	if err := j.catchUp(f, info, n == needAll); err != nil {
 		return err
 	}
-	if interrupted {
-		if err := j.mendChain(); err != nil {
-			return err
+	if isBehind(j.chain) {
+		// The chain is derived from the journal, so it holds up no event.
+		if err := j.rewriteChain(); err != nil {
+			j.opts.Warn(fmt.Sprintf("%s is behind its journal: %v", j.chain, err))
 		}
 	}
 	return fn(f)

@@ -179,7 +179,7 @@ func TestInterruptedCheckpointIsFinished(t *testing.T) {
 	old := must(os.ReadFile(j.ChainPath()))
 	j.fill(1)
 	head := must(j.Checkpoint(j.beside("2.zip"), CheckpointOptions{})).Digest
-	check(t, os.Rename(j.ChainPath(), nextChainPath(j.ChainPath())))
+	check(t, os.Rename(j.ChainPath(), behindMark(j.ChainPath())))
 	check(t, os.WriteFile(j.ChainPath(), old, 0o600))
 	must(VerifyChain(j.ChainPath(), VerifyOptions{Head: head}))
 	if j.again().fill(1); must(LoadChain(j.ChainPath())).Head() != head {

@@ -5,6 +5,7 @@ import (
 	"crypto"
 	"errors"
 	"fmt"
+	"log/slog"
 	"path/filepath"
 	"sync"
 	"time"
@@ -32,6 +33,11 @@ type LogOptions struct {
 	Signer crypto.Signer
 	// Now replaces the clock.
 	Now func() time.Time
+	// Warn is told when a file that is derived from the log, such as a checkpoint,
+	// cannot be written. That fails no call, and is tried again when the next
+	// segment closes. It must not use the Log, and may be called from any goroutine.
+	// Without it, the warning goes to [slog.Default].
+	Warn func(error)
 }
 
 // A Log is a hash-chained record of calls, in a folder. It is safe for concurrent
@@ -185,7 +191,7 @@ func (l *Log) Segments(from int) ([]Segment, error) {
 	}
 	list, err := l.dir.segments(from, l.tail.index, l.tail.size)
 	for i := range list {
-		list[i].head = l.left[max(from, 1)+i]
+		list[i].head = l.left[l.tail.index-len(list)+1+i]
 	}
 	if err == nil {
 		last := &list[len(list)-1]
@@ -211,5 +217,15 @@ func (l *Log) Close() (err error) {
 		err = errors.Join(err, l.tail.file.Sync())
 	}
 	l.quick.close()
-	return errors.Join(err, l.tail.close(), l.derived.wait())
+	l.derived.running.Wait()
+	return errors.Join(err, l.tail.close())
+}
+
+func (l *Log) warn(cause error) {
+	err := fmt.Errorf("the call log is whole, but a file could not be derived from it: %w", cause)
+	if l.opts.Warn == nil {
+		slog.Warn("toolgate: " + err.Error())
+		return
+	}
+	l.opts.Warn(err)
 }

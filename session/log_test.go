@@ -158,7 +158,8 @@ func TestLogRefusesAMissingSegment(t *testing.T) {
 	for index := 1; index <= 3; index++ {
 		dir := closedLog(t, 3, LogOptions{SegmentBytes: 1})
 		check(t, os.Remove(dir.segment(index)))
-		if _, err := readLog(string(dir)); !errors.Is(err, ErrDamaged) {
+		// Without the first, the log has only been pruned.
+		if calls, err := readLog(string(dir)); index == 1 && len(calls) != 2 || index > 1 && !errors.Is(err, ErrDamaged) {
 			t.Errorf("without segment %d: %v", index, err)
 		}
 		// Opening reads only the newest.

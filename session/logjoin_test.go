@@ -1,11 +1,8 @@
 package session
 
 import (
-	"errors"
 	"io"
 	"math/rand/v2"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -189,18 +186,5 @@ func TestResultsAloneCloseASegment(t *testing.T) {
 	check(t, l.Close())
 	if _, unjoined := readAll(t, dir, 0); len(unjoined) != written {
 		t.Errorf("read %d of %d", len(unjoined), written)
-	}
-}
-
-func TestCheckpointsTellOfAMissingSegmentWithCalls(t *testing.T) {
-	dir := closedLog(t, 2, LogOptions{SegmentBytes: 1})
-	for _, name := range must(filepath.Glob(filepath.Join(string(dir), "session*"))) {
-		check(t, os.Remove(name))
-	}
-	check(t, os.Remove(dir.segment(1)))
-	l := openLog(t, string(dir), LogOptions{SegmentBytes: 1})
-	_, err := l.Append(newCall(""))
-	if err = errors.Join(err, l.Close()); err == nil || !strings.Contains(err.Error(), "call 1 is missing") {
-		t.Errorf("got %v", err)
 	}
 }

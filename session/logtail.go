@@ -217,7 +217,7 @@ func (l *Log) startSegment() error {
 		return err
 	}
 	if err := l.dir.setNewest(index); err != nil {
-		return err
+		l.warn(err) // the hint may lag
 	}
 	return l.moveTo(index)
 }

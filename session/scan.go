@@ -64,6 +64,8 @@ type position struct {
 	checkpointCount int
 	covered         int64
 	head            canon.Digest
+	// newest is the last checkpoint, if its line was read.
+	newest *Checkpoint
 
 	size  int64
 	lines int
@@ -122,6 +124,7 @@ func (p *position) takeCheckpoint(c *Checkpoint) error {
 	}
 	p.checkpointCount, p.covered, p.head, p.last = c.Index, c.SequenceEnd, c.Digest, max(p.last, c.SequenceEnd)
 	p.checkpoints = append(p.checkpoints, *c)
+	p.newest = &p.checkpoints[len(p.checkpoints)-1]
 	return nil
 }
 

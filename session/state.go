@@ -68,6 +68,9 @@ func loadState(journal string, f *os.File, info fs.FileInfo) *position {
 	err = eachRecord(f, p.size, info.Size(), func(r *record, line []byte) error {
 		p.pass(line)
 		agrees = r != nil && !p.unended && p.endsWith(r)
+		if agrees && r.Type == recordCheckpoint {
+			p.newest = r.Checkpoint
+		}
 		return nil
 	})
 	if err != nil || !agrees {

@@ -44,7 +44,7 @@ type ChainReport struct {
 // error is nil only if all of that holds. It matches [sign.ErrVerification], and
 // comes with the report, unless the file is no chain at all.
 func VerifyChain(path string, opts VerifyOptions) (*ChainReport, error) {
-	chain, err := LoadChain(path)
+	chain, err := loadCurrentChain(path)
 	if errors.Is(err, canon.ErrAmbiguous) {
 		err = fmt.Errorf("%w: %w", sign.ErrVerification, err)
 	}
@@ -75,6 +75,29 @@ func VerifyChain(path string, opts VerifyOptions) (*ChainReport, error) {
 	return r, nil
 }
 
+// loadCurrentChain takes the journal's word for a chain that was caught while it grew.
+func loadCurrentChain(path string) (*Chain, error) {
+	chain, err := LoadChain(path)
+	stem, named := strings.CutSuffix(path, chainSuffix)
+	if err == nil || !named {
+		return chain, err
+	}
+	if isBehind(path) {
+		at, err := scanFile(stem+".jsonl", nil)
+		if err == nil && at.checkpointCount > 0 {
+			return at.chain(), nil
+		}
+	}
+	return LoadChain(path) // its writer may have finished since
+}
+
+// hasReached reports whether a chain file has by now got the journal's last checkpoint.
+func hasReached(path string, at *position) bool {
+	chain, err := loadCurrentChain(path)
+	n := len(at.checkpoints)
+	return err == nil && len(chain.Checkpoints) >= n && chain.Checkpoints[n-1].Digest == at.head
+}
+
 // compare reads the journal beside a chain, and returns the chain to verify.
 func (r *ChainReport) compare(chain *Chain, path, journal string, events *witness) *Chain {
 	at, err := scanFile(journal, events.see)
@@ -90,10 +113,8 @@ func (r *ChainReport) compare(chain *Chain, path, journal string, events *witnes
 	}
 	// A checkpoint that is under way, or was interrupted, is in the journal first.
 	if n := len(chain.Checkpoints); n < len(at.checkpoints) && same(chain.Checkpoints, at.checkpoints[:n]) {
-		for _, file := range []string{nextChainPath(path), path} {
-			if next, err := LoadChain(file); err == nil && same(next.Checkpoints, at.checkpoints) {
-				chain.Checkpoints = append(chain.Checkpoints[:n], next.Checkpoints[n:]...)
-			}
+		if isBehind(path) || hasReached(path, at) {
+			chain.Checkpoints = append(chain.Checkpoints, at.checkpoints[n:]...)
 		}
 	}
 	if !chain.sameSession(&at.header.Header) || !same(chain.Checkpoints, at.checkpoints) {

@@ -48,9 +48,9 @@ func captureOf(inv *cli.Invocation, source *sourceFlags) (*regress.Capture, erro
 }
 
 func scoutSignal(flags *flag.FlagSet) cli.Action {
-	runs := flags.String("runs", "", "comma-separated run ids or `runpacks`")
-	traces := flags.String("traces", "", "comma-separated trace `files`")
-	results := flags.String("regress", "", "comma-separated regress result `files`")
+	runs := cli.ListFlag(flags, "runs", "comma-separated run ids or `runpacks`")
+	traces := cli.ListFlag(flags, "traces", "comma-separated trace `files`")
+	results := cli.ListFlag(flags, "regress", "comma-separated regress result `files`")
 	out := flags.String("out", filepath.Join(outDir, "scout_signal_report.json"), "`file` for the report")
 	return reads(func(*cli.Invocation) (cli.Report, error) {
 		if err := cli.Require(flags, "runs", "out"); err != nil {

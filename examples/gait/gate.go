@@ -73,7 +73,7 @@ func gateEval(flags *flag.FlagSet) cli.Action {
 // tokenFlags declares the flags for one kind of token, and returns what reads them.
 func tokenFlags(flags *flag.FlagSet, kind string) func() gaitgate.Tokens {
 	token := flags.String(kind+"-token", "", kind+" token `file`")
-	chain := flags.String(kind+"-token-chain", "", "more "+kind+" token `files`, separated by commas")
+	chain := cli.ListFlag(flags, kind+"-token-chain", "more "+kind+" token `files`, separated by commas")
 	auditFile := flags.String(kind+"-audit-out", "", "`file` for the "+kind+" audit record")
 	keys := cli.TrustFlags(flags, kind+"-")
 	return func() gaitgate.Tokens {

@@ -156,13 +156,13 @@ func packInspect(flags *flag.FlagSet) cli.Action {
 			return cli.Report{}, fmt.Errorf("%s: %w", path, err)
 		}
 		if !inv.JSON {
-			return cli.Report{Text: packText(view)}, nil
+			return cli.Report{Text: packText(path, view)}, nil
 		}
 		return cli.Report{Fields: packcmd.Fields{Path: path, PackID: view.PackID, PackType: view.PackType, SourceRef: view.SourceRef, Inspect: view, HTML: *html}}, nil
 	})
 }
 
-func packText(view *pack.Inspection) string {
+func packText(path string, view *pack.Inspection) string {
 	var text cli.Page
 	text.Line("%s pack of %s\npack_id: %s", view.PackType, cli.Shown(view.SourceRef), cli.Shown(view.PackID))
 	if run := view.RunPayload; run != nil {
@@ -171,7 +171,14 @@ func packText(view *pack.Inspection) string {
 			text.Line("context: %s (%s)", cli.Shown(run.ContextSetDigest), cli.Shown(run.ContextEvidenceMode))
 		}
 		calls := view.RunLineage.IntentResults
-		text.Table(len(calls), func(i int) []string { return []string{calls[i].IntentID, calls[i].ToolName, string(calls[i].Status)} })
+		known, err := packcmd.CallStatuses(path)
+		if err != nil {
+			text.Each("warning", "the call log cannot be read, so ok and error below may stand for a verdict: "+err.Error())
+		}
+		text.Table(len(calls), func(i int) []string {
+			call := calls[i]
+			return []string{call.IntentID, call.ToolName, cmp.Or(string(known[call.IntentID]), string(call.Status))}
+		})
 	}
 	if job := view.JobPayload; job != nil {
 		text.Line("%s: %d events, %d checkpoints, %d approvals", cli.Shown(job.Status), view.JobLineage.EventCount, job.CheckpointCount, job.ApprovalCount)

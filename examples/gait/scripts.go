@@ -49,7 +49,7 @@ func approveScript(flags *flag.FlagSet) cli.Action {
 	registry := flags.String("registry", "", "registry `file` to add to")
 	approver := flags.String("approver", "", "`who` approves")
 	patternID := flags.String("pattern-id", "", "the entry's `name` (default: from the script's hash)")
-	scope := flags.String("scope", "", "`conditions`, separated by commas: risk:CLASS, workspace_prefix:FOLDER, endpoint:CLASS")
+	scope := cli.ListFlag(flags, "scope", "`conditions`, separated by commas: risk:CLASS, workspace_prefix:FOLDER, endpoint:CLASS")
 	return func(*cli.Invocation) (cli.Report, error) {
 		signer, warnings, err := m.load()
 		if err := cmp.Or(cli.Require(flags, "policy", "intent", "registry", "approver"), err); err != nil {

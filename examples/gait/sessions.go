@@ -128,8 +128,8 @@ func sessionAppend(flags *flag.FlagSet) journalAction {
 	flags.StringVar(&e.TracePath, "trace-path", "", "`file` of its trace")
 	flags.StringVar((*string)(&e.IntentDigest), "intent-digest", "", "`digest` of the intent")
 	flags.StringVar((*string)(&e.PolicyDigest), "policy-digest", "", "`digest` of the policy")
-	reasons := flags.String("reason-codes", "", "comma-separated `reasons`")
-	violations := flags.String("violations", "", "comma-separated `violations`")
+	reasons := cli.ListFlag(flags, "reason-codes", "comma-separated `reasons`")
+	violations := cli.ListFlag(flags, "violations", "comma-separated `violations`")
 	return func(c *journalCall) error {
 		if err := cli.Require(flags, "tool", "verdict"); err != nil {
 			return err

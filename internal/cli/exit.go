@@ -2,6 +2,7 @@ package cli
 
 import (
 	"errors"
+	"io/fs"
 
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/durable"
@@ -83,7 +84,11 @@ func Classify(err error) *Failure {
 	if failure, ok := errors.AsType[*Failure](err); ok {
 		return failure
 	}
-	if _, ok := errors.AsType[*durable.WriteError](err); ok {
+	_, writing := errors.AsType[*durable.WriteError](err)
+	if writing && errors.Is(err, fs.ErrExist) {
+		return &Failure{Exit: ExitInternal, Err: err, Hint: "nothing was replaced"}
+	}
+	if writing {
 		return &Failure{Exit: ExitInternal, Err: err, Hint: "check the folder's permissions and free space"}
 	}
 	if errors.Is(err, sign.ErrVerification) {

@@ -4,10 +4,12 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/toolgate/toolgate/internal/keysource"
 	"github.com/toolgate/toolgate/internal/tidy"
@@ -16,6 +18,12 @@ import (
 // Parse reads flags on either side of the positional arguments. It returns
 // those arguments, and apart from them all that follows "--".
 func Parse(flags *flag.FlagSet, args []string) (operands, literal []string, err error) {
+	return parse(flags, args, os.Stderr)
+}
+
+func parse(flags *flag.FlagSet, args []string, warnings io.Writer) (operands, literal []string, err error) {
+	stopWarning := warnOfRepeats(flags, warnings)
+	defer stopWarning()
 	args, literal = splitAtDashes(args)
 	for {
 		if err := flags.Parse(args); err != nil {
@@ -79,17 +87,28 @@ func RefuseExisting(force bool, paths ...string) error {
 }
 
 // KeyFlag declares --NAME for a key in a file, and --NAME-env for one in a variable.
+// The flags for public keys may be repeated.
 func KeyFlag(flags *flag.FlagSet, name, what string) *keysource.Source {
+	if strings.HasSuffix(name, "public-key") {
+		return keysFlag(flags, name, what)
+	}
 	source := &keysource.Source{Name: name}
 	flags.StringVar(&source.File, name, "", "`file` with "+what)
 	flags.StringVar(&source.Env, name+"-env", "", "environment `variable` with "+what)
 	return source
 }
 
+func keysFlag(flags *flag.FlagSet, name, what string) *keysource.Source {
+	source := &keysource.Source{Name: name}
+	flags.Var(keepEarlier(&source.File, &source.MoreFiles), name, "`file` with "+what+"; may be repeated")
+	flags.Var(keepEarlier(&source.Env, &source.MoreEnvs), name+"-env", "environment `variable` with "+what+"; may be repeated")
+	return source
+}
+
 // TrustFlags declares --PREFIXpublic-key and --PREFIXprivate-key, each with -env.
 func TrustFlags(flags *flag.FlagSet, prefix string) keysource.Trusted {
 	return keysource.Trusted{
-		Public:  KeyFlag(flags, prefix+"public-key", "the trusted public keys"),
-		Private: KeyFlag(flags, prefix+"private-key", "a private key whose public half is trusted"),
+		Public:  keysFlag(flags, prefix+"public-key", "the trusted public keys"),
+		Private: keysFlag(flags, prefix+"private-key", "a private key whose public half is trusted"),
 	}
 }

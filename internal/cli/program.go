@@ -167,7 +167,7 @@ func (inv *Invocation) parse(cmd Command, flags *flag.FlagSet, args []string) er
 			return err
 		}
 	}
-	operands, literal, err := Parse(flags, args)
+	operands, literal, err := parse(flags, args, inv.Stderr)
 	if err != nil {
 		return err
 	}

@@ -36,7 +36,8 @@ func WriteFile(path string, data []byte) error {
 }
 
 // Write replaces the file at path with what fill writes. It returns once the
-// content and the name are on disk. An error from fill leaves the old file.
+// content and the name are on disk. An error from fill leaves the old file. It
+// refuses to replace evidence, with an error that matches [fs.ErrExist].
 func Write(path string, fill func(io.Writer) error) (err error) {
 	dir := filepath.Dir(path)
 	if err := cmp.Or(replaceable(path), MkdirAll(dir)); err != nil {
@@ -89,6 +90,9 @@ func replaceable(path string) error {
 
 func commit(tmp *os.File, path string) error {
 	if err := errors.Join(tmp.Sync(), tmp.Close()); err != nil {
+		return err
+	}
+	if err := keepsEvidence(path, tmp.Name()); err != nil {
 		return err
 	}
 	if err := os.Rename(tmp.Name(), path); err != nil {

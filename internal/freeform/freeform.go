@@ -21,16 +21,26 @@ var ErrNotObject = errors.New("want an object")
 
 // Canonical returns the RFC 8785 form of an object, and nil for null or nothing.
 func Canonical(raw json.RawMessage) (json.RawMessage, error) {
+	return canonical(raw, rfc8785.Options{})
+}
+
+// Exact is Canonical with every integer kept digit for digit. It is for what has
+// already happened, such as a tool's result, where a refusal would lose the record.
+func Exact(raw json.RawMessage) (json.RawMessage, error) {
+	return canonical(raw, rfc8785.Options{ExactIntegers: true})
+}
+
+func canonical(raw json.RawMessage, opts rfc8785.Options) (json.RawMessage, error) {
 	if Absent(raw) {
 		return nil, nil
 	}
-	out, changes, err := rfc8785.Append(make([]byte, 0, len(raw)), raw, rfc8785.Options{})
+	out, changes, err := rfc8785.Append(make([]byte, 0, len(raw)), raw, opts)
 	switch {
 	case err != nil:
 		return nil, err
 	case out[0] != '{':
 		return nil, ErrNotObject
-	case changes.Rounded:
+	case changes.Rounded && !opts.ExactIntegers:
 		return nil, fmt.Errorf("at %s: %w", rfc8785.Shorten(firstRounded(raw)), ErrRounded)
 	}
 	return out, nil

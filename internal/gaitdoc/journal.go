@@ -57,9 +57,12 @@ func JournalStop(statePath, source, traceID string, in *intent.Normalized, stop 
 }
 
 func appendLine(path string, line []byte) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
+	f, err := os.OpenFile(path, os.O_RDWR|os.O_APPEND|os.O_CREATE, 0o600)
 	if err != nil {
 		return &durable.WriteError{Path: path, Err: err}
+	}
+	if lacksLastNewline(f) {
+		line = append([]byte("\n"), line...)
 	}
 	_, err = f.Write(append(line, '\n'))
 	err = errors.Join(err, f.Sync(), f.Close())
@@ -67,4 +70,15 @@ func appendLine(path string, line []byte) error {
 		return &durable.WriteError{Path: path, Err: err}
 	}
 	return nil
+}
+
+// lacksLastNewline reports whether an editor or a crash left the last line open.
+func lacksLastNewline(f *os.File) bool {
+	info, err := f.Stat()
+	if err != nil || info.Size() == 0 {
+		return false
+	}
+	var last [1]byte
+	_, err = f.ReadAt(last[:], info.Size()-1)
+	return err == nil && last[0] != '\n'
 }

@@ -1,9 +1,11 @@
 package judge
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/toolgate/toolgate/gate"
@@ -59,4 +61,20 @@ func (j Judgement) withJobStop(root, jobID string) Judgement {
 	j.stopped = true
 	j.Outcome.Add(gate.Block, gate.Finding{Check: gate.CheckKillSwitch, Reason: reason, Violation: "emergency_stop_active"})
 	return j
+}
+
+// RecordJobStop adds a call that an emergency stop blocked to its job's events.
+// The call is blocked either way, so a failure is only its Fault.
+func (jd *Judge) RecordJobStop(a *Arrival, j *Judgement) {
+	if !j.stopped || jd.JobRoot == "" || a.Options.Simulate {
+		return
+	}
+	caller := j.Claimed.Context()
+	if caller.JobID == "" || !slices.Contains(j.Outcome.Reasons(), gate.ReasonEmergencyStopPreempted) {
+		return
+	}
+	blocked := gaitdoc.BlockedDispatch{JobID: caller.JobID, Identity: caller.Identity, Tool: j.Claimed.ToolName(), At: j.now}
+	if err := blocked.Record(jd.JobRoot); err != nil {
+		j.Fault = cmp.Or(j.Fault, fmt.Errorf("the events of job %s: %w", caller.JobID, err))
+	}
 }

@@ -16,6 +16,20 @@ type Source struct {
 	Name string // the flag for File; the one for Env adds "-env"
 	File string
 	Env  string // the name of a variable
+	// MoreFiles and MoreEnvs are the places of further keys to trust.
+	MoreFiles, MoreEnvs []string
+}
+
+// places returns a source for each place that s names.
+func (s *Source) places() []*Source {
+	places := []*Source{s}
+	for _, file := range s.MoreFiles {
+		places = append(places, &Source{Name: s.Name, File: file})
+	}
+	for _, variable := range s.MoreEnvs {
+		places = append(places, &Source{Name: s.Name, Env: variable})
+	}
+	return places
 }
 
 // Given reports whether the user named a place.
@@ -37,7 +51,15 @@ func (s *Source) Private() (crypto.Signer, error) {
 // Public loads a set of public keys.
 func (s *Source) Public() (sign.KeySet, error) {
 	load := func(path string) (sign.KeySet, error) { return sign.LoadPublicKeys(path) }
-	return read(s, load, sign.ParsePublicKeys)
+	var all sign.KeySet
+	for _, place := range s.places() {
+		keys, err := read(place, load, sign.ParsePublicKeys)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, keys...)
+	}
+	return all, nil
 }
 
 // Unambiguous refuses a source that names both a file and a variable.
@@ -84,13 +106,17 @@ func (t Trusted) Load() (sign.KeySet, error) {
 	if t.Public.Given() || !t.Private.Given() {
 		return t.Public.Public()
 	}
-	signer, err := t.Private.Private()
-	if err != nil {
-		return nil, err
+	var all sign.KeySet
+	for _, place := range t.Private.places() {
+		signer, err := place.Private()
+		if err != nil {
+			return nil, err
+		}
+		public, err := sign.PublicKey(signer)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, public)
 	}
-	public, err := sign.PublicKey(signer)
-	if err != nil {
-		return nil, err
-	}
-	return sign.KeySet{public}, nil
+	return all, nil
 }

@@ -6,10 +6,12 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"io/fs"
 	"slices"
 
 	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/durable"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/session"
 	"github.com/toolgate/toolgate/sign"
@@ -23,10 +25,11 @@ type Sealing struct {
 	Warnings []string // to report beside the seal's own
 }
 
-// DeclareFlags declares --run-id and --from-segment.
+// DeclareFlags declares --run-id, --from-segment and --force.
 func (s *Sealing) DeclareFlags(flags *flag.FlagSet) {
 	flags.StringVar(&s.Options.RunID, "run-id", "", "`id` of the run (default: from the log's id)")
 	flags.IntVar(&s.Options.FromSegment, "from-segment", 0, "`index` of the first segment to take, if an earlier seal has the rest")
+	flags.BoolVar(&s.Options.Force, "force", false, "replace a file that the new seal does not hold whole")
 }
 
 // Seal writes the seal, and describes it.
@@ -40,6 +43,9 @@ func Seal(inv *cli.Invocation, s Sealing) (cli.Report, error) {
 		return cli.Report{}, sealFailure(err)
 	}
 	warnings := slices.Clone(s.Warnings)
+	if s.Options.FromSegment == 0 && seal.FirstSegment > 1 {
+		warnings = append(warnings, fmt.Sprintf("the folder starts at segment %d; keep the seal that holds its first %d calls", seal.FirstSegment, seal.CallsBefore))
+	}
 	for _, id := range seal.TraceKeys {
 		if id != sign.IDOf(public) {
 			warnings = append(warnings, fmt.Sprintf("some traces are signed by key %s, which a verifier will need too", id))
@@ -60,6 +66,10 @@ func Seal(inv *cli.Invocation, s Sealing) (cli.Report, error) {
 func sealFailure(err error) error {
 	if errors.Is(err, session.ErrDamaged) {
 		return &cli.Failure{Exit: cli.ExitVerification, Err: err, Hint: "keep the folder as it is; --from-segment seals the segments after the fault"}
+	}
+	_, unwritable := errors.AsType[*durable.WriteError](err)
+	if errors.Is(err, fs.ErrExist) && !unwritable {
+		return &cli.Failure{Exit: cli.ExitInvalid, Err: err, Hint: "name another file with --out, or give --force to lose what this one holds"}
 	}
 	if errors.Is(err, session.ErrLocked) {
 		return &cli.Failure{Exit: cli.ExitInternal, Err: err, Hint: "try again"}

@@ -22,7 +22,7 @@ func Simulate(name string, loader policyfile.Loader) cli.Command {
 		var s simulation
 		flags.StringVar(&s.baseline, "baseline", "", "the policy `file` in force")
 		flags.StringVar(&s.policy, "policy", "", "the new policy `file`")
-		flags.StringVar(&s.fixtures, "fixtures", "", "intent `files` and folders of them, separated by commas")
+		cli.ListVar(flags, &s.fixtures, "fixtures", "intent `files` and folders of them, separated by commas")
 		flags.StringVar(&s.evidence, "evidence", "", "in place of --baseline and --fixtures: an evidence `folder` or seal, recorded with raw capture")
 		return func(inv *cli.Invocation) (cli.Report, error) {
 			if err := s.check(flags); err != nil {
