@@ -73,7 +73,10 @@ func (e *Engine) open(dir string) (err error) {
 	if err := e.opts.complete(e.dir); err != nil {
 		return err
 	}
-	if err := durable.MkdirAll(filepath.Join(e.dir, runsFolder)); err != nil {
+	if err := durable.MkdirIgnored(e.dir, privateKeyFile, lockFile, runsFolder); err != nil {
+		return err
+	}
+	if err := durable.MkdirIgnored(filepath.Join(e.dir, runsFolder)); err != nil {
 		return err
 	}
 	if err := e.lockFolder(); err != nil {

@@ -92,8 +92,10 @@ func OpenLog(dir string, opts LogOptions) (*Log, error) {
 	}
 	l := &Log{dir: folder(dir), opts: opts, left: map[int]canon.Digest{}, due: map[int64]struct{}{}}
 	l.results.quick, l.calls.quick = true, opts.NoSync
-	if err := durable.MkdirAll(l.dir.calls()); err != nil {
-		return nil, err
+	for _, made := range []string{dir, l.dir.calls()} {
+		if err := durable.MkdirIgnored(made); err != nil {
+			return nil, err
+		}
 	}
 	if err := l.locked(func() error { return nil }); err != nil {
 		return nil, errors.Join(err, l.Close())

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -13,6 +12,7 @@ import (
 
 	"github.com/toolgate/toolgate/agentrun"
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/durable"
 )
 
 const demoPolicy = `
@@ -38,7 +38,7 @@ func (c *config) loadDemo() (err error) {
 	if o.Policy == nil {
 		o.Policy, err = gate.ParsePolicy([]byte(demoPolicy))
 	}
-	return cmp.Or(err, os.MkdirAll(workspace, 0o750))
+	return cmp.Or(err, durable.MkdirIgnored(c.data), durable.MkdirAll(workspace))
 }
 
 // startDemo makes the team and gives it its goal. With a policy of the user's in

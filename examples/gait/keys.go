@@ -43,6 +43,9 @@ func keysInit(flags *flag.FlagSet) cli.Action {
 		if err != nil {
 			return cli.Report{}, err
 		}
+		if err := durable.MkdirIgnored(*dir, filepath.Base(privatePath)); err != nil {
+			return cli.Report{}, &durable.WriteError{Path: privatePath, Err: err}
+		}
 		if err := durable.WriteFile(privatePath, sign.MarshalPrivateKey(key)); err != nil {
 			return cli.Report{}, err
 		}

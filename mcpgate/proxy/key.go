@@ -33,6 +33,9 @@ func (h Home) Key() (key crypto.Signer, err error) {
 	if key, err = sign.LoadPrivateKey(path); !errors.Is(err, fs.ErrNotExist) {
 		return key, err
 	}
+	if err := durable.MkdirIgnored(string(h), filepath.Base(path)); err != nil {
+		return nil, err
+	}
 	err = locked(path, func() error {
 		if key, err = sign.LoadPrivateKey(path); !errors.Is(err, fs.ErrNotExist) {
 			return err
