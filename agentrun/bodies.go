@@ -99,7 +99,8 @@ type NodeDeleted struct{}
 type TurnProgress struct {
 	// Status is the stage.
 	Status TurnStatus `json:"status"`
-	// Detail gives the cause of a failure or an interruption.
+	// Detail gives the cause of a failure or an interruption. It is "background" at
+	// the start of a turn that no prompt began.
 	Detail string `json:"detail,omitempty"`
 	// Reply keeps the turn's text, at tool.pending, until its calls are done.
 	Reply string `json:"reply,omitempty"`
@@ -213,6 +214,9 @@ type UsageReported struct {
 	Model string `json:"model"`
 	// Usage is the increment.
 	Usage Usage `json:"usage"`
+	// SessionTotal is the running total that the increment was worked out from, if
+	// the provider gave one.
+	SessionTotal Usage `json:"sessionTotal,omitzero"`
 }
 
 // A LogSource is one of a provider's two streams.

@@ -94,6 +94,7 @@ func (r *liveRun) relocate(c RunChange) error {
 		if !r.state.work[n.ID].Turn.suspended() {
 			r.interrupt(n.ID, "the run was moved")
 		}
+		r.detach(n.ID, errTurnOver) // a turn that waits goes on in the new folder
 		r.later, w.baseline = append(r.later, w.baseline.Discard), nil
 		r.closeSession(n.ID)
 	}

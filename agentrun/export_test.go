@@ -11,3 +11,6 @@ func (s State) Backlog(node ID) (messages, envelopes, history int) {
 
 // SplitReply is splitReply.
 var SplitReply = splitReply
+
+// MisreadCalls is misreadCalls.
+var MisreadCalls = misreadCalls

@@ -157,3 +157,15 @@ func (c caller) writeTodos(args todoArgs) (action, error) {
 		return "the plan is updated"
 	}}, checkTodos(args.Todos)
 }
+
+type finishArgs struct {
+	Summary string `json:"summary"`
+}
+
+// finish changes nothing itself. The fold notes that it was called.
+func (c caller) finish(finishArgs) (action, error) {
+	return action{
+		targets: nodeTargets("finish", c.node.ID),
+		change:  func() string { return "you rest after this turn, until new input comes" },
+	}, nil
+}

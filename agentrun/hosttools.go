@@ -12,6 +12,7 @@ const (
 	toolCreateEdge  = "create_edge"
 	toolSendHandoff = "send_handoff"
 	toolTodoWrite   = "TodoWrite"
+	toolFinish      = "finish"
 	toolCommand     = "command"
 	toolReadFile    = "read_file"
 	toolListFiles   = "list_files"
@@ -27,6 +28,7 @@ var hostTools = map[string]planner{
 	toolCreateEdge:  withArgs(caller.createEdge),
 	toolSendHandoff: withArgs(caller.sendHandoff),
 	toolTodoWrite:   withArgs(caller.writeTodos),
+	toolFinish:      withArgs(caller.finish),
 	toolCommand:     withArgs(caller.command),
 	toolReadFile:    withArgs(caller.readFile),
 	toolListFiles:   withArgs(caller.listFiles),

@@ -11,6 +11,7 @@ import (
 	"github.com/toolgate/toolgate/agentrun"
 	rt "github.com/toolgate/toolgate/agentrun/internal/runtest"
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/sign"
 )
 
 func TestGitStagesNoKeyAndNoEvidence(t *testing.T) {
@@ -29,7 +30,7 @@ func TestGitStagesNoKeyAndNoEvidence(t *testing.T) {
 	policy, err := gate.ParsePolicy([]byte("default_verdict: allow"))
 	r.Check(err)
 	for _, name := range []string{"evidence", "mine"} {
-		guard, err := toolgate.New(policy, toolgate.Options{Dir: filepath.Join(r.Cwd, name)})
+		guard, err := toolgate.New(policy, toolgate.Options{Dir: filepath.Join(r.Cwd, name), Signer: sign.GenerateKey()})
 		r.Check(err)
 		r.Check(guard.Close())
 	}

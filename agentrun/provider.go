@@ -72,15 +72,21 @@ type Turn struct {
 	Prompt string
 	// FullPrompt is the whole text.
 	FullPrompt string
+	// Briefing is the standing part of FullPrompt, for a system message, and Task is the rest.
+	Briefing, Task string
+	// Background says that the session asked for this turn with [Turn.Wake]. There
+	// is nothing to send, and the prompt is empty.
+	Background bool
 	// Messages, Handoffs and Reports are the input that the prompt tells of.
 	Messages []Message
 	Handoffs []Envelope
 	Reports  []ToolReport
 
-	t        *turn
-	briefing canon.Digest
-	trusted  bool          // nothing but its capabilities could stand in the way of a call
-	asking   chan struct{} // holds one question at a time
+	t             *turn
+	sessionNumber int
+	briefing      canon.Digest
+	trusted       bool          // nothing but its capabilities could stand in the way of a call
+	asking        chan struct{} // holds one question at a time
 
 	// The run's lock guards the rest.
 	replied  bool
@@ -173,15 +179,60 @@ func (t *Turn) SetTodos(todos []Todo) {
 	}
 }
 
+// Wake asks for a Background turn, in which the session can report, ask and reply
+// about work that went on after this turn. Unlike the other methods it works once
+// the turn is over, for as long as the session is open. A turn with input takes
+// the place of the one that was asked for.
+func (t *Turn) Wake() {
+	_ = t.t.r.update(func() error {
+		if t.t.w.session != nil && t.t.w.sessionNumber == t.sessionNumber {
+			t.t.w.woken = true
+		}
+		return nil
+	})
+}
+
 // AddUsage counts tokens. A total of 0 stands for the sum of the other two.
 func (t *Turn) AddUsage(model string, u Usage) {
+	t.report(func(r *liveRun) { t.count(r, model, u.normal(), Usage{}) })
+}
+
+// SetSessionUsage is [Turn.AddUsage] for a provider that gives the running total of
+// the session that [Turn.SetSessionID] named. Only the growth is counted, after a
+// restart too.
+func (t *Turn) SetSessionUsage(model string, total Usage) {
+	total = total.normal()
+	t.report(func(r *liveRun) {
+		growth := total
+		counted := r.state.work[t.t.node].Counted
+		id := r.state.Nodes[t.t.node].Session.SessionID
+		if id != NoSession && id == counted.SessionID {
+			growth = total.since(counted.Total)
+		}
+		t.count(r, model, growth, total)
+	})
+}
+
+func (t *Turn) count(r *liveRun, model string, growth, sessionTotal Usage) {
+	n := r.state.Nodes[t.t.node]
+	t.t.emit(UsageReported{Provider: n.Provider, Model: summarize(model), Usage: growth, SessionTotal: sessionTotal})
+	t.t.emit(NodePatched{Patch: NodePatch{Usage: new(n.Usage.plus(growth))}})
+	r.patchRun(RunPatch{Usage: new(r.state.Usage.plus(growth))})
+}
+
+func (u Usage) normal() Usage {
 	u = Usage{max(u.PromptTokens, 0), max(u.CompletionTokens, 0), max(u.TotalTokens, 0)}
 	if u.TotalTokens == 0 {
 		u.TotalTokens = u.PromptTokens + u.CompletionTokens
 	}
-	t.report(func(r *liveRun) {
-		n := r.state.Nodes[t.t.node]
-		t.t.emit(UsageReported{n.Provider, summarize(model), u}, NodePatched{Patch: NodePatch{Usage: new(n.Usage.plus(u))}})
-		r.patchRun(RunPatch{Usage: new(r.state.Usage.plus(u))})
-	})
+	return u
+}
+
+// since returns the growth of a running total. One that fell has started again.
+func (u Usage) since(earlier Usage) Usage {
+	growth := Usage{u.PromptTokens - earlier.PromptTokens, u.CompletionTokens - earlier.CompletionTokens, u.TotalTokens - earlier.TotalTokens}
+	if min(growth.PromptTokens, growth.CompletionTokens, growth.TotalTokens) < 0 {
+		return u
+	}
+	return growth
 }

@@ -14,7 +14,8 @@ import (
 	"github.com/toolgate/toolgate/internal/realpath"
 )
 
-// A ProviderCall is a use of one of a provider's own tools.
+// A ProviderCall is a use of one of a provider's own tools or, for
+// [Turn.CallTools], of a host tool.
 type ProviderCall struct {
 	// ID is the provider's own id for it, unique within the turn.
 	ID string
@@ -217,7 +218,7 @@ func (c caller) planProviderCall(name string, raw json.RawMessage) (action, erro
 	var touch func(path string) (action, error)
 	paths := []string{args.Path, args.FilePath, args.NotebookPath}
 	switch name {
-	case "Bash", "run_shell_command", toolCommand:
+	case "Bash", "PowerShell", "Monitor", "run_shell_command", toolCommand:
 		return c.mayRun(args.Cwd)
 	case "Write", "Edit", "MultiEdit", "NotebookEdit", "replace", toolWriteFile:
 		touch = func(path string) (action, error) { return c.mayTouch(path, opWrite) }
@@ -225,7 +226,7 @@ func (c caller) planProviderCall(name string, raw json.RawMessage) (action, erro
 		touch = func(path string) (action, error) { return c.mayTouch(path, opDelete) }
 	case "Read", "Glob", "Grep", "LS", toolReadFile, toolListFiles:
 		touch = func(path string) (action, error) { return c.mayTouch(cmp.Or(path, "."), opRead) }
-	case toolTodoWrite:
+	case toolTodoWrite, "TaskCreate", "TaskUpdate", "TaskGet", "TaskList":
 		return action{}, nil
 	default:
 		return c.mayDoAnything(), nil

@@ -26,6 +26,10 @@ type worker struct {
 	autoAt   time.Time    // when it is due a turn with no input, if ever
 	stall    stallDetector
 	baseline *gitdiff.Baseline // of a turn that is suspended
+
+	sessionNumber int  // grows with each session, so that an old one cannot wake a new one
+	woken         bool // the session has asked for a background turn
+	misreadTurns  int  // turns in a row with a call that was not understood
 }
 
 func (r *liveRun) worker(node ID) *worker {
@@ -94,16 +98,28 @@ func (r *liveRun) hasWork(node ID, w *worker) bool {
 	switch {
 	case work.Turn != nil:
 		return !r.state.waitsForApproval(node)
-	case r.inboxCount(node) > 0:
+	case r.inboxCount(node) > 0, w.woken:
 		return true
-	case r.e.opts.FollowUp && work.Completed && slices.ContainsFunc(work.Reports, ToolReport.wantsFollowUp):
+	case work.Completed && r.owesResults(node, w):
 		return true
 	}
 	return r.state.Mode == Auto && !w.autoAt.IsZero() && !time.Now().Before(w.autoAt)
 }
 
-func (t ToolReport) wantsFollowUp() bool {
-	return !t.Result.OK || !slices.Contains([]string{toolSpawnNode, toolCreateEdge, toolSendHandoff, toolTodoWrite}, t.Name)
+// owesResults reports whether a node gets a turn just to read what came of its calls.
+func (r *liveRun) owesResults(node ID, w *worker) bool {
+	followUp := r.e.opts.FollowUp || r.callsNatively(node)
+	return slices.ContainsFunc(r.state.work[node].Reports, func(report ToolReport) bool {
+		switch report.Name {
+		case unreadableCall:
+			return w.misreadTurns <= maxMisreadTurns
+		case toolFinish:
+			return false
+		case toolSpawnNode, toolCreateEdge, toolSendHandoff, toolTodoWrite:
+			return followUp && !report.Result.OK
+		}
+		return followUp
+	})
 }
 
 // promptLater gives a node a turn with no input, unless real input comes first.
@@ -119,6 +135,8 @@ func (r *liveRun) closeSession(node ID) {
 		r.later = append(r.later, func() { r.e.guarded("closing a session", session.Close) })
 	}
 	w.session, w.briefed, w.autoAt = nil, "", time.Time{}
+	w.sessionNumber++
+	w.woken = false
 }
 
 // resetSession makes a node's provider forget, by its own means if it has any.

@@ -63,6 +63,14 @@ type backlog struct {
 	Completed bool `json:"completed,omitzero"`
 	// Interrupted says that a pause or a restart cut its last turn short.
 	Interrupted bool `json:"interrupted,omitzero"`
+	// Counted is the last running total that its provider gave.
+	Counted sessionUsage `json:"counted,omitzero"`
+}
+
+// A sessionUsage is the tokens of one of a provider's sessions so far.
+type sessionUsage struct {
+	SessionID string `json:"sessionId"`
+	Total     Usage  `json:"total"`
 }
 
 // A ToolReport tells a node what came of a call to a host tool.
@@ -83,6 +91,8 @@ type openTurn struct {
 	Calls []openCall `json:"calls,omitempty"`
 	// Failure is the reason of the last handoff that reported a failure.
 	Failure string `json:"failure,omitempty"`
+	// Finished says that the node has called finish.
+	Finished bool `json:"finished,omitzero"`
 }
 
 // An openCall is a call that has been proposed and has not completed.
@@ -97,6 +107,10 @@ type openCall struct {
 	Answers []Resolution `json:"answers,omitempty"`
 	// Started says that it has begun to run, so that it must never run again.
 	Started bool `json:"started,omitzero"`
+}
+
+func (c openCall) denied() bool {
+	return slices.ContainsFunc(c.Answers, func(a Resolution) bool { return a.Status == Denied })
 }
 
 func (t *openTurn) call(id ID) *openCall {
@@ -215,6 +229,11 @@ func (s *State) applyToWork(e Event) {
 			}
 			s.Approvals = slices.Delete(s.Approvals, i, i+1)
 		}
+	case UsageReported:
+		if b.SessionTotal != (Usage{}) {
+			counted := sessionUsage{s.Nodes[e.NodeID].Session.SessionID, b.SessionTotal}
+			s.edit(e.NodeID, func(w *backlog) { w.Counted = counted })
+		}
 	case NodePatched, TurnProgress, TextFinal, ToolProposed, ToolStarted, ToolCompleted:
 		s.edit(e.NodeID, func(w *backlog) { w.apply(e, s.Status) })
 	}
@@ -264,7 +283,16 @@ func (w *backlog) apply(e Event, run RunStatus) {
 func (w *backlog) advance(p TurnProgress, run RunStatus) {
 	switch p.Status {
 	case TurnStarted:
-		w.Turn, w.Reports, w.Completed, w.Interrupted = &openTurn{}, nil, false, false
+		w.Turn = &openTurn{}
+		w.Completed = false
+		w.Interrupted = false
+		if p.Detail != backgroundTurn {
+			w.Reports = nil
+		}
+	case TurnWaitingForModel:
+		if w.Turn != nil && len(w.Turn.Calls) == 0 { // the model has been given the results
+			w.Reports = nil
+		}
 	case TurnToolPending:
 		if w.Turn != nil {
 			w.Turn.Reply = cmp.Or(p.Reply, w.Turn.Reply)
@@ -286,6 +314,10 @@ func (w *backlog) complete(done ToolCompleted) {
 			report.Error = done.Error.Message
 		}
 		w.Reports = append(w.Reports, report)
+	}
+	// A policy that lists the tools it allows must not keep a node from resting.
+	if c.Host && c.Tool.Name == toolFinish && done.Decision != nil && !c.denied() {
+		w.Turn.Finished = true
 	}
 	w.Turn.Calls = slices.DeleteFunc(w.Turn.Calls, func(c openCall) bool { return c.Tool.ID == done.ToolID })
 }

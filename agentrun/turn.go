@@ -21,6 +21,9 @@ const (
 	maxReplyCalls  = 256
 )
 
+// backgroundTurn is the detail with which a turn starts that no prompt began.
+const backgroundTurn = "background"
+
 var errTurnOver = errors.New("the turn is over")
 
 // A turn is one goroutine's work on a node's turn: all of it, or the stretch
@@ -36,14 +39,17 @@ type turn struct {
 	done   chan struct{}
 
 	// The run's lock guards the rest.
-	over      bool
-	unchecked bool          // the provider was told that it need not ask
-	wake      chan struct{} // set while the provider waits for a person
-	deadline  *time.Timer
-	dueAt     time.Time
-	left      time.Duration // of the deadline, while it waits
-	text      strings.Builder
-	baseline  *gitdiff.Baseline
+	over       bool
+	background bool          // its session asked for it
+	unprompted bool          // it began with no input and no results
+	called     bool          // it has proposed a host call
+	unchecked  bool          // the provider was told that it need not ask
+	wake       chan struct{} // set while the provider waits for a person
+	deadline   *time.Timer
+	dueAt      time.Time
+	left       time.Duration // of the deadline, while it waits
+	text       strings.Builder
+	baseline   *gitdiff.Baseline
 }
 
 func (r *liveRun) newTurn(node ID, w *worker) *turn {
@@ -161,8 +167,9 @@ func (t *turn) converse() error {
 	}
 	text, calls := splitReply(t.r.e.redact(reply))
 	if len(calls) > maxReplyCalls {
-		return fmt.Errorf("the reply has %d tool calls, and the limit is %d", len(calls), maxReplyCalls)
+		return tooManyCalls(len(calls))
 	}
+	faults := misreadCalls(text)
 	return t.update(func() error {
 		public.replied = true
 		t.r.dropCalls(t.node, "the provider replied without a result for this call")
@@ -172,8 +179,10 @@ func (t *turn) converse() error {
 		t.text.Reset()
 		t.text.WriteString(text)
 		if calls != nil {
+			t.called = true
 			t.emit(TurnProgress{Status: TurnToolPending, Reply: text})
 		}
+		t.reportMisread(faults)
 		for _, call := range calls {
 			t.emit(ToolProposed{Tool: call, Host: true})
 		}
@@ -212,6 +221,23 @@ func (t *turn) session() (session Session, remembers bool, err error) {
 func (t *turn) begin(remembers bool) (*Turn, error) {
 	r := t.r
 	n, work, config := r.state.Nodes[t.node], r.state.work[t.node], r.state.NodeConfigs[t.node]
+	public := &Turn{
+		ID: newID(), Node: detached(n), Cwd: t.cwd, GlobalMode: r.state.GlobalMode, Resume: config.Session.Resume,
+		t: t, sessionNumber: t.w.sessionNumber, briefing: t.w.briefed, asking: make(chan struct{}, 1), calls: map[string]*providerCall{},
+	}
+	public.trusted = n.Permissions.CLIPermissionsMode == Skip && r.e.opts.Policy == nil && r.e.opts.KillSwitch == nil
+	hasInput := r.inboxCount(t.node) > 0
+	t.background = t.w.woken && !hasInput
+	t.unprompted = !hasInput && len(work.Reports) == 0
+	t.w.woken = false
+	if t.background {
+		public.Background = true
+		return public, t.announce(promptBlocks{}, TurnProgress{Status: TurnStarted, Detail: backgroundTurn}, NodeHeartbeat{})
+	}
+
+	if hasInput {
+		t.w.misreadTurns = 0
+	}
 	if remembers || !config.Session.Resume {
 		work.History = nil
 	}
@@ -220,26 +246,31 @@ func (t *turn) begin(remembers bool) (*Turn, error) {
 		return nil, err // the input stays queued
 	}
 	blocks := r.prompt(n, role, work)
-	public := &Turn{
-		ID: newID(), Node: detached(n), Cwd: t.cwd, GlobalMode: r.state.GlobalMode, Resume: config.Session.Resume,
-		Prompt: blocks.full(), FullPrompt: blocks.full(),
-		Messages: detached(work.Messages), Handoffs: detached(work.Envelopes), Reports: slices.Clone(work.Reports),
-		t: t, briefing: canon.Sum([]byte(blocks.System + blocks.Role)), asking: make(chan struct{}, 1), calls: map[string]*providerCall{},
-	}
+	public.FullPrompt = blocks.full()
+	public.Briefing = blocks.standing()
+	public.Task = blocks.delta()
+	public.Messages = detached(work.Messages)
+	public.Handoffs = detached(work.Envelopes)
+	public.Reports = slices.Clone(work.Reports)
+	public.briefing = canon.Sum([]byte(public.Briefing))
+	public.Prompt = public.FullPrompt
 	if remembers && t.w.briefed == public.briefing {
-		public.Prompt = blocks.delta()
+		public.Prompt = public.Task
 	}
-	public.trusted = n.Permissions.CLIPermissionsMode == Skip && r.e.opts.Policy == nil && r.e.opts.KillSwitch == nil
+	return public, t.announce(blocks, TurnProgress{Status: TurnStarted}, NodeHeartbeat{}, TurnProgress{Status: TurnWaitingForModel})
+}
 
-	artifacts, err := r.writePrompt(t.node, blocks)
+// announce writes a turn's prompt, empties the inbox, and emits the opening events.
+func (t *turn) announce(blocks promptBlocks, opening ...Body) error {
+	artifacts, err := t.r.writePrompt(t.node, blocks)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	r.progress(t.node, NodeRunning, "running", r.connection(t.node, ConnectionActive))
+	t.r.progress(t.node, NodeRunning, "running", t.r.connection(t.node, ConnectionActive))
 	t.emit(NodePatched{Patch: NodePatch{InboxCount: new(0)}})
 	t.emit(artifacts...)
-	t.emit(TurnProgress{Status: TurnStarted}, NodeHeartbeat{}, TurnProgress{Status: TurnWaitingForModel})
-	return public, nil
+	t.emit(opening...)
+	return nil
 }
 
 // await runs the provider on a goroutine of its own, so that one that ignores its
@@ -296,18 +327,36 @@ func (t *turn) complete() error {
 		signals.OutputHash = canon.Sum([]byte(text))
 		signals.VerificationFailure = cmp.Or(signals.VerificationFailure, work.Turn.Failure)
 
+		rests := t.rests(work.Turn, text)
+
 		t.emit(diff...)
 		t.emit(TextFinal{text, ReplyFinal}, TurnProgress{Status: TurnCompleted})
 		r.detach(t.node, errTurnOver)
 		connection := r.connection(t.node, ConnectionIdle)
 		connection.LastOutputAt = now()
 		r.progress(t.node, NodeIdle, summary, connection)
-		if r.state.Mode == Auto && isOrchestrator(r.state.Nodes[t.node].RoleTemplate) && r.inboxCount(t.node) == 0 {
+		if r.state.Mode == Auto && isOrchestrator(r.state.Nodes[t.node].RoleTemplate) && r.inboxCount(t.node) == 0 && !rests {
 			r.promptLater(t.node)
 		}
-		r.checkStall(t.node, signals, summary)
+		if !t.background || text != "" { // relaying a question is no repetition
+			r.checkStall(t.node, signals, summary)
+		}
 		return nil
 	})
+}
+
+// rests reports whether an orchestrator is spared its next turn with no input.
+func (t *turn) rests(open *openTurn, text string) bool {
+	switch {
+	case open.Finished:
+		return true
+	case t.called:
+		return false
+	case t.background:
+		return text == ""
+	}
+	// A model that was asked for its next step, and took none, is done.
+	return t.unprompted && t.r.callsNatively(t.node)
 }
 
 // diff writes the turn's change to the working tree as an artifact, if there is any.

@@ -12,15 +12,18 @@ import (
 // NewClaude runs the claude command line, one process for many turns. Each of its
 // own tools that it asks permission for goes through the Guard; one that its
 // settings already allow is only reported. Tools that a node may never use are
-// removed with --disallowedTools.
+// removed with --disallowedTools. What its background subagents ask or bring
+// about between turns gets a turn of its own.
 func NewClaude(opts Options) agentrun.Provider {
 	lines := claudeLines()
 	lines["control_request"], lines["control_response"] = on(claudeControl), ignore
 	lines["control_cancel_request"] = on(func(x *exchange, l claudeRequest) { x.withdraw(l.RequestID) })
 	return newProvider(provider{
-		Options: opts.stock("claude", claudeKeys, claudeSettings), lines: lines, resumes: true, stays: true,
+		Options: opts.stock("claude", claudeKeys, claudeSettings), lines: lines, resumes: true, stays: true, worksOn: true,
 		flags: func(t *agentrun.Turn, sessionID string) (flags, resume []string) {
 			flags = strings.Fields("-p --output-format stream-json --verbose --input-format stream-json --include-partial-messages --permission-prompt-tool stdio")
+			// A mode from the user's settings could let its tools run unasked.
+			flags = append(flags, "--permission-mode", "default")
 			if tools := forbiddenTools(t); tools != nil {
 				flags = append(flags, "--disallowedTools", strings.Join(tools, ","))
 			}
@@ -39,7 +42,7 @@ func NewClaude(opts Options) agentrun.Provider {
 func forbiddenTools(t *agentrun.Turn) (tools []string) {
 	can := t.Node.Capabilities
 	if can.DelegateOnly || !can.RunCommands {
-		tools = append(tools, "Bash")
+		tools = append(tools, "Bash", "PowerShell", "Monitor")
 	}
 	if can.DelegateOnly || !can.WriteDocs && (!can.WriteCode || t.GlobalMode == agentrun.Planning) {
 		tools = append(tools, "Write", "Edit", "MultiEdit", "NotebookEdit")
@@ -126,13 +129,17 @@ func claudeBlocks(x *exchange, l claudeMessage) {
 		case block.Type == "tool_use":
 			// Its start is not reported yet, since a question about it may follow.
 			x.turn.ReportCall(agentrun.ProviderCall{ID: block.ID, Name: block.Name, Args: block.Input})
-			var plan struct{ Todos []agentrun.Todo }
-			if own && block.Name == "TodoWrite" && json.Unmarshal(block.Input, &plan) == nil {
-				x.turn.SetTodos(plan.Todos)
+			if own {
+				x.notePlanCall(block.ID, block.Name, block.Input)
 			}
 		case block.Type == "tool_result":
-			x.turn.ReportResult(block.ToolUseID, agentrun.ToolResult{OK: !block.IsError, Output: string(block.Content)})
-			x.afterTool, x.streamed = true, false
+			result := agentrun.ToolResult{OK: !block.IsError, Output: string(block.Content)}
+			x.turn.ReportResult(block.ToolUseID, result)
+			x.notePlanResult(block.ToolUseID, result)
+			delete(x.awaited, block.ToolUseID)
+			if l.Parent == "" {
+				x.afterTool, x.streamed = true, false
+			}
 		case block.Type == "thinking" && own:
 			x.turn.Thought(block.Thinking)
 		case block.Type == "text" && own && !x.streamed:
@@ -203,6 +210,9 @@ func claudeControl(x *exchange, l claudeRequest) {
 		return
 	}
 	call := agentrun.ProviderCall{ID: cmp.Or(l.Request.ToolUseID, l.RequestID), Name: l.Request.ToolName, Args: l.Request.Input}
+	if x.done || x.turn.Background {
+		x.awaited[call.ID] = true
+	}
 	x.ask(l.RequestID, call, func(args json.RawMessage, refused error) any {
 		if refused != nil {
 			return respond("success", "response", object{"behavior": "deny", "message": refused.Error()})

@@ -31,7 +31,9 @@ func NewCodex(opts Options) agentrun.Provider {
 			"item.started":   on(codexItem), "item.updated": on(codexItem), "item.completed": on(codexItem),
 			"error": on(notice),
 			"turn.completed": on(func(x *exchange, l codexLine) {
-				x.usage("", l.Usage.usage())
+				if total := l.Usage.usage(); total != (agentrun.Usage{}) {
+					x.turn.SetSessionUsage(x.model, total) // it counts the whole thread
+				}
 				x.end(nil)
 			}),
 			"turn.failed": on(func(x *exchange, l codexLine) {

@@ -10,6 +10,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/toolgate/toolgate/agentrun"
@@ -33,10 +34,18 @@ type exchange struct {
 	model      string
 	streamed   bool // the present block of text came as deltas
 	afterTool  bool // a tool has run since the last text
+	replying   bool // the main agent has begun a reply that no prompt asked for
 	lastStderr string
+	advice     string // what to do about a failure that stderr told of
 
-	questions map[string]context.CancelFunc
-	asking    sync.WaitGroup
+	tasks     *taskList
+	taskCalls map[string]taskCall // by the call's id, until its result
+
+	questions     map[string]context.CancelFunc
+	asking        sync.WaitGroup
+	openQuestions atomic.Int32
+	answered      chan struct{}   // signals that openQuestions fell
+	awaited       map[string]bool // background calls that were asked about, and have no result
 }
 
 // A handler reads one type of line, and reports whether it could.
@@ -56,26 +65,32 @@ func on[Line any](read func(*exchange, Line)) handler {
 
 func ignore(*exchange, []byte) bool { return true }
 
-func (p *provider) exchange(ctx context.Context, t *agentrun.Turn, child *proc, prompt string) (string, error) {
-	x := &exchange{provider: p, turn: t, proc: child, model: p.Model, questions: map[string]context.CancelFunc{}}
+func (s *session) newExchange(t *agentrun.Turn, child *proc) *exchange {
+	return &exchange{
+		provider: s.provider, turn: t, proc: child, model: s.Model, tasks: s.tasks, taskCalls: map[string]taskCall{},
+		questions: map[string]context.CancelFunc{}, answered: make(chan struct{}, 1), awaited: map[string]bool{},
+	}
+}
+
+func (s *session) exchange(ctx context.Context, t *agentrun.Turn, child *proc, prompt string) (string, error) {
+	x := s.newExchange(t, child)
 	var withdraw context.CancelFunc
 	x.ctx, withdraw = context.WithCancel(ctx)
 	defer x.asking.Wait()
 	defer withdraw()
-
-	if child.turns++; child.turns > 1 {
-		x.drain()
-	}
-	if child.send(p.prompt(t, prompt)); !p.stays {
-		child.send(nil)
+	if !s.stays {
 		defer child.kill()
 	}
-	if !x.listen(ctx.Done()) {
+
+	var finished bool
+	if t.Background {
+		finished = x.relay()
+	} else {
+		finished = x.converse(prompt)
+	}
+	if !finished {
 		x.stop()
 		return "", context.Cause(ctx)
-	}
-	if !p.stays {
-		x.linger()
 	}
 	if x.final != nil {
 		return *x.final, x.failure
@@ -83,15 +98,39 @@ func (p *provider) exchange(ctx context.Context, t *agentrun.Turn, child *proc, 
 	return x.text.String(), x.failure
 }
 
+// converse sends a prompt and reads its answer. It reports false if ctx ended.
+func (x *exchange) converse(prompt string) bool {
+	x.proc.turns++
+	if x.proc.turns > 1 && x.worksOn {
+		x.catchUp()
+	} else if x.proc.turns > 1 {
+		x.drain()
+	}
+	x.proc.send(x.prompt(x.turn, prompt))
+	if !x.stays {
+		x.proc.send(nil)
+	}
+	if !x.listen(x.ctx.Done()) {
+		return false
+	}
+	if !x.stays {
+		x.linger()
+	}
+	return !x.worksOn || x.settle()
+}
+
 // listen reads until the turn ends, or reports false once stop is closed.
 func (x *exchange) listen(stop <-chan struct{}) bool {
 	for !x.done {
 		select {
 		case l, open := <-x.proc.output:
-			if open {
-				x.read(l)
-			} else {
+			switch {
+			case !open:
 				x.exited()
+			case x.worksOn && !x.turn.Background && headOf(l).unprompted():
+				x.putOff(l)
+			default:
+				x.read(l)
 			}
 		case <-stop:
 			return false
@@ -135,10 +174,17 @@ func (x *exchange) handle(line []byte) bool {
 func closes(kind string) bool { return kind == "result" || kind == "message_end" }
 
 func (x *exchange) log(l line) {
-	if text := string(bytes.TrimRight(l.text, " \t")); text != "" {
-		if x.turn.Log(l.source, text); l.source == agentrun.Stderr {
-			x.lastStderr = text
-		}
+	text := string(bytes.TrimRight(l.text, " \t"))
+	if text == "" {
+		return
+	}
+	x.turn.Log(l.source, text)
+	if l.source != agentrun.Stderr {
+		return
+	}
+	x.lastStderr = text
+	if x.explainExit != nil {
+		x.advice = cmp.Or(x.advice, x.explainExit(0, text))
 	}
 }
 
@@ -180,7 +226,7 @@ func (x *exchange) linger() {
 func (x *exchange) exited() {
 	switch err := x.proc.err; {
 	case err != nil:
-		x.end(fmt.Errorf("the provider ended with %w%s", err, x.lastWords()))
+		x.end(x.explained(fmt.Errorf("the provider ended with %w%s", err, x.lastWords())))
 	case x.proc.turns > 1 && !x.heard:
 		x.end(errLeft)
 	case x.endsAtExit:
@@ -188,6 +234,18 @@ func (x *exchange) exited() {
 	default:
 		x.end(fmt.Errorf("the provider ended without finishing its turn%s", x.lastWords()))
 	}
+}
+
+// explained puts the provider's advice first, where a node's summary shows it.
+func (x *exchange) explained(failure error) error {
+	if x.explainExit == nil {
+		return failure
+	}
+	advice := cmp.Or(x.advice, x.explainExit(x.proc.cmd.ProcessState.ExitCode(), ""))
+	if advice == "" {
+		return failure
+	}
+	return fmt.Errorf("%s (%w)", advice, failure)
 }
 
 func (x *exchange) lastWords() string {
@@ -199,6 +257,9 @@ func (x *exchange) lastWords() string {
 
 // stop asks the process to end its turn, and kills it if it does not.
 func (x *exchange) stop() {
+	if x.done || x.turn.Background && !x.replying { // no reply is under way
+		return
+	}
 	if x.interrupt != nil {
 		x.proc.send(x.interrupt)
 	} else if x.proc.cmd.Process.Signal(os.Interrupt) != nil {
@@ -234,13 +295,27 @@ func (x *exchange) ask(id string, call agentrun.ProviderCall, answer func(args j
 	}
 	ctx, cancel := context.WithCancel(x.ctx)
 	x.questions[id] = cancel
+	x.openQuestions.Add(1)
 	x.asking.Go(func() {
+		defer x.closeQuestion()
 		defer cancel()
 		args, err := x.turn.Ask(ctx, call)
-		if ctx.Err() == nil {
-			x.proc.send(jsonLine(answer(args, err)))
+		if errors.Is(ctx.Err(), context.Canceled) && x.ctx.Err() == nil {
+			return // the provider withdrew it
+		}
+		// A process that works on would wait for ever for a question that the turn took with it.
+		if ctx.Err() == nil || x.worksOn {
+			x.proc.send(jsonLine(answer(args, cmp.Or(err, ctx.Err()))))
 		}
 	})
+}
+
+func (x *exchange) closeQuestion() {
+	x.openQuestions.Add(-1)
+	select {
+	case x.answered <- struct{}{}:
+	default:
+	}
 }
 
 func (x *exchange) withdraw(id string) {

@@ -24,7 +24,9 @@ func FuzzLines(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text []byte) {
 		r := rt.New(t, agentrun.Options{Providers: rt.Using(func(ctx context.Context, turn *agentrun.Turn) (string, error) {
 			for _, p := range providers {
-				x := &exchange{provider: p.(*provider), ctx: ctx, turn: turn, proc: &proc{input: make(chan []byte, 1)}, questions: map[string]context.CancelFunc{}}
+				s := &session{provider: p.(*provider), tasks: &taskList{}}
+				x := s.newExchange(turn, &proc{input: make(chan []byte, 1)})
+				x.ctx = ctx
 				x.read(line{source: agentrun.Stdout, text: text})
 				x.asking.Wait()
 			}

@@ -3,6 +3,7 @@ package process
 import (
 	"cmp"
 	"encoding/json"
+	"strings"
 
 	"github.com/toolgate/toolgate/agentrun"
 )
@@ -14,6 +15,7 @@ import (
 func NewGemini(opts Options) agentrun.Provider {
 	return newProvider(provider{
 		Options: opts.stock("gemini", geminiKeys, geminiSettings), prompt: plainPrompt, lines: geminiLines(), resumes: true,
+		explainExit: explainGeminiExit,
 		flags: func(t *agentrun.Turn, sessionID string) (flags, resume []string) {
 			mode := "default"
 			if t.Node.Capabilities.RunCommands && t.SkipChecks() {
@@ -25,6 +27,16 @@ func NewGemini(opts Options) agentrun.Provider {
 			return append([]string{"--output-format", "stream-json", "--approval-mode", mode}, opts.modelFlag()...), resume
 		},
 	})
+}
+
+// geminiUntrusted is the exit code with which gemini leaves a folder that it does not trust.
+const geminiUntrusted = 55
+
+func explainGeminiExit(code int, stderr string) string {
+	if code != geminiUntrusted && !strings.Contains(strings.ToLower(stderr), "trusted") {
+		return ""
+	}
+	return "gemini does not trust the run's folder: trust it in gemini, or set GEMINI_CLI_TRUST_WORKSPACE=true, which is passed on"
 }
 
 type geminiLine struct {

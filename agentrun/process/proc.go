@@ -45,7 +45,8 @@ type proc struct {
 
 	flags    []string
 	turns    int
-	trailing bool // its last turn ended early, so that a closing line may still come
+	held     []line // read, and kept for a later turn
+	trailing bool   // its last turn ended early, so that a closing line may still come
 }
 
 func start(ctx context.Context, dir string, env []string, path string, args []string) (*proc, error) {

@@ -41,7 +41,7 @@ type Options struct {
 const (
 	claudeKeys, claudeSettings = "ANTHROPIC_API_KEY ANTHROPIC_AUTH_TOKEN CLAUDE_CODE_OAUTH_TOKEN", "ANTHROPIC_BASE_URL CLAUDE_CONFIG_DIR"
 	codexKeys, codexSettings   = "OPENAI_API_KEY CODEX_API_KEY", "OPENAI_BASE_URL CODEX_HOME"
-	geminiKeys, geminiSettings = "GEMINI_API_KEY GOOGLE_API_KEY", "GOOGLE_CLOUD_PROJECT GOOGLE_CLOUD_LOCATION GOOGLE_GENAI_USE_VERTEXAI GOOGLE_APPLICATION_CREDENTIALS"
+	geminiKeys, geminiSettings = "GEMINI_API_KEY GOOGLE_API_KEY", "GOOGLE_CLOUD_PROJECT GOOGLE_CLOUD_LOCATION GOOGLE_GENAI_USE_VERTEXAI GOOGLE_APPLICATION_CREDENTIALS GEMINI_CLI_TRUST_WORKSPACE"
 	proxySettings              = "HTTPS_PROXY HTTP_PROXY NO_PROXY https_proxy http_proxy no_proxy"
 )
 
@@ -85,9 +85,12 @@ type provider struct {
 	prompt func(t *agentrun.Turn, text string) []byte
 	// lines reads the program's output by type. Without it, each line is text.
 	lines map[string]handler
+	// explainExit, if set, says what to do about a failure that it knows.
+	explainExit func(code int, stderr string) string
 
 	resumes    bool   // a new process can take up a session by its id
 	stays      bool   // one process serves many turns
+	worksOn    bool   // the process may ask and reply between turns
 	endsAtExit bool   // a clean exit ends a turn well
 	interrupt  []byte // the line that asks it to stop; SIGINT without one
 }
@@ -115,6 +118,10 @@ type session struct {
 	*provider
 	life context.Context
 	end  context.CancelFunc
+
+	// Only Turn uses these two.
+	tasks     *taskList
+	stopWatch func()
 
 	mu   sync.Mutex
 	proc *proc
@@ -150,9 +157,37 @@ func (s *session) Close() error {
 }
 
 func (s *session) Turn(ctx context.Context, t *agentrun.Turn) (string, error) {
+	if s.stopWatch != nil {
+		s.stopWatch()
+		s.stopWatch = nil
+	}
+	reply, err := s.converse(ctx, t)
+	if p := s.latest(); p != nil && s.worksOn {
+		s.stopWatch = p.watch(t.Wake)
+	}
+	return reply, err
+}
+
+// latest returns the last process, which may have ended with output unread.
+func (s *session) latest() *proc {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.proc
+}
+
+func (s *session) converse(ctx context.Context, t *agentrun.Turn) (string, error) {
+	if t.Background {
+		return s.exchange(ctx, t, s.latest(), "")
+	}
 	var id string
 	if s.resumes && t.Resume {
 		id = sessionID(t.Node)
+	}
+	switch {
+	case id == "":
+		s.tasks = &taskList{}
+	case s.tasks == nil:
+		s.tasks = resumedTasks(t.Node.Todos)
 	}
 	flags, resume := s.flags(t, id)
 	// A process keeps the rights that it was started with, so new flags need a new one.

@@ -47,7 +47,7 @@ func custom(t *testing.T, protocol process.Protocol, script string, settings ...
 
 func reply(events []agentrun.Event) string { return rt.Last[agentrun.TextFinal](events).Content }
 
-const claudeFlags = "-p --output-format stream-json --verbose --input-format stream-json --include-partial-messages --permission-prompt-tool stdio"
+const claudeFlags = "-p --output-format stream-json --verbose --input-format stream-json --include-partial-messages --permission-prompt-tool stdio --permission-mode default"
 
 func TestStockTranscripts(t *testing.T) {
 	for name, c := range map[agentrun.ProviderName]struct {
@@ -114,8 +114,8 @@ func TestRightsBecomeFlags(t *testing.T) {
 		provider       func(process.Options) agentrun.Provider
 		settings, want string
 	}{
-		{process.NewClaude, `"capabilities":{"runCommands":false}`, "--disallowedTools Bash"},
-		{process.NewClaude, `"capabilities":{"delegateOnly":true}`, "--disallowedTools Bash,Write,Edit"},
+		{process.NewClaude, `"capabilities":{"runCommands":false}`, "--disallowedTools Bash,PowerShell,Monitor"},
+		{process.NewClaude, `"capabilities":{"delegateOnly":true}`, "--disallowedTools Bash,PowerShell,Monitor,Write,Edit"},
 		{process.NewCodex, rt.Gated, "--sandbox read-only"},
 		{process.NewCodex, `"capabilities":{"writeCode":false}`, "--sandbox read-only"},
 		{process.NewGemini, `"capabilities":{"runCommands":false}`, "--approval-mode default"},
