@@ -10,7 +10,6 @@ package schemas
 
 import (
 	"bytes"
-	"cmp"
 	"embed"
 	"encoding/json"
 	"errors"
@@ -30,8 +29,8 @@ var files embed.FS
 var (
 	// ErrUnknown is in the chain of the error for a name or a schema_id that has no schema.
 	ErrUnknown = errors.New("schemas: there is no schema")
-	// ErrInvalid is in the chain of the error for JSON that breaks its schema. Text
-	// that is not strict JSON gives a *[canon.Error] instead.
+	// ErrInvalid is in the chain of the error for a document that breaks its schema.
+	// Broken or ambiguous JSON gives a *[canon.Error] instead.
 	ErrInvalid = errors.New("schemas: not valid")
 )
 
@@ -76,12 +75,17 @@ var bySchemaID = sync.OnceValue(func() map[string]Name {
 	return index
 })
 
-// Validate checks a JSON document against the schema that its schema_id names.
+// Validate checks a JSON document against the schema that its schema_id names. It
+// also takes a policy in YAML, which needs no schema_id.
 func Validate(document []byte) error {
 	var header struct {
 		SchemaID string `json:"schema_id"`
 	}
-	if err := canon.Unmarshal(document, &header); err != nil {
+	err := canon.Unmarshal(document, &header)
+	if err != nil && looksLikeYAML(document) {
+		return ValidateAs(policy, document)
+	}
+	if err != nil {
 		return fmt.Errorf("schemas: %w", err)
 	}
 	name, known := bySchemaID()[header.SchemaID]
@@ -91,38 +95,43 @@ func Validate(document []byte) error {
 	return ValidateAs(name, document)
 }
 
-// ValidateAs checks a JSON document against a schema. Its error gives the places
-// at fault, up to ten.
+// ValidateAs checks a JSON document against a schema; a policy may also be YAML.
+// Its error gives the places at fault, up to ten.
 func ValidateAs(name Name, document []byte) error {
 	schema, err := compile(name)
 	if err != nil {
 		return err
 	}
-	var raw json.RawMessage
-	if err := canon.Unmarshal(document, &raw); err != nil {
+	source, err := read(name, document)
+	if err != nil {
 		return fmt.Errorf("schemas: %w", err)
 	}
 	var value any
-	decoder := json.NewDecoder(bytes.NewReader(raw))
+	decoder := json.NewDecoder(bytes.NewReader(source.json))
 	decoder.UseNumber()
-	if err = decoder.Decode(&value); err == nil {
-		err = schema.Validate(value)
+	if err := decoder.Decode(&value); err != nil {
+		return fmt.Errorf("schemas: %w", err)
 	}
+	err = schema.Validate(value)
 	if invalid, ok := errors.AsType[*jsonschema.ValidationError](err); ok {
-		return fmt.Errorf("%w as %s: %s", ErrInvalid, name, strings.Join(faults(invalid), "; "))
+		return fmt.Errorf("%w as %s: %s", ErrInvalid, name, strings.Join(faults(invalid, source), "; "))
 	}
 	return err
 }
 
-func faults(e *jsonschema.ValidationError) (found []string) {
+func faults(e *jsonschema.ValidationError, in source) (found []string) {
 	const most = 10
 	if len(e.Causes) == 0 {
-		return []string{fmt.Sprintf("at %s: %s", cmp.Or(e.InstanceLocation, "the top"), e.Message)}
+		return []string{fmt.Sprintf("at %s: %s", in.place(e.InstanceLocation), e.Message)}
 	}
 	for _, cause := range e.Causes {
-		if found = append(found, faults(cause)...); len(found) >= most {
+		found = append(found, faults(cause, in)...)
+		if len(found) >= most {
 			return found[:most]
 		}
+	}
+	if strings.HasSuffix(e.KeywordLocation, "/anyOf") {
+		return []string{strings.Join(found, ", or ")}
 	}
 	return found
 }

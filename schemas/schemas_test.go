@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 	"testing"
 
 	"go.yaml.in/yaml/v4"
@@ -48,6 +49,9 @@ func TestPolicySchema(t *testing.T) {
 		string(gate.StarterHighRisk.Text("/w")):                                  true,
 		"rules: [{name: a, efect: allow}]":                                       false,
 		"rules: [{effect: allow}]":                                               false,
+		"rules: [{name: a}]":                                                     false,
+		"rules: [{name: a, action: block}]":                                      true,
+		"\ufeff# ours\r\nrules:\r\n\r\n  - {name: a, effect: allow}\r\n":         true,
 		"default_verdict: deny":                                                  false,
 		"rules: [{name: a, effect: allow, required_agent_manifest_digest: abc}]": false,
 	} {
@@ -59,5 +63,30 @@ func TestPolicySchema(t *testing.T) {
 		if err := schemas.ValidateAs("gate/policy", document); (err == nil) != valid {
 			t.Errorf("%.60q: %v", text, err)
 		}
+		for _, err := range []error{schemas.ValidateAs("gate/policy", []byte(text)), schemas.Validate([]byte(text))} {
+			if (err == nil) != valid || !valid && !errors.Is(err, schemas.ErrInvalid) {
+				t.Errorf("%.60q as YAML: %v", text, err)
+			}
+		}
+	}
+}
+
+func TestAYAMLPolicysFaultsHaveTheirLines(t *testing.T) {
+	const noEffect = "rules:\n  - {name: a, effect: allow}\n  - name: b\n"
+	utf16 := "\xff\xfe" + strings.Join(strings.Split(noEffect, ""), "\x00") + "\x00"
+	const missing = "at /rules/1 (line 3): missing properties: 'effect', or at /rules/1 (line 3): missing properties: 'action'"
+	for text, want := range map[string]string{
+		noEffect:                                 missing,
+		utf16:                                    missing,
+		"tools:\n  a: {}\n  b/c d: {rsk: low}\n": "(line 3)",
+		"rules: []\nrules: []\n":                 "line 2",
+		"rules:\n\t- name: a\n":                  "line 2",
+	} {
+		if err := schemas.Validate([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q: got %v, want %s", text, err, want)
+		}
+	}
+	if _, ok := errors.AsType[*canon.Error](schemas.Validate([]byte(`{"schema_id": "gait.gate.result",}`))); !ok {
+		t.Error("broken JSON was read as YAML")
 	}
 }

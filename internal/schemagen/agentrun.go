@@ -8,6 +8,7 @@ import (
 	"github.com/invopop/jsonschema"
 
 	"github.com/toolgate/toolgate/agentrun"
+	"github.com/toolgate/toolgate/internal/typeschema"
 )
 
 func agentRunDocuments() []document {
@@ -31,7 +32,7 @@ type variant struct {
 // addVariants leaves a document of any other type valid, since readers ignore those.
 func (d document) addVariants(s *jsonschema.Schema, r *jsonschema.Reflector) {
 	for _, v := range d.variants {
-		members := r.ReflectFromType(v.of)
+		members := typeschema.Reflect(*r, v.of)
 		maps.Copy(s.Definitions, members.Definitions)
 		members.Version, members.Definitions = "", nil
 		condition := &jsonschema.Schema{Properties: jsonschema.NewProperties(), Required: []string{"type"}}

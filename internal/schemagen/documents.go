@@ -23,6 +23,8 @@ type document struct {
 	of     reflect.Type
 	// optional names members, at any depth, that we always write and a reader does not need.
 	optional []string
+	// eitherOf gives, for a definition, members of which it needs at least one.
+	eitherOf map[string][]string
 	// yaml marks a file that people write: its keys are yaml tags, and an unknown one is an error.
 	yaml bool
 	// variants are the further members of the document, by the value of its member "type".
@@ -63,7 +65,10 @@ func gateDocuments() []document {
 		{name: "gate/intent_request", schemaID: intent.SchemaID, of: reflect.TypeFor[intent.Request](), optional: lifetimes},
 		{name: "gate/gate_result", schemaID: gate.ResultSchemaID, of: reflect.TypeFor[gate.Result]()},
 		{name: "gate/trace_record", schemaID: trace.SchemaID, of: reflect.TypeFor[trace.Record](), optional: decisions},
-		{name: "gate/policy", schemaID: gate.PolicySchemaID, of: policy.Type, yaml: true},
+		{
+			name: "gate/policy", schemaID: gate.PolicySchemaID, of: policy.Type, yaml: true,
+			eitherOf: map[string][]string{"rule": {"effect", "action"}},
+		},
 		{name: "gate/policy_explain", schemaID: "gait.gate.policy_explain", of: reflect.TypeFor[gaitdoc.Explanation](), optional: decisions},
 		{name: "gate/approval_token", schemaID: grant.ApprovalSchemaID, of: reflect.TypeFor[grant.Approval]()},
 		{name: "gate/delegation_token", schemaID: grant.DelegationSchemaID, of: reflect.TypeFor[grant.Delegation]()},

@@ -18,6 +18,7 @@ import (
 
 	"github.com/toolgate/toolgate/agentrun"
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/typeschema"
 	"github.com/toolgate/toolgate/internal/yamldoc"
 	"github.com/toolgate/toolgate/sign"
 )
@@ -71,7 +72,7 @@ func (d document) schema(src *source) *jsonschema.Schema {
 	if d.yaml {
 		r.FieldNameTag = "yaml"
 	}
-	s := r.ReflectFromType(d.of)
+	s := typeschema.Reflect(r, d.of)
 	s.ID, s.Title = jsonschema.ID("urn:toolgate:schemas:v1:"+d.name), d.name
 	d.addVariants(s, &r)
 	relax := func(s *jsonschema.Schema) {
@@ -80,6 +81,12 @@ func (d document) schema(src *source) *jsonschema.Schema {
 	relax(s)
 	for _, def := range s.Definitions {
 		relax(def)
+	}
+	for name, members := range d.eitherOf {
+		def := s.Definitions[name]
+		for _, member := range members {
+			def.AnyOf = append(def.AnyOf, &jsonschema.Schema{Required: []string{member}})
+		}
 	}
 	if d.schemaID != "" {
 		s.Properties.Value("schema_id").Const = d.schemaID

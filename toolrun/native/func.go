@@ -11,6 +11,7 @@ import (
 	"github.com/invopop/jsonschema"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/typeschema"
 	"github.com/toolgate/toolgate/toolrun"
 )
 
@@ -65,7 +66,7 @@ func render[Out any](out Out) (string, error) {
 // schemaOf puts the type's own schema at the top, where models' APIs want it, and
 // keeps its definition only if the type is recursive.
 func schemaOf(t reflect.Type) json.RawMessage {
-	whole := (&jsonschema.Reflector{Anonymous: true}).ReflectFromType(t)
+	whole := typeschema.Reflect(jsonschema.Reflector{Anonymous: true}, t)
 	name, named := strings.CutPrefix(whole.Ref, "#/$defs/")
 	top := *whole
 	if named {
