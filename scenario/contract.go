@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/toolgate/toolgate/internal/jsonptr"
 	"github.com/toolgate/toolgate/scenario/internal/document"
 	"github.com/toolgate/toolgate/scenario/internal/shape"
 )
@@ -104,8 +105,28 @@ func ParseContract(data []byte) (Contract, error) {
 // Hash returns the contract_hash: the digest of the contract's canonical JSON.
 func (c Contract) Hash() (Digest, error) { return hash(c) }
 
-// Check returns the check with an id, and whether there is one.
+// Check returns the check with an id, and whether there is one. A typed provider
+// also has a check for each field of a reply: the id of a listed check, "#" and a
+// JSON Pointer, as in "getBuild#/state".
 func (c Contract) Check(id string) (Check, bool) {
+	check, found := c.listed(id)
+	if found || c.Transport != TransportTyped {
+		return check, found
+	}
+	whole, pointer := shape.CutField(id)
+	check, found = c.listed(whole)
+	keys, err := jsonptr.Parse(pointer)
+	if !found || err != nil {
+		return Check{}, false
+	}
+	check.CheckID = id
+	check.ResultSchema = shape.Field(check.ResultSchema, keys)
+	check.AllowedComparators = shape.Suited(check.ResultSchema, Comparators())
+	check.Examples = nil
+	return check, true
+}
+
+func (c Contract) listed(id string) (Check, bool) {
 	for _, check := range c.Checks {
 		if check.CheckID == id {
 			return check, true

@@ -38,10 +38,13 @@ func (e *Engine) checkConditions(ctx context.Context, spec Spec, scope Scope, st
 			return err
 		}
 		if err := e.checkExpected(c, check.ResultSchema); err != nil {
-			return invalidAt(path+"/expected", err).coded("expected_invalid")
+			refusal := invalidAt(path+"/expected", err).coded("expected_invalid")
+			refusal.Message += e.fieldHint(ctx, scope, c.Query)
+			return refusal
 		}
 		if !slices.Contains(check.AllowedComparators, c.Comparator) {
-			return refuse(ErrInvalid, path+"/comparator", "the check %q allows only %v", check.CheckID, check.AllowedComparators).coded("comparator_not_allowed")
+			return refuse(ErrInvalid, path+"/comparator", "the check %q allows only %v%s",
+				check.CheckID, check.AllowedComparators, e.fieldHint(ctx, scope, c.Query)).coded("comparator_not_allowed")
 		}
 		checks[i] = check
 	}
@@ -60,6 +63,15 @@ func (e *Engine) checkConditions(ctx context.Context, spec Spec, scope Scope, st
 	return nil
 }
 
+// fieldHint ends the refusal of a query that may have been meant for a field of a reply.
+func (e *Engine) fieldHint(ctx context.Context, scope Scope, q Query) string {
+	provider, err := e.provider(ctx, scope, q.ProviderID)
+	if err != nil || provider.Contract().Transport != TransportTyped || strings.Contains(q.CheckID, "#/") {
+		return ""
+	}
+	return `; to compare a field of a reply, write the check_id as "OPERATION#/field"`
+}
+
 // checkQuery returns the check that a query asks, if its params fit.
 func (e *Engine) checkQuery(ctx context.Context, scope Scope, path string, q Query) (Check, error) {
 	provider, err := e.provider(ctx, scope, q.ProviderID)
@@ -71,7 +83,7 @@ func (e *Engine) checkQuery(ctx context.Context, scope Scope, path string, q Que
 	check, ok := provider.Contract().Check(q.CheckID)
 	switch given := !document.IsNull(q.Params); {
 	case !ok:
-		return check, refuse(ErrInvalid, path+"/check_id", "the provider %q has no check %.100q", q.ProviderID, q.CheckID).coded("check_missing")
+		return check, refuse(ErrInvalid, path+"/check_id", "the provider %q has no check %.100q%s", q.ProviderID, q.CheckID, e.fieldHint(ctx, scope, q)).coded("check_missing")
 	case !given && check.ParamsRequired:
 		return check, refuse(ErrInvalid, path+"/params", "the check %q needs params", q.CheckID).coded("params_missing")
 	case given:

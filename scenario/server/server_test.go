@@ -53,7 +53,7 @@ func TestRecipesAcrossARestart(t *testing.T) {
 	c.refused(t, "runpack_export", strings.Replace(calls["runpack_export"], "packs/r1", "../outside", 1), "invalid_params: /output_dir")
 
 	onAPI := strings.NewReplacer(`"release"`, `"api"`, `"r1"`, `"r2"`, `"expected": 0`, `"expected": "passed"`,
-		`"json", "check_id": "path"`, `"ci", "check_id": "getBuild.state"`, `{"file": "report.json", "jsonpath": "$.failed"}`, `{"id": 7}`).Replace
+		`"json", "check_id": "path"`, `"ci", "check_id": "getBuild#/state"`, `{"file": "report.json", "jsonpath": "$.failed"}`, `{"id": 7}`).Replace
 	c.ok(t, "scenario_define", onAPI(calls["scenario_define"]), `{}`)
 	c.ok(t, "scenario_start", onAPI(calls["scenario_start"]), `{}`)
 	c.ok(t, "scenario_next", onAPI(calls["scenario_next"]), `{"status":"completed"}`)

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
+	"slices"
 	"strings"
 
 	"github.com/toolgate/toolgate/scenario"
@@ -62,13 +64,14 @@ type schemeType string
 const (
 	schemeAPIKey schemeType = "apiKey" // as it is
 	schemeBearer schemeType = "bearer" // after "Bearer "
+	schemeOAuth2 schemeType = "oauth2" // an access token, sent as a bearer's
 	schemeBasic  schemeType = "basic"  // user:password, in base64 after "Basic "
 )
 
 var (
 	_ = document.Enum(renderIdentity, renderPrefix)
 	_ = document.Enum(authNone, authAllOf)
-	_ = document.Enum(schemeAPIKey, schemeBearer, schemeBasic)
+	_ = document.Enum(schemeAPIKey, schemeBearer, schemeOAuth2, schemeBasic)
 )
 
 // A render turns a secret into a credential.
@@ -98,7 +101,7 @@ func (a alternative) MarshalJSON() ([]byte, error) { return document.MarshalUnio
 type scheme struct {
 	SchemeID    string     `json:"scheme_id"`    // in the document
 	Type        schemeType `json:"type"`         // how it is sent
-	In          location   `json:"in"`           // the header or the query
+	In          location   `json:"in"`           // a header, the query or a cookie
 	Name        string     `json:"name"`         // of the header or the parameter
 	Locator     string     `json:"locator"`      // names the secret
 	ValueRender render     `json:"value_render"` // turns it into the credential
@@ -118,8 +121,9 @@ func (a auth) validate() error {
 			if err := checkLocator(s.Locator); err != nil {
 				return err
 			}
-			if s.Name == "" || s.In != inQuery && (s.In != inHeader || !document.IsToken(s.Name)) {
-				return fmt.Errorf("the scheme %.100q must name a header or a query parameter", s.SchemeID)
+			named := s.In == inQuery && s.Name != "" || (s.In == inHeader || s.In == inCookie) && document.IsToken(s.Name)
+			if !named {
+				return fmt.Errorf("the scheme %.100q must name a header, a query parameter or a cookie", s.SchemeID)
 			}
 		}
 	}
@@ -132,7 +136,6 @@ func (a auth) authorize(req *http.Request, scope scenario.Scope, resolve SecretR
 	if a.Alternatives[0].Kind == authNone {
 		return nil, nil
 	}
-	query := req.URL.Query()
 	for _, s := range a.Alternatives[0].Schemes {
 		secret, err := "", errors.ErrUnsupported
 		if resolve != nil {
@@ -145,19 +148,35 @@ func (a auth) authorize(req *http.Request, scope scenario.Scope, resolve SecretR
 		if s.ValueRender.Mode == renderPrefix {
 			value = s.ValueRender.Prefix + secret
 		}
-		switch secrets = append(secrets, secret); s.Type {
-		case schemeBearer:
+		secrets = append(secrets, secret)
+		switch s.Type {
+		case schemeBearer, schemeOAuth2:
 			value = "Bearer " + value
 		case schemeBasic:
 			value = base64.StdEncoding.EncodeToString([]byte(value))
 			secrets, value = append(secrets, value), "Basic "+value
 		}
-		if s.In == inQuery {
-			query.Set(s.Name, value)
-		} else {
-			req.Header.Set(s.Name, value)
-		}
+		s.attach(req, value)
 	}
-	req.URL.RawQuery = query.Encode()
 	return secrets, nil
+}
+
+// attach puts a credential into a request, in place of any param of its name.
+func (s scheme) attach(req *http.Request, value string) {
+	switch s.In {
+	case inQuery:
+		req.URL.RawQuery = setPair(req.URL.RawQuery, "&", url.QueryEscape(s.Name), url.QueryEscape(value))
+	case inCookie:
+		req.Header.Set("Cookie", setPair(req.Header.Get("Cookie"), "; ", s.Name, value))
+	default:
+		req.Header.Set(s.Name, value)
+	}
+}
+
+// setPair leaves the other pairs of a list exactly as their styles wrote them.
+func setPair(list, separator, name, value string) string {
+	pairs := slices.DeleteFunc(strings.Split(list, separator), func(pair string) bool {
+		return pair == "" || strings.HasPrefix(pair, name+"=")
+	})
+	return strings.Join(append(pairs, name+"="+value), separator)
 }

@@ -98,6 +98,7 @@ type version struct {
 	ContractHash scenario.Digest `json:"contract_hash"`
 	Source       Source          `json:"source"`
 	AuditOnly    bool            `json:"audit_only"`
+	Importer     int             `json:"importer,omitzero"` // see importerRevision
 }
 
 func (l *lifecycle) search(name string) (int, bool) {
@@ -155,20 +156,28 @@ func (c *Catalog) Import(ctx context.Context, r Release, openAPI []byte, opts Im
 	if err != nil {
 		return Registration{}, report, err
 	}
-	registration, err := c.add(ctx, r, artifacts, version{Source: SourceImport, AuditOnly: opts.Audit})
+	stored, same, err := c.earlierImport(ctx, r, artifacts, opts.Audit)
+	if err != nil {
+		return Registration{}, report, err
+	}
+	if same {
+		artifacts = stored
+	}
+	registration, err := c.add(ctx, r, artifacts, version{Source: SourceImport, AuditOnly: opts.Audit, Importer: importerRevision})
 	return registration, report, err
 }
 
 // Register adds prebuilt artifacts. A version that exists with other digests is
 // a [scenario.ErrConflict].
 func (c *Catalog) Register(ctx context.Context, r Release, artifacts Artifacts) (Registration, error) {
+	if err := artifacts.validate(); err != nil {
+		return Registration{}, err
+	}
 	return c.add(ctx, r, artifacts, version{Source: SourcePrebuilt})
 }
 
 func (c *Catalog) add(ctx context.Context, r Release, a Artifacts, v version) (out Registration, err error) {
-	switch err := a.validate(); {
-	case err != nil:
-		return out, err
+	switch {
 	case r.ProviderID != a.Contract.ProviderID:
 		return out, invalid("/provider_id", "is not the contract's")
 	case slices.Contains(c.opts.Reserved, r.ProviderID):

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"maps"
 	"math"
 	"path"
 	"slices"
@@ -16,7 +15,6 @@ import (
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/rfc8785"
-	"github.com/toolgate/toolgate/internal/spelling"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/scenario"
@@ -37,7 +35,8 @@ var semantics = document.Enum(SemanticsAuto, Semantics30, Semantics31)
 
 // ImportOptions say what to import, and bound the requests of the result.
 type ImportOptions struct {
-	// Operations are the operationIds to import: at least one.
+	// Operations are the operationIds to import: at least one. An operation can
+	// also be named by its method and path, as "GET /builds/{id}".
 	Operations []string
 	// Credentials bind the document's security schemes, by id.
 	Credentials map[string]Credential
@@ -49,8 +48,11 @@ type ImportOptions struct {
 	Audit bool
 	// AllowUnsafeMethods admits methods other than GET, HEAD and OPTIONS.
 	AllowUnsafeMethods bool
-	// AllMedia admits replies that are not JSON, as a string or as bytes.
+	// AllMedia asks for every type of reply that an operation has. Without it, an
+	// operation that has JSON is asked for that alone. Any other reply is a string or bytes.
 	AllMedia bool
+	// JSONOnly makes a finding of an operation that has no JSON reply.
+	JSONOnly bool
 	// Semantics overrides the document's version for its schemas.
 	Semantics Semantics
 	// Timeout bounds each attempt: 5 s by default, and at most a minute.
@@ -79,7 +81,7 @@ func (o ImportOptions) security() security {
 
 // A Finding is a construct that is not supported.
 type Finding struct {
-	Code        string `json:"code"`         // such as "ref.cycle"
+	Code        string `json:"code"`         // such as "method.unsafe"
 	Pointer     string `json:"pointer"`      // its place in the document
 	OperationID string `json:"operation_id"` // the operation that it spoils
 	Message     string `json:"message"`      // for people
@@ -87,8 +89,9 @@ type Finding struct {
 
 // An ImportReport says what an import met.
 type ImportReport struct {
-	Version  string    // of OpenAPI: "3.0", "3.1", or empty for any other
+	Version  string    // of OpenAPI: "3.0", "3.1", "3.2", or empty for any other
 	Findings []Finding // in the chosen operations, by pointer and then code
+	Warnings []string  // what was left open or left out, in operations that can still be called
 }
 
 // Codes returns the codes of the findings, sorted, each once.
@@ -115,7 +118,7 @@ func Import(providerID string, openAPI []byte, opts ImportOptions) (Artifacts, I
 	slices.SortStableFunc(r.findings, func(a, b Finding) int {
 		return cmp.Or(strings.Compare(a.Pointer, b.Pointer), strings.Compare(a.Code, b.Code))
 	})
-	report := ImportReport{r.version, slices.Compact(r.findings)}
+	report := ImportReport{Version: r.version, Findings: slices.Compact(r.findings), Warnings: a.Contract.Notes}
 	if !opts.Audit && len(report.Findings) > 0 {
 		f := report.Findings[0]
 		return Artifacts{}, report, &scenario.Error{Kind: scenario.ErrInvalid, Code: f.Code, Path: "/openapi" + f.Pointer, Message: fmt.Sprintf(
@@ -130,10 +133,11 @@ type reader struct {
 	opts      ImportOptions
 	version   string
 	oas30     bool
-	operation string
-	broken    bool   // the schema being converted has a bad reference
-	absent    string // marks the properties that its values lack
+	operation string // the one being read
 	findings  []Finding
+	warnings  []string
+	compiled  map[canon.Digest]error // the schemas that were tried
+	discarded int                    // what was spent on those that were not kept
 }
 
 func newReader(openAPI []byte, opts ImportOptions) (*reader, error) {
@@ -158,7 +162,7 @@ func newReader(openAPI []byte, opts ImportOptions) (*reader, error) {
 			return nil, invalid(document.Pointer("credential_bindings", id, "locator"), "%v", err)
 		}
 	}
-	r := &reader{opts: opts, source: source{root: node{value: tree}, files: opts.Files, loaded: map[string]loaded{}}}
+	r := &reader{opts: opts, compiled: map[canon.Digest]error{}, source: source{root: node{value: tree}, files: opts.Files, loaded: map[string]loaded{}}}
 	if opts.Path != "" {
 		r.name = path.Clean(opts.Path)
 	}
@@ -166,8 +170,8 @@ func newReader(openAPI []byte, opts ImportOptions) (*reader, error) {
 	switch version := stated + "."; {
 	case strings.HasPrefix(version, "3.0."):
 		r.version, r.oas30 = "3.0", opts.Semantics != Semantics31
-	case strings.HasPrefix(version, "3.1."):
-		r.version, r.oas30 = "3.1", opts.Semantics == Semantics30
+	case strings.HasPrefix(version, "3.1."), strings.HasPrefix(version, "3.2."):
+		r.version, r.oas30 = version[:3], opts.Semantics == Semantics30
 	}
 	return r, nil
 }
@@ -196,44 +200,76 @@ func (r *reader) find(code string, at node, format string, args ...any) {
 	}
 }
 
-func (r *reader) artifacts(providerID string) (a Artifacts, err error) {
+// spoiled reports whether the operation being read has a finding.
+func (r *reader) spoiled() bool {
+	return len(r.findings) > 0 && r.findings[len(r.findings)-1].OperationID == r.operation
+}
+
+func (r *reader) warn(format string, args ...any) {
+	warning := fmt.Sprintf("%.100s: %.300s", r.operation, fmt.Sprintf(format, args...))
+	r.spend(len(warning))
+	r.warnings = append(r.warnings, warning)
+}
+
+// resolve follows the references of an object that is not a schema, and reports
+// a finding if it cannot.
+func (r *reader) resolve(n node) node {
+	target, broken := r.target(n)
+	if broken != nil {
+		r.find(broken.code, broken.at, "%s", broken.cause)
+	}
+	return target
+}
+
+func (r *reader) artifacts(providerID string) (Artifacts, error) {
+	callables, err := r.callables()
+	if err != nil {
+		return Artifacts{}, err
+	}
+	sourceDigest, err := r.digest()
+	if err != nil {
+		return Artifacts{}, unreadable(err)
+	}
 	info := r.root.get("info")
+	var a Artifacts
 	a.Contract = scenario.Contract{
 		ProviderID: providerID, Name: cmp.Or(info.text("title"), providerID), Transport: scenario.TransportTyped,
 		Description:  cmp.Or(info.text("description"), "Operations imported from an OpenAPI document."),
 		ConfigSchema: json.RawMessage(`{"type":"object","additionalProperties":false}`),
 	}
-	p := &a.Profile.fields
-	*p = profile{ProfileVersion: profileVersion, Protocol: protocol, ProviderID: providerID, Anchors: anchors{anchorType}, Security: r.opts.security()}
-	routes := r.routes()
-	for _, id := range slices.Compact(slices.Sorted(slices.Values(r.opts.Operations))) {
-		if len(routes[id]) == 0 {
-			nearest := spelling.Nearest(id, slices.Sorted(maps.Keys(routes)))
-			return a, invalid("/operation_allowlist", "the document has no operation with the id %.100q; the nearest is %.100q", id, nearest)
-		}
-		if len(routes[id]) > 1 || id == "" {
-			return a, invalid("/operation_allowlist", "the document has %d operations with the id %.100q", len(routes[id]), id)
-		}
-		err := r.add(&a, id, routes[id][0])
-		if !r.spend(0) {
-			err = unreadable(errTooLarge)
-		}
-		if err != nil {
-			return a, err
-		}
+	a.Profile.fields = profile{
+		ProfileVersion: profileVersion, Protocol: protocol, ProviderID: providerID,
+		SourceDigest: sourceDigest, Anchors: anchors{anchorType}, Security: r.opts.security(),
 	}
-	bundled, err := document.MarshalTree(r.bundle(r.root, nil))
-	if err == nil && !r.spend(0) {
-		err = errTooLarge
+	// Replies come last and get the room that is left, since they alone can do without.
+	for _, c := range callables {
+		r.operation = c.op.OperationID
+		a.add(c, r.resultSchema(c.reply))
 	}
-	if err == nil {
-		p.SourceDigest, err = document.Hash[scenario.Digest](json.RawMessage(bundled))
-	}
-	if err == nil {
-		p.ProfileDigest, err = p.digest()
-	}
+	a.Contract.Notes = slices.Compact(r.warnings)
+	a.Profile.fields.ProfileDigest, err = a.Profile.fields.digest()
 	if err != nil {
-		return a, unreadable(err)
+		return Artifacts{}, unreadable(err)
 	}
 	return a, nil
+}
+
+// callables reads the chosen operations, and returns those without findings.
+func (r *reader) callables() ([]*callable, error) {
+	routes := r.routes()
+	var callables []*callable
+	for _, id := range slices.Compact(slices.Sorted(slices.Values(r.opts.Operations))) {
+		at, err := routes.find(id)
+		if err != nil {
+			return nil, err
+		}
+		c := r.read(id, at)
+		if !r.spend(0) {
+			return nil, unreadable(errTooLarge)
+		}
+		if c != nil {
+			callables = append(callables, c)
+		}
+	}
+	return callables, nil
 }

@@ -41,7 +41,8 @@ func must[T any](v T, err error) T {
 // api is a document with one operation, "op". The words in capitals are replaced.
 const api = `{"openapi":"3.1.0","servers":[{"url":"https://{host}/v1/","variables":{"host":{"default":"api.example"}}}],
 "components":{"schemas":{"Loop":{"type":"object","properties":{"next":{"$ref":"#/components/schemas/Loop"}}},"N":{"type":"integer"}},
- "securitySchemes":{"oauth":{"type":"oauth2"},"bearer":{"type":"http","scheme":"Bearer"},"basic":{"type":"http","scheme":"basic"},
+ "securitySchemes":{"oauth":{"type":"oauth2"},"token":{"type":"oauth2"},"digest":{"type":"http","scheme":"digest"},
+  "cookie":{"type":"apiKey","in":"cookie","name":"sid"},"bearer":{"type":"http","scheme":"Bearer"},"basic":{"type":"http","scheme":"basic"},
   "key":{"type":"apiKey","in":"query","name":"k"},"header":{"type":"apiKey","in":"header","name":"X-Key"}}},
 "paths":{"/broken":{"$ref":"#/nowhere"},"/items/{id}":{"parameters":[{"name":"id","in":"path","schema":{"type":"string"}}],
  "get":{"operationId":"op",MORE"responses":{"200":{"content":{"application/json":{"schema":SCHEMA}}}}}}}}`
@@ -64,23 +65,25 @@ func document(edits ...string) source {
 func TestFindings(t *testing.T) {
 	parameter := func(text string) []string { return []string{"MORE", `"parameters":[` + text + `],`} }
 	for want, edits := range map[string][]string{
-		"openapi.version.unsupported /openapi":               {"3.1.0", "3.10.0"},
-		"method.unsafe /paths/~1items~1{id}/post":            {`"get"`, `"post"`},
-		"ref.unresolved":                                     {"SCHEMA", `{"$ref":"other.json"}`},
-		"ref.cycle /components/schemas/Loop/properties/next": {"SCHEMA", `{"$ref":"#/components/schemas/Loop"}`},
-		"ref.network":                 {"SCHEMA", `{"$ref":"https://api.example/s.json"}`},
-		"parameter.location":          parameter(`{"name":"c","in":"cookie"}`),
-		"parameter.style":             parameter(`{"name":"q","in":"query","explode":false,"schema":{"type":"array"}}`),
-		"parameter.name_collision":    parameter(`{"name":"id","in":"query"}`),
-		"parameter.reserved_header":   parameter(`{"name":"HOST","in":"header"}`),
-		"request.media_type":          {"MORE", `"requestBody":{"content":{"text/plain":{}}},`},
+		"openapi.version.unsupported /openapi":    {"3.1.0", "3.10.0"},
+		"method.unsafe /paths/~1items~1{id}/post": {`"get"`, `"post"`},
+		"ref.unresolved":                          parameter(`{"$ref":"other.json"}`),
+		"ref.cycle":                               parameter(`{"$ref":"#/paths/~1items~1{id}/get/parameters/0"}`),
+		"ref.network":                             parameter(`{"name":"q","in":"query","schema":{"$ref":"https://api.example/s.json"}}`),
+		"parameter.location":                      parameter(`{"name":"c","in":"formData"}`),
+		"parameter.schema /paths/~1items~1{id}/get/parameters/0/schema": parameter(`{"name":"q","in":"query","schema":{"type":"int"}}`),
+		"parameter.style":             parameter(`{"name":"q","in":"query","style":"matrix","schema":{"type":"array"}}`),
+		"parameter.name_collision":    parameter(`{"name":"id","in":"query"},{"name":"query.id","in":"query"}`),
+		"parameter.reserved_header":   parameter(`{"name":"HOST","in":"header","required":true}`),
+		"request.media_type":          {"MORE", `"requestBody":{"required":true,"content":{"text/plain":{}}},`},
 		"response.media_type":         {"application/json", "text/csv"},
-		"response.no_success":         {`"200"`, `"default"`},
-		"security.scheme_unsupported": {"MORE", `"security":[{"oauth":[]}],`},
-		"security.binding_missing":    {"MORE", `"security":[{"bearer":[]}],`},
-		"operation.callbacks":         {"MORE", `"callbacks":{"done":{}},`},
+		"response.no_success":         {`"200"`, `"302"`},
+		"security.scheme_unsupported": {"MORE", `"security":[{"digest":[]}],`},
+		"security.binding_missing":    {"MORE", `"security":[{"oauth":[]}],`},
+		"operation.invalid":           {"{host}", "{region}"},
 	} {
 		opts := document(edits...)
+		opts.JSONOnly = true
 		code, _, _ := strings.Cut(want, " ")
 		if _, _, err := opts.load(); !errors.Is(err, scenario.ErrInvalid) || !strings.HasPrefix(err.Error(), code+": /openapi/") {
 			t.Errorf("strict, %s: %v", code, err)
@@ -130,10 +133,6 @@ func TestSourceDigestCoversFiles(t *testing.T) {
 }
 
 func TestBadImports(t *testing.T) {
-	var bomb strings.Builder
-	for i := range 40 {
-		fmt.Fprintf(&bomb, `"S%d":{"allOf":[{"$ref":"#/components/schemas/S%d"},{"$ref":"#/components/schemas/S%[2]d"}]},`, i, i+1)
-	}
 	for want, edit := range map[string]func(*source){
 		"at least one operation": func(o *source) { o.Operations = nil },
 		`the nearest is "op"`:    func(o *source) { o.Operations = []string{"other"} },
@@ -145,9 +144,6 @@ func TestBadImports(t *testing.T) {
 			o.Credentials = map[string]typed.Credential{"key": {Locator: "hunter2"}}
 		},
 		"larger than 16 MiB": func(o *source) { o.text = make([]byte, 16<<20+1) },
-		"too large": func(o *source) {
-			*o = document(`"N":`, bomb.String()+`"S40":`, "SCHEMA", `{"$ref":"#/components/schemas/S0"}`)
-		},
 	} {
 		opts := document()
 		edit(&opts)

@@ -2,6 +2,7 @@ package typed
 
 import (
 	"cmp"
+	"encoding/json"
 	"fmt"
 	"io/fs"
 	"iter"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/jsonptr"
+	"github.com/toolgate/toolgate/scenario"
 	"github.com/toolgate/toolgate/scenario/internal/document"
 )
 
@@ -114,6 +116,51 @@ func (s *source) follow(n node) (target node, code, cause string) {
 	}
 	target.value = value
 	return target, "", ""
+}
+
+// maxRefDepth is how many references may lead on from each other.
+const maxRefDepth = 48
+
+// step follows one reference. open holds the places that led to it.
+func (s *source) step(n node, open []string) (node, *flaw) {
+	target, code, cause := s.follow(n)
+	if code != "" {
+		return node{}, &flaw{code, n, cause}
+	}
+	if len(open) > maxRefDepth || slices.Contains(open, target.place()) {
+		return node{}, &flaw{codeCycle, n, fmt.Sprintf("the reference to %.100s leads back to itself", target.place())}
+	}
+	return target, nil
+}
+
+// target follows the references of an object that is not a schema.
+func (s *source) target(n node) (node, *flaw) {
+	var open []string
+	for n.text("$ref") != "" {
+		next, broken := s.step(n, open)
+		if broken != nil {
+			return node{}, broken
+		}
+		n = next
+		open = append(open, next.place())
+	}
+	return n, nil
+}
+
+// digest returns the digest of the document with its files inlined.
+func (s *source) digest() (scenario.Digest, error) {
+	tree := s.root.value
+	if s.files != nil {
+		tree = s.bundle(s.root, nil)
+	}
+	if !s.spend(0) {
+		return "", errTooLarge
+	}
+	text, err := document.MarshalTree(tree)
+	if err != nil {
+		return "", err
+	}
+	return document.Hash[scenario.Digest](json.RawMessage(text))
 }
 
 // load remembers failures too: every reference to a broken file would read it again.

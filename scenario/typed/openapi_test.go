@@ -55,10 +55,47 @@ func TestDocumentsAsGenerated(t *testing.T) {
 	}
 }
 
-func TestWrappedArrayIsNotSentInTheWrongStyle(t *testing.T) {
-	opts := document("MORE", `"parameters":[{"name":"q","in":"query","explode":false,"schema":{"anyOf":[{"type":"array"},{"type":"null"}]}}],`)
-	if _, _, err := opts.load(); err == nil || !strings.HasPrefix(err.Error(), "parameter.style") {
-		t.Errorf("got %v", err)
+func TestWhatCanBeCalledIsImported(t *testing.T) {
+	var bomb strings.Builder
+	for i := range 40 {
+		fmt.Fprintf(&bomb, `"S%d":{"allOf":[{"$ref":"#/components/schemas/S%d"},{"$ref":"#/components/schemas/S%[2]d"}]},`, i, i+1)
+	}
+	const loop = `{"$ref":"#/components/schemas/Loop"}`
+	for name, c := range map[string]struct {
+		edits   []string
+		warning string
+	}{
+		"cyclic reply":        {[]string{"SCHEMA", loop}, "op: the reply's schema is open: the reference to /components/schemas/Loop leads back"},
+		"invalid reply":       {[]string{"SCHEMA", `{"type":"file"}`}, "the schema is invalid"},
+		"dangling reply":      {[]string{"SCHEMA", `{"$ref":"#/none"}`}, "nothing is at #/none"},
+		"reply on a network":  {[]string{"SCHEMA", `{"$ref":"https://api.example/s.json"}`}, "never fetched"},
+		"huge reply":          {[]string{`"N":`, bomb.String() + `"S40":`, "SCHEMA", `{"$ref":"#/components/schemas/S0"}`}, "too large"},
+		"cyclic parameter":    {[]string{"MORE", `"parameters":[{"name":"q","in":"query","schema":` + loop + `}],`}, "parameters/0/schema is open"},
+		"Authorization":       {[]string{"MORE", `"parameters":[{"name":"Authorization","in":"header","required":true}],`}, "is left out"},
+		"repeated required":   {[]string{"MORE", `"parameters":[{"name":"q","in":"query","schema":{"required":["a","a"]}}],`, "SCHEMA", `{"required":["a","a"]}`}, ""},
+		"only a default":      {[]string{`"200"`, `"default"`}, ""},
+		"callbacks":           {[]string{"MORE", `"callbacks":{"done":{}},`}, ""},
+		"text":                {[]string{"application/json", "text/csv"}, ""},
+		"optional other body": {[]string{"MORE", `"requestBody":{"content":{"text/plain":{}}},`}, ""},
+		"version 3.2":         {[]string{"3.1.0", "3.2.0"}, ""},
+	} {
+		a, report, err := document(c.edits...).load()
+		warnings := strings.Join(report.Warnings, "\n")
+		if err != nil || !strings.Contains(warnings, c.warning) || (warnings == "") != (c.warning == "") {
+			t.Errorf("%s: warnings %q, %v", name, warnings, err)
+		} else if err := a.Contract.Checks[0].ValidateResult([]byte(`{"a":1}`)); err != nil {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+}
+
+func TestABadParameterDropsOnlyItsOperation(t *testing.T) {
+	opts := document(`"get"`, `"head":{"operationId":"bad","parameters":[{"name":"q","in":"query","schema":{"minimum":"1"}}]},"options":{},"get"`)
+	opts.Operations = []string{"bad", "op", "OPTIONS /items/{id}"}
+	opts.Audit = true
+	a, report, err := opts.load()
+	if err != nil || len(a.Contract.Checks) != 2 || len(report.Findings) != 1 || report.Findings[0].OperationID != "bad" {
+		t.Errorf("%d checks, %+v, %v", len(a.Contract.Checks), report, err)
 	}
 }
 

@@ -3,11 +3,13 @@ package typed
 import (
 	"cmp"
 	"encoding/json"
+	"maps"
+	"net/url"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/toolgate/toolgate/internal/jsonptr"
+	"github.com/toolgate/toolgate/internal/spelling"
 	"github.com/toolgate/toolgate/scenario"
 	"github.com/toolgate/toolgate/scenario/internal/document"
 	"github.com/toolgate/toolgate/scenario/internal/shape"
@@ -19,72 +21,132 @@ type route struct {
 	item, op     node
 }
 
-// routes indexes the operations by id.
-func (r *reader) routes() map[string][]route {
-	routes := map[string][]route{}
+// name is what an operation is called when it has no id of its own.
+func (at route) name() string { return at.method + " " + at.path }
+
+// split takes off what documents add to a path to tell two operations apart: a
+// query, which is sent, and a fragment, which is not.
+func (at route) split() (path, query string) {
+	path, _, _ = strings.Cut(at.path, "#")
+	path, query, _ = strings.Cut(path, "?")
+	fixed, _ := url.ParseQuery(query) // what does not parse is left out
+	maps.DeleteFunc(fixed, func(name string, values []string) bool {
+		return strings.Contains(name+values[0], "{") // a parameter sends it
+	})
+	return path, fixed.Encode()
+}
+
+// A routeIndex finds operations by id, and by method and path.
+type routeIndex map[string][]route
+
+func (r *reader) routes() routeIndex {
+	routes := routeIndex{}
 	for path, item := range r.root.get("paths").members() {
-		item = r.resolve(item)
+		item, _ = r.target(item) // a path that cannot be read has no operations
 		for _, method := range methods {
-			if op := item.get(strings.ToLower(method)); op.value != nil {
-				id := op.text("operationId")
-				routes[id] = append(routes[id], route{method, path, item, op})
+			at := route{method, path, item, item.get(strings.ToLower(method))}
+			if at.op.value == nil {
+				continue
+			}
+			routes[at.name()] = append(routes[at.name()], at)
+			if id := at.op.text("operationId"); id != "" && id != at.name() {
+				routes[id] = append(routes[id], at)
 			}
 		}
 	}
-	r.findings = nil // a path that cannot be read has no chosen operation
 	return routes
 }
 
-// add appends an operation's checks to the artifacts, unless it has findings.
-func (r *reader) add(a *Artifacts, id string, at route) error {
+func (routes routeIndex) find(id string) (route, error) {
+	found := routes[id]
+	switch len(found) {
+	case 0:
+		nearest := spelling.Nearest(id, slices.Sorted(maps.Keys(routes)))
+		return route{}, invalid("/operation_allowlist", "the document has no operation with the id %.100q; the nearest is %.100q", id, nearest)
+	case 1:
+		return found[0], nil
+	}
+	return route{}, invalid("/operation_allowlist", "the document has %d operations with the id %.100q; name one as %.200q", len(found), id, found[0].name())
+}
+
+// A callable is an operation without findings, all but the schema of its reply.
+type callable struct {
+	op          operation
+	check       scenario.Check
+	reply       node
+	projections []operation
+}
+
+// read returns an operation, or nil if it has findings.
+func (r *reader) read(id string, at route) *callable {
 	r.operation = id
-	before := len(r.findings)
 	if r.version == "" {
-		r.find("openapi.version.unsupported", r.root.get("openapi"), "only OpenAPI 3.0 and 3.1 are read")
+		r.find("openapi.version.unsupported", r.root.get("openapi"), "only OpenAPI 3.0, 3.1 and 3.2 are read")
 		return nil
 	}
 	if !isSafe(at.method) && !r.opts.AllowUnsafeMethods {
 		r.find("method.unsafe", at.op, "%s may change state; set allow_unsafe_methods", at.method)
 	}
-	for range at.op.get("callbacks").members() {
-		r.find("operation.callbacks", at.op.get("callbacks"), "callbacks are not supported")
-	}
+	path, query := at.split()
 	op := operation{
-		CheckID: id, OperationID: id, Method: at.method, Target: r.server(at) + at.path,
+		CheckID: id, OperationID: id, Method: at.method, Target: r.server(at) + path, Query: query,
 		Auth: r.auth(at.op), Extraction: extraction{Kind: extractBody},
 	}
-	params := r.params(at, &op)
-	result := r.result(at.op.get("responses"), &op)
-	if len(r.findings) > before {
+	bindings, params := r.params(at)
+	success := r.success(at.op.get("responses"))
+	op.Bindings = bindings
+	op.AllowedStatusCodes = success.statuses
+	op.ContentTypes = success.types
+	projections := r.projections(op, at)
+	if r.spoiled() {
 		return nil
 	}
 	if err := op.validate(); err != nil {
-		return invalid("/openapi"+at.op.pointer, "%v", err)
+		r.find("operation.invalid", at.op, "%v", err)
+		return nil
 	}
 	check := scenario.Check{
-		Description: cmp.Or(at.op.text("summary"), at.op.text("description"), at.method+" "+at.path), Determinism: scenario.External,
-		ParamsRequired: slices.ContainsFunc(op.Bindings, func(b binding) bool { return b.Required }), ParamsSchema: params,
-		AnchorTypes: []string{anchorType}, ContentTypes: op.ContentTypes,
+		Description:    cmp.Or(at.op.text("summary"), at.op.text("description"), at.name()),
+		Determinism:    scenario.External,
+		ParamsRequired: slices.ContainsFunc(bindings, func(b binding) bool { return b.Required }),
+		ParamsSchema:   params,
+		AnchorTypes:    []string{anchorType},
+		ContentTypes:   op.ContentTypes,
 	}
 	encoded, _ := document.Marshal(op) // made of decoded JSON
 	size := len(encoded) + len(check.Description)
-	r.spend(size)
-	a.addCheck(check, op, result)
+	r.spend(size + len(projections)*(size+len(params)))
+	return &callable{op, check, success.schema, projections}
+}
+
+// projections returns the further checks that a document gives an operation.
+func (r *reader) projections(op operation, at route) (projections []operation) {
 	for name, member := range at.op.get("x-toolgate-projections").members() {
 		pointer, isText := member.value.(string)
 		if _, err := jsonptr.Parse(pointer); err != nil || !isText {
-			return invalid("/openapi"+member.pointer, "must be a JSON Pointer")
+			r.find("operation.invalid", member, "a projection must be a JSON Pointer")
 		}
-		op.CheckID, op.Extraction = id+"."+name, extraction{extractPointer, pointer}
-		r.spend(size + len(params))
-		a.addCheck(check, op, json.RawMessage(shape.Dynamic))
+		op.CheckID = op.OperationID + "." + name
+		op.Extraction = extraction{extractPointer, pointer}
+		projections = append(projections, op)
 	}
-	return nil
+	return projections
+}
+
+// add appends the checks of an operation.
+func (a *Artifacts) add(c *callable, result json.RawMessage) {
+	a.addCheck(c.check, c.op, result)
+	for _, op := range c.projections {
+		a.addCheck(c.check, op, json.RawMessage(shape.Dynamic))
+	}
 }
 
 func (a *Artifacts) addCheck(check scenario.Check, op operation, result json.RawMessage) {
-	check.CheckID, check.ResultSchema, check.AllowedComparators = op.CheckID, result, shape.Suited(result, scenario.Comparators())
-	a.Contract.Checks, a.Profile.fields.Operations = append(a.Contract.Checks, check), append(a.Profile.fields.Operations, op)
+	check.CheckID = op.CheckID
+	check.ResultSchema = result
+	check.AllowedComparators = shape.Suited(result, scenario.Comparators())
+	a.Contract.Checks = append(a.Contract.Checks, check)
+	a.Profile.fields.Operations = append(a.Profile.fields.Operations, op)
 }
 
 // server returns the nearest first server, with its variables at their defaults.
@@ -104,71 +166,6 @@ func (r *reader) server(at route) string {
 	return ""
 }
 
-// result sets the statuses and media types of success, and returns the schema
-// of the lowest status.
-func (r *reader) result(responses node, op *operation) json.RawMessage {
-	var schema any
-	for status, response := range responses.members() { // sorted, so 2XX comes last
-		codes := successCodes(status)
-		if codes == nil {
-			continue
-		}
-		lowest := op.AllowedStatusCodes == nil
-		op.AllowedStatusCodes = append(op.AllowedStatusCodes, codes...)
-		content := r.resolve(response).get("content")
-		types, body := r.media(content)
-		if op.ContentTypes = append(op.ContentTypes, types...); lowest && body.value != nil {
-			schema = r.schema(body, "writeOnly")
-		}
-	}
-	if op.AllowedStatusCodes == nil {
-		r.find("response.no_success", responses, "the operation declares no 2xx response")
-	}
-	slices.Sort(op.AllowedStatusCodes)
-	slices.Sort(op.ContentTypes)
-	op.AllowedStatusCodes, op.ContentTypes = slices.Compact(op.AllowedStatusCodes), slices.Compact(op.ContentTypes)
-	if _, err := shape.Classify(schema); err != nil {
-		if schema == nil {
-			return json.RawMessage(shape.Dynamic)
-		}
-		schema = map[string]any{"allOf": []any{schema}, shape.Extension: map[string]any{"dynamic_type": true}}
-	}
-	data, _ := document.MarshalTree(schema) // made of decoded JSON
-	return data
-}
-
-func successCodes(status string) (codes []int) {
-	for code := 200; code < 300; code++ {
-		if status == strconv.Itoa(code) || strings.EqualFold(status, "2XX") {
-			codes = append(codes, code)
-		}
-	}
-	return codes
-}
-
-// media returns the types of a response that are read, and its JSON schema.
-func (r *reader) media(content node) (types []string, schema node) {
-	declared := false
-	for name, media := range content.members() {
-		if !r.spend(len(name)) {
-			break
-		}
-		if kind := mediaType(name); !r.opts.AllMedia && (kind == "*/*" || kind == "application/*") {
-			name = jsonType // generators write a range where the code names no type
-		}
-		if declared = true; isJSON(name) && schema.value == nil {
-			schema = media.get("schema")
-		}
-		if mediaType(name) != "" && (isJSON(name) || r.opts.AllMedia) {
-			types = append(types, mediaType(name))
-		}
-	}
-	if declared && types == nil {
-		r.find("response.media_type", content, "the response is not JSON; set media_support_mode to all_media")
-	}
-	return types, schema
-}
-
 // auth keeps the alternatives whose schemes are all supported and bound.
 func (r *reader) auth(op node) (ways auth) {
 	requirements := op.get("security")
@@ -178,10 +175,12 @@ func (r *reader) auth(op node) (ways auth) {
 	before := len(r.findings)
 	for _, requirement := range requirements.members() {
 		r.spend(0)
-		way, known := alternative{Kind: authNone}, len(r.findings)
+		known := len(r.findings)
+		way := alternative{Kind: authNone}
 		for id, at := range requirement.members() {
 			r.spend(len(id))
-			way.Kind, way.Schemes = authAllOf, append(way.Schemes, r.scheme(id, at))
+			way.Kind = authAllOf
+			way.Schemes = append(way.Schemes, r.scheme(id, at))
 		}
 		if len(r.findings) == known {
 			ways.Alternatives = append(ways.Alternatives, way)
@@ -198,15 +197,24 @@ func (r *reader) auth(op node) (ways auth) {
 func (r *reader) scheme(id string, at node) scheme {
 	declared := r.resolve(r.root.get("components").get("securitySchemes").get(id))
 	credential, bound := r.opts.Credentials[id]
-	s := scheme{id, schemeType(strings.ToLower(declared.text("scheme"))), inHeader, "Authorization", credential.Locator, credential.render()}
-	supported := declared.text("type") == "http" && (s.Type == schemeBearer || s.Type == schemeBasic)
-	if declared.text("type") == "apiKey" {
-		s.Type, s.In, s.Name = schemeAPIKey, location(declared.text("in")), declared.text("name")
-		supported = s.In == inHeader || s.In == inQuery
+	s := scheme{SchemeID: id, In: inHeader, Name: "Authorization", Locator: credential.Locator, ValueRender: credential.render()}
+	supported := false
+	switch declared.text("type") {
+	case "http":
+		s.Type = schemeType(strings.ToLower(declared.text("scheme")))
+		supported = s.Type == schemeBearer || s.Type == schemeBasic
+	case "oauth2", "openIdConnect":
+		s.Type = schemeOAuth2
+		supported = true
+	case "apiKey":
+		s.Type = schemeAPIKey
+		s.In = location(declared.text("in"))
+		s.Name = declared.text("name")
+		supported = s.In == inHeader || s.In == inQuery || s.In == inCookie
 	}
 	switch {
 	case !supported:
-		r.find("security.scheme_unsupported", at, "the scheme %.100q is not bearer, basic, or an apiKey in a header or the query", id)
+		r.find("security.scheme_unsupported", at, "the scheme %.100q is not bearer, basic, OAuth2, OpenID Connect or an apiKey", id)
 	case !bound:
 		r.find("security.binding_missing", at, "credential_bindings has no entry for the scheme %.100q", id)
 	}

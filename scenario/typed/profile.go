@@ -1,4 +1,4 @@
-// Package typed makes evidence providers from OpenAPI 3.0 and 3.1 documents.
+// Package typed makes evidence providers from OpenAPI 3 documents.
 //
 // [Import] turns chosen operations into a contract and a runtime [Profile]. A
 // [Catalog] keeps the versions of each provider for a tenant and namespace, and
@@ -109,6 +109,7 @@ type operation struct {
 	OperationID        string     `json:"operation_id"`         // in the document
 	Method             string     `json:"method"`               // in upper case
 	Target             string     `json:"target"`               // a URL, with {name} in its path
+	Query              string     `json:"query,omitzero"`       // escaped, and sent with every request
 	Bindings           []binding  `json:"bindings"`             // where the params go
 	Auth               auth       `json:"auth"`                 // its credentials
 	AllowedStatusCodes []int      `json:"allowed_status_codes"` // any other is an error
@@ -124,6 +125,7 @@ const (
 	inPath   location = "path"
 	inQuery  location = "query"
 	inHeader location = "header"
+	inCookie location = "cookie"
 	inBody   location = "body"
 )
 
@@ -133,6 +135,11 @@ type binding struct {
 	In       location `json:"in"`       // where it goes
 	Name     string   `json:"name"`     // its name there
 	Required bool     `json:"required"` // whether a query needs it
+
+	// These are left out where they have OpenAPI's defaults.
+	Style     style  `json:"style,omitzero"`      // how it is written
+	Explode   *bool  `json:"explode,omitzero"`    // whether its items are written apart
+	MediaType string `json:"media_type,omitzero"` // of a body that is not plain JSON, or a parameter that is JSON
 }
 
 // An extractionKind says which part of a reply is the value.
@@ -145,7 +152,7 @@ const (
 )
 
 var (
-	_ = document.Enum(inPath, inQuery, inHeader, inBody)
+	_ = document.Enum(inPath, inQuery, inHeader, inCookie, inBody)
 	_ = document.Enum(extractBody, extractPointer)
 )
 
@@ -253,6 +260,8 @@ func (op operation) validate() error {
 	switch {
 	case err != nil || target.User != nil || strings.ContainsAny(op.Target, "?#") || target.Host == "" && strings.Contains(op.Target, "://"):
 		return errors.New("the target must be a URL with no credentials, query or fragment, and with variables only in its path")
+	case strings.ContainsFunc(op.Query, func(r rune) bool { return r <= ' ' || r == '#' }):
+		return errors.New("the query must be escaped")
 	case !slices.Contains(methods, op.Method):
 		return fmt.Errorf("the method must be one of %v", methods)
 	case len(op.AllowedStatusCodes) == 0 || len(op.Auth.Alternatives) == 0:
@@ -264,6 +273,9 @@ func (op operation) validate() error {
 	for _, b := range op.Bindings {
 		if b.In == inHeader && isReserved(b.Name) {
 			return fmt.Errorf("no param may set the header %.100q", b.Name)
+		}
+		if b.Style != "" && b.In != inBody && !slices.Contains(stylesIn(b.In), b.Style) {
+			return fmt.Errorf("a param in the %s cannot have the style %s", b.In, b.Style)
 		}
 	}
 	return op.Auth.validate()

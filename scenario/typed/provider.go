@@ -93,8 +93,7 @@ func (p *Provider) Query(ctx context.Context, q scenario.Query, at scenario.Quer
 			return none, fmt.Errorf("the params: %w", err)
 		}
 	}
-	operations := p.artifacts.Profile.fields.Operations
-	op := operations[slices.IndexFunc(operations, func(op operation) bool { return op.CheckID == q.CheckID })]
+	op := p.artifacts.operation(q.CheckID)
 	req, err := op.request(ctx, q.Params)
 	if err != nil {
 		return none, err
@@ -104,6 +103,21 @@ func (p *Provider) Query(ctx context.Context, q scenario.Query, at scenario.Quer
 		evidence.Error = &scenario.EvidenceError{Code: fault.code, Message: fault.message}
 	}
 	return evidence, nil
+}
+
+// operation returns the request behind a check that the contract has.
+func (a Artifacts) operation(checkID string) operation {
+	listed, pointer := checkID, ""
+	if !slices.ContainsFunc(a.Contract.Checks, func(c scenario.Check) bool { return c.CheckID == checkID }) {
+		listed, pointer = shape.CutField(checkID)
+	}
+	operations := a.Profile.fields.Operations
+	op := operations[slices.IndexFunc(operations, func(op operation) bool { return op.CheckID == listed })]
+	if pointer != "" {
+		op.CheckID = checkID
+		op.Extraction = extraction{extractPointer, op.Extraction.Pointer + pointer}
+	}
+	return op
 }
 
 func (p *Provider) call(op operation, req *http.Request, scope scenario.Scope, evidence *scenario.Evidence) *failure {

@@ -44,7 +44,7 @@ func imported(host string, edits ...string) typed.Artifacts {
 	opts := document(append(edits, "api.example", host)...)
 	plain := typed.Credential{Locator: "secret://s"}
 	opts.Credentials = map[string]typed.Credential{
-		"bearer": plain, "basic": plain, "key": plain,
+		"bearer": plain, "basic": plain, "key": plain, "token": plain, "cookie": plain,
 		"header": {Locator: "secret://s", Prefix: "Token "},
 	}
 	opts.AllowUnsafeMethods, opts.AllMedia = true, true

@@ -15,7 +15,10 @@ import (
 	"github.com/toolgate/toolgate/scenario/internal/document"
 )
 
-const jsonType = "application/json"
+const (
+	jsonType = "application/json"
+	formType = "application/x-www-form-urlencoded"
+)
 
 func mediaType(header string) string {
 	name, _, _ := mime.ParseMediaType(header)

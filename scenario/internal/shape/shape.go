@@ -52,6 +52,15 @@ func Compile(raw json.RawMessage) (schema Schema, err error) {
 	return schema, innermost(err)
 }
 
+// Usable returns why a schema cannot be compiled, or is nested deeper than maxDepth.
+func Usable(raw json.RawMessage, maxDepth int) error {
+	if _, _, err := rfc8785.Append(nil, raw, rfc8785.Options{MaxDepth: maxDepth}); err != nil {
+		return err
+	}
+	_, err := Compile(raw)
+	return err
+}
+
 // Validate checks a JSON value. A mismatch is a *canon.Error with its place.
 func (s Schema) Validate(value json.RawMessage) (err error) {
 	defer recovered(&err)
