@@ -5,9 +5,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
-	"encoding/hex"
-	"encoding/json"
 	"errors"
 	"flag"
 	"fmt"
@@ -16,14 +13,15 @@ import (
 	"os/signal"
 	"syscall"
 
-	"github.com/toolgate/toolgate/scenario"
 	"github.com/toolgate/toolgate/scenario/server"
 	"github.com/toolgate/toolgate/sign"
 )
 
 const usage = `usage:
-  decision-gate serve [--config FILE]
+  decision-gate serve [--config FILE] [--allow-non-loopback]
+  decision-gate config validate [--config FILE]
   decision-gate verify DIR [--root-hash HEX] [--manifest NAME] [--max-file-bytes N] [--json]
+  decision-gate runpack verify --manifest FILE [--root-hash HEX] [--max-file-bytes N] [--format json|markdown]
 
 The exit code is 0 for success, 1 for a runpack that fails, and 2 for any other error.
 `
@@ -50,10 +48,25 @@ func run(args []string) error {
 		return serve(args[1:])
 	case "verify":
 		return verify(args[1:])
+	case "config":
+		return subcommand(args, "validate", validateConfig)
+	case "runpack":
+		return subcommand(args, "verify", verifyManifest)
 	case "help", "-h", "-help", "--help":
 		return flag.ErrHelp
 	}
 	return fmt.Errorf("unknown command %q\n%s", args[0], usage)
+}
+
+// subcommand runs the only command of a group.
+func subcommand(args []string, name string, command func(args []string) error) error {
+	switch {
+	case len(args) > 1 && args[1] == name:
+		return command(args[2:])
+	case len(args) > 1 && (args[1] == "-h" || args[1] == "--help"):
+		return flag.ErrHelp
+	}
+	return fmt.Errorf("the only %s command is %q\n%s", args[0], name, usage)
 }
 
 // parse reads flags before and after the operands, of which there must be so many.
@@ -74,6 +87,8 @@ func parse(flags *flag.FlagSet, args []string, want int) (operands []string, err
 func serve(args []string) error {
 	flags := flag.NewFlagSet("serve", flag.ContinueOnError)
 	path := flags.String("config", "", "")
+	// Decision Gate's scripts pass this. Here server.bind is the opt-in, and it needs authentication either way.
+	flags.Bool("allow-non-loopback", false, "")
 	if _, err := parse(flags, args, 0); err != nil {
 		return err
 	}
@@ -90,40 +105,21 @@ func serve(args []string) error {
 	return errors.Join(s.Serve(ctx), s.Close())
 }
 
-func verify(args []string) error {
-	var opts scenario.VerifyOptions
-	flags := flag.NewFlagSet("verify", flag.ContinueOnError)
-	flags.Func("root-hash", "", func(text string) error {
-		if hash, err := hex.DecodeString(text); err != nil || len(hash) != sha256.Size {
-			return errors.New("want 64 hex digits") // an empty variable must not switch the check off
-		}
-		opts.RootHash = scenario.Digest(text)
-		return nil
-	})
-	flags.StringVar(&opts.ManifestName, "manifest", "", "")
-	flags.Int64Var(&opts.MaxFileBytes, "max-file-bytes", 0, "")
-	asJSON := flags.Bool("json", false, "")
-	operands, err := parse(flags, args, 1)
+func validateConfig(args []string) error {
+	flags := flag.NewFlagSet("config validate", flag.ContinueOnError)
+	path := flags.String("config", "", "")
+	if _, err := parse(flags, args, 0); err != nil {
+		return err
+	}
+	// Unlike serve, this does not fall back to the built-in settings, which would always pass.
+	file := cmp.Or(*path, os.Getenv("DECISION_GATE_CONFIG"), "decision-gate.toml")
+	config, err := server.LoadConfig(file)
 	if err != nil {
 		return err
 	}
-	report, err := scenario.VerifyDir(operands[0], opts)
-	if report == nil {
-		return fmt.Errorf("%s: %w", operands[0], err)
+	if err := config.Validate(context.Background()); err != nil {
+		return fmt.Errorf("%s: %w", file, err)
 	}
-	return cmp.Or(show(report, *asJSON), err)
-}
-
-func show(report *scenario.Report, asJSON bool) error {
-	if asJSON {
-		return json.NewEncoder(os.Stdout).Encode(report)
-	}
-	fmt.Printf("%s: %d files checked\n", report.Status, report.CheckedFiles)
-	if run := report.Run; run != nil {
-		fmt.Printf("run %q of %q is %s in the stage %q\nroot hash %s\n", run.RunID, run.ScenarioID, run.Status, run.CurrentStageID, report.RootHash)
-	}
-	for _, fault := range report.Errors {
-		fmt.Println("  " + fault)
-	}
+	fmt.Println("Config valid.")
 	return nil
 }

@@ -95,8 +95,8 @@ func (s *Server) perform(ctx context.Context, c *call) (_ json.RawMessage, err e
 		return nil, denied("the tool is not in server.auth.allowed_tools")
 	case i < 0 || !v.Tools.admits(c.tool) || !s.exists(c.tool):
 		return nil, methodNotFound.errorf("no tool is named %.100q", c.tool)
-	case len(c.arguments) > v.MaxBodyBytes:
-		return nil, s.tooLarge()
+	case len(c.arguments) > v.bodyLimit(c.tool):
+		return nil, s.tooLarge(c.tool)
 	case document.IsNull(c.arguments):
 		c.arguments = json.RawMessage("{}")
 	}
@@ -114,8 +114,8 @@ func (s *Server) perform(ctx context.Context, c *call) (_ json.RawMessage, err e
 	return document.Marshal(result)
 }
 
-func (s *Server) tooLarge() *fault {
-	return requestTooLarge.errorf("the request is larger than server.max_body_bytes, %d", s.cfg.Server.MaxBodyBytes)
+func (s *Server) tooLarge(tool string) *fault {
+	return requestTooLarge.errorf("the request is larger than server.max_body_bytes, %d", s.cfg.Server.bodyLimit(tool))
 }
 
 // grant refuses a claim that the caller's roles, the namespace or the registry's rules do not allow.

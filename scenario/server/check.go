@@ -72,7 +72,7 @@ func (v *serverSettings) check(f *faults) {
 	f.oneOf("server.mode", v.Mode, "strict", "dev_permissive")
 	f.oneOf("server.tls_termination", v.TLSTermination, "server", tlsUpstream)
 	f.oneOf("server.tools.mode", v.Tools.Mode, "filter", "passthrough")
-	f.within("server.max_body_bytes", v.MaxBodyBytes, 1, 16<<20)
+	f.within("server.max_body_bytes", or(v.MaxBodyBytes, 1), 1, 16<<20)
 	f.within("server.limits.max_inflight", v.Limits.MaxInflight, 1, math.MaxInt32)
 	if r := v.Limits.RateLimit; r != nil {
 		f.within("server.limits.rate_limit.max_requests", or(r.MaxRequests, 1), 1, 100_000)

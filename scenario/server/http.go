@@ -23,7 +23,7 @@ import (
 // which need no authentication.
 func (s *Server) Handler() http.Handler {
 	standard := mcp.NewStreamableHTTPHandler(func(*http.Request) *mcp.Server { return s.mcp() }, &mcp.StreamableHTTPOptions{
-		Stateless: true, JSONResponse: true, PropagateRequestCancellation: true, MaxRequestBodyBytes: int64(s.cfg.Server.MaxBodyBytes),
+		Stateless: true, JSONResponse: true, PropagateRequestCancellation: true, MaxRequestBodyBytes: s.cfg.Server.readLimit(),
 		DisableLocalhostProtection: true, // authenticate makes that check, for both wires, where it is needed
 	})
 	mux := http.NewServeMux()
@@ -120,9 +120,9 @@ func (s *Server) turnAway(w http.ResponseWriter, r *http.Request, from caller, f
 
 func (s *Server) serveRPC(w http.ResponseWriter, r *http.Request) {
 	from := r.Context().Value(arrivalKey{}).(arrival).caller
-	message, err := io.ReadAll(http.MaxBytesReader(w, r.Body, int64(s.cfg.Server.MaxBodyBytes)))
+	message, err := io.ReadAll(http.MaxBytesReader(w, r.Body, s.cfg.Server.readLimit()))
 	if _, large := errors.AsType[*http.MaxBytesError](err); large {
-		s.turnAway(w, r, from, s.tooLarge())
+		s.turnAway(w, r, from, s.tooLarge(importTool))
 		return
 	} else if err != nil {
 		s.turnAway(w, r, from, invalidRequest.errorf("the body cannot be read"))

@@ -4,13 +4,21 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/toolgate/toolgate/scenario/internal/document"
 	"github.com/toolgate/toolgate/scenario/typed"
+)
+
+const (
+	importTool = "typed_providers_import"
+	// maxImportWarnings keeps a large import from filling a model's context.
+	maxImportWarnings = 10
 )
 
 // The choices of an import, as the contract spells them.
@@ -24,13 +32,14 @@ type (
 const (
 	strictImport conformanceMode = "strict"
 	auditImport  conformanceMode = "audit"
+	jsonOnly     mediaMode       = "json_only"
 	allMedia     mediaMode       = "all_media"
 	withPrefix   renderMode      = "prefix"
 )
 
 var (
 	_ = document.Enum(strictImport, auditImport)
-	_ = document.Enum("json_only", allMedia)
+	_ = document.Enum(jsonOnly, allMedia)
 	_ = document.Enum[refMode]("local_file_only", "network_allowlist") // in neither is the network used
 	_ = document.Enum("identity", withPrefix)
 )
@@ -74,7 +83,7 @@ func (in importInput) options() typed.ImportOptions {
 	}
 	opts := typed.ImportOptions{
 		Operations: in.Operations, Credentials: map[string]typed.Credential{}, Audit: in.Conformance == auditImport,
-		AllowUnsafeMethods: in.AllowUnsafeMethods, AllMedia: in.Media == allMedia, Semantics: in.Semantics,
+		AllowUnsafeMethods: in.AllowUnsafeMethods, AllMedia: in.Media == allMedia, JSONOnly: in.Media == jsonOnly, Semantics: in.Semantics,
 		Timeout: duration(in.TimeoutMS), InitialBackoff: duration(in.InitialBackoffMS), MaxBackoff: duration(in.MaxBackoffMS),
 		MaxResponseBytes: or(in.MaxResponseBytes, 0), MaxInflight: or(in.MaxInflight, 0), MaxAttempts: or(in.MaxAttempts, 0),
 	}
@@ -120,6 +129,10 @@ func (s *Server) importTyped(ctx context.Context, c *call, in importInput) (out 
 	var report typed.ImportReport
 	if out.Registration, report, err = s.catalog.Import(ctx, in.Release, in.OpenAPI, opts); err != nil {
 		return out, err
+	}
+	c.warnings = report.Warnings[:min(len(report.Warnings), maxImportWarnings)]
+	if more := len(report.Warnings) - len(c.warnings); more > 0 {
+		c.warnings = append(slices.Clone(c.warnings), fmt.Sprintf("and %d more, which the contract's notes list", more))
 	}
 	summary := &out.Conformance
 	if report.Version != "" {

@@ -25,6 +25,11 @@ type rpcRequest struct {
 
 // answer returns the reply to one message, and its HTTP status.
 func (s *Server) answer(ctx context.Context, from caller, message []byte) (reply []byte, status int) {
+	if len(message) > s.cfg.Server.bodyLimit("") && !isImport(message) {
+		f := s.tooLarge("")
+		_ = s.record(ctx, "request_refused", from, f) // refused either way
+		return failure(nil, f)
+	}
 	var req rpcRequest
 	if err := canon.Unmarshal(message, &req); err != nil {
 		return failure(nil, invalidRequest.errorf("the request is not one strict JSON object: %v", err))
@@ -41,6 +46,11 @@ func (s *Server) answer(ctx context.Context, from caller, message []byte) (reply
 		return failure(req.ID, faultOf(err))
 	}
 	return reply, http.StatusOK
+}
+
+func isImport(message []byte) bool {
+	var req struct{ Params struct{ Name string } }
+	return json.Unmarshal(message, &req) == nil && req.Params.Name == importTool
 }
 
 func failure(id json.RawMessage, f *fault) (reply []byte, status int) {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -31,12 +32,24 @@ func confine(root, path string) (realRoot, name string, err error) {
 	return realRoot, name, err
 }
 
-func (s *Server) packDir(member, dir string) (string, error) {
-	root, name, err := confine(s.cfg.Runpacks.Root, dir)
-	if err != nil || dir == "" {
+// packDir returns the folder that a call names, if it is within runpacks.root.
+func (s *Server) packDir(c *call, member, dir string) (string, error) {
+	if dir == "" {
 		return "", invalidParams.errorf("/%s: must name a folder within the server's runpacks.root", member)
 	}
-	return filepath.Join(root, name), nil
+	root, name, err := confine(s.cfg.Runpacks.Root, dir)
+	if err == nil {
+		return filepath.Join(root, name), nil
+	}
+	const remedy = "give a path relative to it, or set runpacks.root in the server's configuration to a folder that holds this one"
+	s.log.Warn("a runpack's folder is outside runpacks.root; "+remedy, toolAttr(c.tool), member, fmt.Sprintf("%.300s", dir), "runpacks.root", root)
+	where := "the server's runpacks.root"
+	if c.local { // no other caller learns the server's paths
+		where += ", which is " + root
+	}
+	f := misplacedPack.errorf("/%s: %.300q is not within %s; %s", member, dir, where, remedy)
+	f.reason = member + " is not within runpacks.root"
+	return "", f
 }
 
 // jsonConfig returns the json provider's config table, or nil.
@@ -62,7 +75,7 @@ func (s *settings) isEvidence(path string) bool {
 // them, unless the operator has left exports no other place.
 func (s *settings) sparesEvidence(dir, manifestName string) error {
 	if !s.isEvidence(s.Runpacks.Root) && (s.isEvidence(filepath.Join(dir, layout.Folder)) || s.isEvidence(filepath.Join(dir, manifestName))) {
-		return invalidParams.errorf("/output_dir: a runpack cannot be written into the json provider's root")
+		return misplacedPack.errorf("/output_dir: a runpack cannot be written into the json provider's root; choose another folder within runpacks.root")
 	}
 	return nil
 }
@@ -105,7 +118,7 @@ func (s *Server) export(ctx context.Context, c *call, in exportInput) (exportOut
 	if err != nil {
 		return exportOutput{}, err
 	}
-	dir, err := s.packDir("output_dir", or(in.OutputDir, ""))
+	dir, err := s.packDir(c, "output_dir", or(in.OutputDir, ""))
 	if err == nil {
 		err = s.cfg.sparesEvidence(dir, or(in.ManifestName, ""))
 	}
@@ -132,7 +145,7 @@ type verifyOutput struct {
 }
 
 func (s *Server) verify(_ context.Context, c *call, in verifyInput) (verifyOutput, error) {
-	dir, err := s.packDir("runpack_dir", in.RunpackDir)
+	dir, err := s.packDir(c, "runpack_dir", in.RunpackDir)
 	if err != nil {
 		return verifyOutput{}, err
 	}

@@ -58,10 +58,12 @@ type Server struct {
 	closers []io.Closer
 }
 
+var errNoConfig = errors.New("a server needs a configuration from LoadConfig or ParseConfig")
+
 // Open opens the stores, providers and files that a configuration names.
 func Open(ctx context.Context, config *Config, opts Options) (*Server, error) {
 	if config == nil || config.settings == nil {
-		return nil, errors.New("a server needs a configuration from LoadConfig or ParseConfig")
+		return nil, errNoConfig
 	}
 	log := slog.New(slog.NewJSONHandler(cmp.Or[io.Writer](opts.Log, os.Stderr), nil))
 	s := &Server{cfg: config.settings, tools: tools(), log: log, limiter: newLimiter(config.settings.Server)}
@@ -81,6 +83,24 @@ func Open(ctx context.Context, config *Config, opts Options) (*Server, error) {
 	}
 	s.warn()
 	return s, nil
+}
+
+// Validate returns what would stop [Open], short of the stores and the audit log,
+// which it leaves alone. It reads the files that the configuration names, starts
+// no provider and writes nothing.
+func (c *Config) Validate(ctx context.Context) error {
+	if c == nil || c.settings == nil {
+		return errNoConfig
+	}
+	trial := *c.settings
+	trial.RunStore.storeSettings = storeSettings{}
+	trial.Registry.storeSettings = storeSettings{}
+	trial.Server.Audit.Enabled = false
+	s, err := Open(ctx, &Config{&trial}, Options{Log: io.Discard})
+	if err != nil {
+		return err
+	}
+	return s.Close()
 }
 
 func (s *Server) warn() {

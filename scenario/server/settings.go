@@ -3,6 +3,7 @@ package server
 import (
 	"reflect"
 
+	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
@@ -115,7 +116,7 @@ type settings struct {
 type serverSettings struct {
 	Transport      word   `toml:"transport"`
 	Bind           string `toml:"bind"`
-	MaxBodyBytes   int    `toml:"max_body_bytes"`
+	MaxBodyBytes   *int   `toml:"max_body_bytes"`
 	Mode           word   `toml:"mode"`
 	TLSTermination word   `toml:"tls_termination"`
 	Auth           struct {
@@ -148,6 +149,18 @@ type serverSettings struct {
 		Next feedbackSettings `toml:"scenario_next"`
 	} `toml:"feedback"`
 }
+
+// bodyLimit returns the size of the largest request for a tool. Real OpenAPI
+// documents are large, so an import has more room unless the operator sets a limit.
+func (v *serverSettings) bodyLimit(tool string) int {
+	if tool == importTool {
+		return or(v.MaxBodyBytes, canon.DefaultMaxBytes)
+	}
+	return or(v.MaxBodyBytes, 1<<20)
+}
+
+// readLimit bounds a request whose tool is not yet known.
+func (v *serverSettings) readLimit() int64 { return int64(v.bodyLimit(importTool)) }
 
 type rateSettings struct {
 	MaxRequests *int `toml:"max_requests"`
@@ -244,7 +257,7 @@ type secretSettings struct {
 
 func defaults() (s settings) {
 	v := &s.Server
-	v.Transport, v.MaxBodyBytes, v.Mode, v.TLSTermination = overStdio, 1<<20, "strict", "server"
+	v.Transport, v.Mode, v.TLSTermination = overStdio, "strict", "server"
 	v.Auth.Mode, v.Tools.Mode, v.Limits.MaxInflight, v.Audit.Enabled = authLocal, "filter", 256, true
 	v.Feedback.Next = feedbackSettings{Default: "summary", Max: "trace", TraceSubjects: []string{"loopback", "stdio"}}
 	s.Namespace.Authority.Mode, s.Trust.MinLane = "none", "verified"

@@ -67,9 +67,9 @@ func (writeCloser) Close() error { return nil }
 func (s *Server) serveFrames(ctx context.Context, from caller, r *bufio.Reader, w io.Writer) error {
 	for {
 		var reply []byte
-		message, err := frame.Read(r, int64(s.cfg.Server.MaxBodyBytes))
+		message, err := frame.Read(r, s.cfg.Server.readLimit())
 		if large, ok := errors.AsType[*frame.TooLargeError](err); ok {
-			reply, _ = failure(nil, s.tooLarge())
+			reply, _ = failure(nil, s.tooLarge(importTool))
 			_, err = io.CopyN(io.Discard, r, large.Size)
 		} else if err == nil {
 			reply = s.answerFrame(ctx, from, message)

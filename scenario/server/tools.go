@@ -41,7 +41,7 @@ func tools() []tool {
 			"Try a stage against values that you state, with a defined scenario or a draft spec. No provider is asked and nothing is stored. Stated values count only if the server's trust.min_lane is asserted."),
 		newTool(docsSearchTool, reads, (*Server).searchDocs,
 			"Search this server's manual by keywords. A blank query gives an overview."),
-		newTool("typed_providers_import", writes, (*Server).importTyped,
+		newTool(importTool, writes, (*Server).importTyped,
 			"Make a provider from chosen operations of an OpenAPI 3.0 or 3.1 document, and register it as a version. Each operation becomes a check that calls the API."),
 		newTool("typed_providers_register", writes, (*Server).registerTyped,
 			"Register a contract and a runtime profile that were built before, as a version of a typed provider."),
