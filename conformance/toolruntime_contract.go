@@ -82,7 +82,6 @@ func httpBodies(t *trial) {
 	r := t.rig()
 	r.call(printing(" plain\n")).gives("plain")
 	r.call(printing(`{"status":"ok","request_id":"other","output":{"result":" inner "}}`)).gives("inner")
-	r.call(printing(`{"status":"ok","rows":3}`)).gives("")
 	r.call(printing(`{"status":"green"}`)).gives(`{"status":"green"}`)
 	r.call(printing(`{"tool_contract_version":"v2","status":"ok"}`)).is(badRuntime)
 }

@@ -6,13 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"path/filepath"
 	"slices"
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/intent"
-	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/internal/yamldoc"
@@ -26,26 +24,9 @@ type Manifests struct {
 	Secrets Secrets
 }
 
-// LoadManifests reads files as [ParseManifests] does. A relative module path starts
-// at the folder of its file.
-func LoadManifests(paths ...string) (Manifests, error) {
-	var r manifestReader
-	for _, path := range paths {
-		from := len(r.Tools)
-		if _, err := textfile.Load(path, canon.DefaultMaxBytes, r.read); err != nil {
-			return Manifests{}, err
-		}
-		for i := from; i < len(r.Tools); i++ {
-			if d := &r.Tools[i]; d.Module != "" && !filepath.IsAbs(d.Module) {
-				d.Module = filepath.Join(filepath.Dir(path), d.Module)
-			}
-		}
-	}
-	return r.Manifests, nil
-}
-
 // ParseManifests reads one or more YAML or JSON documents of the kinds Tool and
-// Secret. An unknown key or a bad value is an error that gives its line.
+// Secret. An unknown key or a bad value is an error that gives its line. An
+// McpServer is passed over, since the tools that name it cannot be run.
 func ParseManifests(data []byte) (Manifests, error) { return new(manifestReader).read(data) }
 
 type manifestReader struct {
@@ -61,6 +42,10 @@ func (r *manifestReader) read(data []byte) (Manifests, error) {
 	if len(docs) == 0 {
 		return Manifests{}, errors.New("there is no manifest")
 	}
+	return r.addAll(docs)
+}
+
+func (r *manifestReader) addAll(docs []*yamldoc.Document) (Manifests, error) {
 	for _, doc := range docs {
 		if err := r.add(doc); err != nil {
 			return Manifests{}, doc.Locate(err)
@@ -108,6 +93,8 @@ func (r *manifestReader) add(doc *yamldoc.Document) error {
 		s, err := readSecret(doc)
 		r.Secrets = append(r.Secrets, s)
 		return cmp.Or(err, r.once("secret", s.Namespace, s.Name))
+	case "mcpserver":
+		return nil
 	}
 	return yamldoc.At("kind", wire.OneOf(head.Kind, "Tool", "Secret"))
 }
@@ -146,6 +133,10 @@ type toolSpec struct {
 			Jitter      Jitter `yaml:"jitter"`
 		} `yaml:"retry"`
 	} `yaml:"runtime"`
+
+	// A tool of type mcp has these. They are read, and have no effect.
+	MCPServerRef string `yaml:"mcp_server_ref"`
+	MCPToolName  string `yaml:"mcp_tool_name"`
 }
 
 func readTool(doc *yamldoc.Document) (Definition, error) {
@@ -159,6 +150,9 @@ func readTool(doc *yamldoc.Document) (Definition, error) {
 		Type: s.Type, Endpoint: s.Endpoint, Image: s.Image, Command: s.Command, Module: s.Module,
 		Capabilities: s.Capabilities, Risk: s.Risk, OperationClasses: s.OperationClasses,
 		Isolation: s.Runtime.Isolation, Retry: Retry{MaxAttempts: retry.MaxAttempts, Jitter: retry.Jitter}, Auth: s.Auth,
+	}
+	if s.MCPServerRef != "" {
+		d.Type = cmp.Or(d.Type, "mcp")
 	}
 	if s.InputSchema != "" && s.InputSchema != "null" {
 		d.InputSchema = json.RawMessage(s.InputSchema)

@@ -31,8 +31,5 @@ func (Backend) Run(ctx context.Context, call *toolrun.Call) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	if e := reply.Parse(body); e != nil && e.Known() {
-		return e.Outcome()
-	}
-	return string(body), nil
+	return reply.OfHTTPTool(call, body)
 }

@@ -58,6 +58,40 @@ func (e *Envelope) Outcome() (string, error) {
 	return "", e.Error
 }
 
+// OfHTTPTool reads the body of a tool that need not know the contract. Many such
+// tools have a status of their own, beside the rest of their answer.
+func OfHTTPTool(call *toolrun.Call, body []byte) (string, error) {
+	var loose struct {
+		Status toolrun.Status  `json:"status"`
+		Output json.RawMessage `json:"output"`
+	}
+	if !Decode(body, &loose) {
+		loose.Status = ""
+	}
+	status := tidy.Lower(loose.Status)
+	e := Parse(body)
+	switch {
+	case status == toolrun.StatusError || status == toolrun.StatusDenied:
+		if e == nil || e.Error == nil && e.Version == "" {
+			e = &Envelope{Status: status, Error: &toolrun.Error{Message: "the tool answered " + call.Quote(body)}}
+		}
+	case e == nil || !e.Known():
+		return string(body), nil
+	case e.Version == "" && !isResult(loose.Output):
+		return string(body), nil
+	}
+	return e.Outcome()
+}
+
+// isResult reports whether an output is the contract's: it has a result, or nothing.
+func isResult(output json.RawMessage) bool {
+	var members map[string]json.RawMessage
+	if !Decode(output, &members) {
+		return false
+	}
+	return len(members) == 0 || members["result"] != nil
+}
+
 // Broken is the failure of a tool that ran, and did not keep to the contract.
 func Broken(message string) *toolrun.Error {
 	e := toolrun.Errorf(toolrun.CodeRuntimePolicyInvalid, "%s", message)
