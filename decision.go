@@ -16,7 +16,6 @@ import (
 	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/internal/ledger"
 	"github.com/toolgate/toolgate/internal/rfc8785"
-	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/trace"
 )
 
@@ -102,7 +101,7 @@ func (d *Decision) TraceJSON() json.RawMessage { return d.signed.Document() }
 // a model can act on. It never gives the arguments.
 func (d *Decision) String() string {
 	tool := rfc8785.Shorten(d.Intent.ToolName())
-	text := fmt.Sprintf("toolgate: %s: %s (%s)", tool, d.Verdict, tidy.Join(d.Result.ReasonCodes, ", "))
+	text := fmt.Sprintf("toolgate: %s: %s (%s)", tool, d.Verdict, judge.ReasonsInWords(&d.Outcome, d.Result.ReasonCodes, ", "))
 	words := judge.Details(d.Outcome.Findings)
 	if words == nil {
 		return text

@@ -243,7 +243,12 @@ func TestLinksAreJudgedOnASharedFileSystem(t *testing.T) {
 
 func TestOnlyABoundEnvelopeIsBelieved(t *testing.T) {
 	r, now := fileRig(t, toolgate.Options{}), time.Now()
-	e, err := contextspec.Normalize(contextspec.Envelope{ContextSetID: "s", EvidenceMode: contextspec.Required, CreatedAt: now})
+	digest := canon.Sum([]byte("a page"))
+	record := contextspec.Record{
+		RefID: "r", SourceType: "wiki", SourceLocator: "wiki://1", QueryDigest: digest, ContentDigest: digest,
+		RetrievedAt: now, RedactionMode: "hashes", Immutability: "mutable",
+	}
+	e, err := contextspec.Normalize(contextspec.Envelope{ContextSetID: "s", EvidenceMode: contextspec.Required, CreatedAt: now, Records: []contextspec.Record{record}})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -31,6 +31,9 @@ const (
 	// Production demands a Signer, keys of their own for approvals and delegations,
 	// enforcement, and a policy that passes [gate.Policy.CheckProduction].
 	Production Profile = "oss-prod"
+	// Strict demands a Signer, evidence that is synced to disk, and a Store that was
+	// given, since the default one lets each replica spend the same token.
+	Strict Profile = "strict"
 )
 
 // Options configures a [Guard]. The zero value works.
@@ -108,10 +111,16 @@ type Options struct {
 }
 
 func (o Options) check() error {
-	if err := wire.OneOf(o.Profile, Standard, Production); err != nil {
+	if err := wire.OneOf(o.Profile, Standard, Production, Strict); err != nil {
 		return fmt.Errorf("toolgate: profile: %w", err)
 	}
 	switch {
+	case o.Profile == Strict && o.Signer == nil:
+		return errors.New("toolgate: the strict profile needs Options.Signer, a signing key of your own")
+	case o.Profile == Strict && (o.Dir == "" || o.NoSync):
+		return errors.New("toolgate: the strict profile needs evidence that is synced: set Options.Dir, and not NoSync")
+	case o.Profile == Strict && o.Store == nil:
+		return errors.New("toolgate: the strict profile needs Options.Store; without one, each process counts and spends tokens alone")
 	case o.Profile == Production && (o.Signer == nil || o.Shadow || o.NoSync):
 		return errors.New("toolgate: the oss-prod profile needs a signing key of your own, and forbids shadow mode and NoSync")
 	case o.Signer == nil && o.Dir != "":

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/gate/broker"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/session"
@@ -139,6 +140,11 @@ func (g *Guard) replay(ctx context.Context, call *session.Call, recorded gate.Ve
 	if err != nil {
 		return gate.Outcome{}, err
 	}
+	// No broker is asked here. The evaluation only has to know whether there was one.
+	g.judge.Broker = nil
+	if hadBroker(call, g.Policy()) {
+		g.judge.Broker = broker.Stub{}
+	}
 	// Tokens are not kept, so the call is taken to have had those that it needs.
 	j := g.judge.Evaluate(ctx, g.Policy(), &a.Arrival)
 	if j.Unreadable != nil {
@@ -159,6 +165,10 @@ func (g *Guard) replay(ctx context.Context, call *session.Call, recorded gate.Ve
 // tellsOfPolicy reports whether a call's verdict came from its policy.
 func tellsOfPolicy(call *session.Call) bool {
 	if call.Unjudged != nil || call.Trace.PreApproved {
+		return false
+	}
+	// The broker is asked only once the policy allows, so this block is about its receipt.
+	if call.Trace.BrokerCredentialRef != "" && call.Trace.Verdict == gate.Block {
 		return false
 	}
 	outside := []string{"delegation_not_granted", "broker_", "store_unavailable", "state_contended", "kill_switch_", "emergency_stop_"}
@@ -192,4 +202,13 @@ func recordedResult(call *session.Call) gate.TestResult {
 		}
 	}
 	return result
+}
+
+// hadBroker reports whether a broker served the call, or would have: without one,
+// this policy's rules on credentials would have missed their evidence.
+func hadBroker(call *session.Call, p *gate.Policy) bool {
+	if call.Trace.BrokerCredentialRef != "" {
+		return true
+	}
+	return call.Trace.PolicyDigest == p.Digest() && !slices.Contains(call.ReasonCodes, gate.ReasonCredentialEvidenceMissing)
 }

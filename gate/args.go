@@ -1,12 +1,14 @@
 package gate
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
 	"maps"
 	"regexp"
 	"slices"
+	"sync"
 
 	"github.com/toolgate/toolgate/internal/exact"
 	"github.com/toolgate/toolgate/internal/jsonptr"
@@ -56,6 +58,7 @@ type argTest struct {
 
 // An operator tests an argument that is there.
 type operator struct {
+	key      string // as the policy spells it
 	test     func(*argument) kleene.Truth
 	ifAbsent kleene.Truth
 }
@@ -106,10 +109,10 @@ func (t *argTest) compile(text string) error {
 	t.pointer = pointer
 
 	if t.Equals != "" {
-		t.addSet([]yamldoc.Literal{t.Equals}, true)
+		t.addSet("equals", []yamldoc.Literal{t.Equals}, true)
 	}
 	if t.NotEquals != "" {
-		t.addSet([]yamldoc.Literal{t.NotEquals}, false)
+		t.addSet("not_equals", []yamldoc.Literal{t.NotEquals}, false)
 	}
 	if t.Exists != nil {
 		t.addExists(*t.Exists)
@@ -136,7 +139,7 @@ func (t *argTest) compile(text string) error {
 
 func (t *argTest) addExists(wanted bool) {
 	test := func(*argument) kleene.Truth { return kleene.Of(wanted) }
-	t.operators = append(t.operators, operator{test: test, ifAbsent: kleene.Of(!wanted)})
+	t.operators = append(t.operators, operator{key: "exists", test: test, ifAbsent: kleene.Of(!wanted)})
 }
 
 // errEmptyList stands because an empty list that meant "not set" would turn an
@@ -151,12 +154,12 @@ func (t *argTest) addList(key string, list *[]yamldoc.Literal, wanted bool) erro
 	if *list == nil {
 		return at(key, errEmptyList)
 	}
-	t.addSet(*list, wanted)
+	t.addSet(key, *list, wanted)
 	return nil
 }
 
 // addSet wants the argument to be among the values or, if wanted is false, not to be.
-func (t *argTest) addSet(values []yamldoc.Literal, wanted bool) {
+func (t *argTest) addSet(key string, values []yamldoc.Literal, wanted bool) {
 	byKind := map[exact.Kind][][]byte{}
 	for _, v := range values {
 		kind := exact.KindOf([]byte(v))
@@ -179,7 +182,7 @@ func (t *argTest) addSet(values []yamldoc.Literal, wanted bool) {
 	if wanted {
 		ifAbsent = kleene.False
 	}
-	t.operators = append(t.operators, operator{test: test, ifAbsent: ifAbsent})
+	t.operators = append(t.operators, operator{key: key, test: test, ifAbsent: ifAbsent})
 }
 
 func (t *argTest) addBound(key string, limit yamldoc.Literal, b bound) error {
@@ -199,7 +202,7 @@ func (t *argTest) addBound(key string, limit yamldoc.Literal, b bound) error {
 		return kleene.Of(b.admits(n))
 	}
 	t.bounds = append(t.bounds, b)
-	t.operators = append(t.operators, operator{test: test, ifAbsent: kleene.False})
+	t.operators = append(t.operators, operator{key: key, test: test, ifAbsent: kleene.False})
 	return nil
 }
 
@@ -215,14 +218,23 @@ func (t *argTest) addPattern() error {
 	if err != nil {
 		return at("matches", err)
 	}
+	acrossLines := sync.OnceValues(func() (*regexp.Regexp, error) { return regexp.Compile(`(?s)` + whole.String()) })
 	test := func(a *argument) kleene.Truth {
 		text, ok := jsonptr.Text(a.value)
 		if !ok {
 			return kleene.Unknown
 		}
-		return kleene.Of(whole.Match(text))
+		// A dot that takes a newline too can only make more texts match.
+		matches := whole.Match(text)
+		if matches || bytes.IndexByte(text, '\n') < 0 {
+			return kleene.Of(matches)
+		}
+		if wider, err := acrossLines(); err != nil || wider.Match(text) {
+			return kleene.Unknown
+		}
+		return kleene.False
 	}
-	t.operators = append(t.operators, operator{test: test, ifAbsent: kleene.False})
+	t.operators = append(t.operators, operator{key: "matches", test: test, ifAbsent: kleene.False})
 	return nil
 }
 
@@ -249,6 +261,6 @@ func (t *argTest) addShell(key string, list *[]string, ask func(*shell.Line, [][
 		}
 		return ask(line, commands)
 	}
-	t.operators = append(t.operators, operator{test: test, ifAbsent: kleene.False})
+	t.operators = append(t.operators, operator{key: key, test: test, ifAbsent: kleene.False})
 	return nil
 }

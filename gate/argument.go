@@ -89,6 +89,6 @@ func incomparableArgument(pointer string) Finding {
 	return Finding{
 		Check:  CheckRule,
 		Reason: ReasonArgumentNotComparable,
-		Detail: "the argument " + pointer + " has an unexpected type, a twin in another letter case, or a meaning that its text does not fix",
+		Detail: "the argument " + pointer + " has an unexpected type, a twin in another letter case, a line break where a pattern has a dot, or a meaning that its text does not fix",
 	}
 }

@@ -251,7 +251,7 @@ func TestContextConstraint(t *testing.T) {
 		{"the oldest record counts", envelope(required, 0, time.Hour, 0), stale},
 		{"a clock that runs ahead", envelope(required, -5*time.Minute), "allow"},
 		{"dated in the future", envelope(required, -6*time.Minute, 0), stale},
-		{"empty and old", envelope(required), stale},
+		{"empty and old", envelope(required), "block context_evidence_missing context_freshness_exceeded"},
 		{"another mode", envelope("best_effort", 0), "block context_evidence_mode_mismatch"},
 		{"none", nil, "block context_evidence_missing context_evidence_mode_mismatch context_freshness_exceeded context_set_digest_missing"},
 	} {
@@ -355,7 +355,8 @@ fail_closed: {enabled: true, required_fields: [targets, arg_provenance, endpoint
 
 	p = parse(t, "default_verdict: allow\nfail_closed: {enabled: true, required_fields: [context_evidence]}")
 	wantSummary(t, "no envelope", p.Evaluate(call(t, "t", ""), gate.Facts{}), "block context_evidence_missing")
-	wantSummary(t, "an envelope", p.Evaluate(call(t, "t", ""), gate.Facts{Envelope: envelope(contextspec.Required)}), "allow default_allow")
+	wantSummary(t, "an envelope", p.Evaluate(call(t, "t", ""), gate.Facts{Envelope: envelope(contextspec.Required, 0)}), "allow default_allow")
+	wantSummary(t, "an empty one", p.Evaluate(call(t, "t", ""), gate.Facts{Envelope: envelope(contextspec.BestEffort)}), "block context_evidence_missing")
 }
 
 func TestDomainListsJudgeOnlyHostsAndURLs(t *testing.T) {

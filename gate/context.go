@@ -43,8 +43,10 @@ func (k *contextConstraint) judge(c *call, result *ruling) {
 	}
 	e := c.facts.Envelope
 	fresh := false
+	if !isEvidence(e) {
+		result.add(Block, missingEvidence(e))
+	}
 	if e == nil {
-		result.add(Block, Finding{Check: CheckContext, Reason: ReasonContextEvidenceMissing, Violation: "missing_context_evidence"})
 		result.add(Block, Finding{Check: CheckContext, Reason: ReasonContextSetDigestMissing})
 	} else {
 		age, known := envelopeAge(e, c.facts.Now)
@@ -56,6 +58,30 @@ func (k *contextConstraint) judge(c *call, result *ruling) {
 	if k.MaxContextAgeSeconds > 0 && !fresh {
 		result.add(Block, Finding{Check: CheckContext, Reason: ReasonContextFreshnessExceeded, Violation: "context_freshness_violation"})
 	}
+}
+
+// isEvidence reports whether an envelope is bound, and shows anything.
+func isEvidence(e *contextspec.Envelope) bool { return e != nil && len(e.Records) > 0 }
+
+func missingEvidence(e *contextspec.Envelope) Finding {
+	finding := Finding{Check: CheckContext, Reason: ReasonContextEvidenceMissing, Violation: "missing_context_evidence"}
+	if e != nil {
+		finding.Detail = "the context envelope has no records"
+	}
+	return finding
+}
+
+// judgeRequiredMode blocks a high-risk intent that has no evidence, although it or
+// its envelope says that evidence is required. No rule needs to ask for that.
+func (r *reading) judgeRequiredMode(out *Outcome) {
+	e := r.facts.Envelope
+	required := r.context.ContextEvidenceMode == contextspec.Required || e != nil && e.EvidenceMode == contextspec.Required
+	if !required || isEvidence(e) || !slices.Contains(highRisks(), r.context.RiskClass) || out.Has(ReasonContextEvidenceMissing) {
+		return
+	}
+	finding := missingEvidence(e)
+	finding.Detail = cmp.Or(finding.Detail, "the intent's context_evidence_mode is required, and no context envelope is bound")
+	out.Add(Block, finding)
 }
 
 // envelopeAge returns the age of the oldest record, or of an empty envelope

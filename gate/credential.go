@@ -2,8 +2,11 @@ package gate
 
 import (
 	"cmp"
+	"maps"
+	"slices"
 
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/tidy"
 )
 
 // A credentialConstraint tests the credential that the intent describes, and
@@ -35,9 +38,19 @@ func (k *credentialConstraint) compile() (on bool, err error) {
 	return on, err
 }
 
-func (k *credentialConstraint) judge(c *call, result *ruling) {
+func (k *credentialConstraint) judge(c *call, brokered bool, result *ruling) {
 	if k == nil {
 		return
+	}
+	// The credential does not exist yet, so CheckCredential tests the broker's receipt.
+	if c.facts.HasBroker && !describesCredential(&c.context) {
+		if brokered {
+			return
+		}
+		if k.RequireJITCredential {
+			c.brokersJIT = true
+			return
+		}
 	}
 	const check = CheckCredential
 	claim := &c.context
@@ -60,10 +73,59 @@ func (k *credentialConstraint) judge(c *call, result *ruling) {
 	result.blockIf(differ(claim.CredentialJobBinding, claim.JobID), check, ReasonCredentialJobBindingMismatch)
 }
 
+func describesCredential(c *intent.Context) bool {
+	return c.CredentialRef != "" || c.CredentialSource != "" || c.CredentialAccessType != "" || c.CredentialIssuer != "" ||
+		c.CredentialTTLSeconds != 0 || c.CredentialTargetBinding != "" || c.CredentialRunBinding != "" || c.CredentialJobBinding != ""
+}
+
 func (k *credentialConstraint) judgeLists(result *ruling, check Check, source intent.CredentialSource, issuer string, access intent.AccessType) {
 	result.blockIf(lacks(k.AllowedCredentialSources, source), check, ReasonCredentialSourceDisallowed)
 	result.blockIf(lacks(k.AllowedCredentialIssuers, issuer), check, ReasonCredentialIssuerDisallowed)
 	result.blockIf(lacks(k.AllowedCredentialAccessTypes, access), check, ReasonCredentialAccessTypeDisallowed)
+}
+
+// Credentials returns the broker's part of the needs, once for each credential that
+// it must issue. There are several if the steps of a script name different ones.
+func (n *Needs) Credentials() []Needs {
+	if !n.Broker {
+		return nil
+	}
+	byStep := map[int][]MatchedRule{}
+	for _, m := range n.receiptRules {
+		byStep[m.Step] = append(byStep[m.Step], m)
+	}
+	var all []Needs
+	var unbrokered []MatchedRule // their steps need no credential, but may bound one
+	for _, step := range slices.Sorted(maps.Keys(byStep)) {
+		rules := byStep[step]
+		if !slices.ContainsFunc(rules, n.asksBroker) {
+			unbrokered = append(unbrokered, rules...)
+			continue
+		}
+		reference := brokerReference(rules)
+		i := slices.IndexFunc(all, func(other Needs) bool { return other.BrokerReference == reference })
+		if i < 0 {
+			i = len(all)
+			all = append(all, Needs{Broker: true, BrokerReference: reference})
+		}
+		all[i].receiptRules = append(all[i].receiptRules, rules...)
+	}
+	if len(all) == 0 || len(all) == 1 && all[0].BrokerReference == n.BrokerReference {
+		return []Needs{*n}
+	}
+	for i := range all {
+		for _, m := range all[i].receiptRules {
+			all[i].BrokerScopes = append(all[i].BrokerScopes, m.rule.BrokerScopes...)
+		}
+		all[i].BrokerScopes = tidy.Set(all[i].BrokerScopes)
+		all[i].receiptRules = append(all[i].receiptRules, unbrokered...)
+	}
+	return all
+}
+
+func (n *Needs) asksBroker(m MatchedRule) bool {
+	k := m.rule.Credential
+	return m.rule.RequireBrokerCredential || n.brokersJIT && k != nil && k.RequireJITCredential
 }
 
 // CheckCredential tests a credential that a broker has issued against the
@@ -73,7 +135,7 @@ func (n *Needs) CheckCredential(source intent.CredentialSource, issuer string, a
 	standing := access == "" || access != intent.AccessJIT && !lacks(access.Values(), access)
 	var result ruling
 	for _, r := range n.receiptRules {
-		k := r.Credential
+		k := r.rule.Credential
 		if k == nil {
 			continue
 		}

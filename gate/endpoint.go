@@ -82,6 +82,7 @@ type endpointFaults struct {
 	pathDenied, pathUnlisted     bool
 	domainDenied, domainUnlisted bool
 	egress, destructive          bool
+	pathPattern, domainPattern   string // the first that denied
 }
 
 func (e *endpointConstraint) judge(c *call, result *ruling) {
@@ -128,7 +129,10 @@ func (e *endpointConstraint) checkTarget(c *call, i int, faults *endpointFaults)
 }
 
 func (e *endpointConstraint) checkPath(c *call, p string, faults *endpointFaults) {
-	faults.pathDenied = faults.pathDenied || e.denies(c, p)
+	if !faults.pathDenied {
+		faults.pathPattern = e.denyingPattern(c, p)
+		faults.pathDenied = faults.pathPattern != ""
+	}
 	faults.pathUnlisted = faults.pathUnlisted || !e.allows(c, p)
 }
 
@@ -140,7 +144,10 @@ func (e *endpointConstraint) checkUnixPath(c *call, written string, faults *endp
 }
 
 func (e *endpointConstraint) checkDomain(c *call, domain string, faults *endpointFaults) {
-	faults.domainDenied = faults.domainDenied || c.either(e.denyDomains.fit(domain, domainFits))
+	if !faults.domainDenied && c.either(e.denyDomains.fit(domain, domainFits)) {
+		faults.domainDenied = true
+		faults.domainPattern = cmp.Or(firstFit(e.denyDomains.written, domain, domainFits), firstFit(e.denyDomains.resolved, domain, domainFits))
+	}
 	if e.DomainAllowlist != nil {
 		faults.domainUnlisted = faults.domainUnlisted || !c.either(e.allowDomains.fit(domain, domainFits))
 	}
@@ -149,13 +156,15 @@ func (e *endpointConstraint) checkDomain(c *call, domain string, faults *endpoin
 func (e *endpointConstraint) report(faults endpointFaults, result *ruling) {
 	add := func(code Reason, detail string) { result.add(e.Action, breach(CheckEndpoint, code, detail)) }
 	if faults.pathDenied {
-		add(ReasonEndpointPathDenied, "a path is on the denylist")
+		add(ReasonEndpointPathDenied, "a path is on the denylist, as "+tidy.Clip(faults.pathPattern))
 	}
 	if faults.pathUnlisted {
 		add(ReasonEndpointPathNotAllowlisted, "a path lies outside "+firstFew(e.PathAllowlist))
 	}
-	if faults.domainDenied {
-		add(ReasonEndpointDomainDenied, "a domain is on the denylist, or cannot be told")
+	if faults.domainPattern != "" {
+		add(ReasonEndpointDomainDenied, "a domain is on the denylist, as "+tidy.Clip(faults.domainPattern))
+	} else if faults.domainDenied {
+		add(ReasonEndpointDomainDenied, "a domain cannot be told, and may be on the denylist")
 	}
 	if faults.domainUnlisted {
 		add(ReasonEndpointDomainNotAllowlisted, "a domain is not among "+firstFew(e.DomainAllowlist))
@@ -169,10 +178,12 @@ func (e *endpointConstraint) report(faults endpointFaults, result *ruling) {
 	result.add(e.Action, Finding{Check: CheckEndpoint, Reason: e.ReasonCode, Violation: e.Violation})
 }
 
-// firstFew spells as much of a list as fits in a message.
+// fewItems is as much of a list as fits in a message.
+const fewItems = 8
+
 func firstFew[S ~string](list []S) string {
-	const most = 8
-	return tidy.Join(list[:min(len(list), most)], ", ")
+
+	return tidy.Join(list[:min(len(list), fewItems)], ", ")
 }
 
 func (e *endpointConstraint) allows(c *call, p string) bool {
@@ -185,21 +196,28 @@ func (e *endpointConstraint) allows(c *call, p string) bool {
 	return c.facts.Mapping.fitsRelative(p, func(spelling string) bool { return anyFits(e.PathAllowlist, spelling, pathFits) })
 }
 
-// denies tests a path against the denylist. The second reading also takes a
-// relative path from the workspace.
-func (e *endpointConstraint) denies(c *call, p string) bool {
+// denyingPattern returns the pattern of the denylist that a path fits, or "". The
+// second reading also takes a relative path from the workspace.
+func (e *endpointConstraint) denyingPattern(c *call, p string) string {
 	if e.PathDenylist == nil {
-		return false
+		return ""
 	}
-	fitsResolved := func(spelling string) bool { return anyFits(e.denyPaths.resolved, spelling, deniedPathFits) }
+	var resolved string
+	fitsResolved := func(spelling string) bool {
+		resolved = firstFit(e.denyPaths.resolved, spelling, deniedPathFits)
+		return resolved != ""
+	}
 	if c.facts.Mapping.fitsRelative(p, fitsResolved) {
-		return true
+		return resolved
 	}
-	resolved := fitsResolved(p)
-	if !resolved && !tidy.IsAbs(p) && tidy.IsAbs(c.context.Workspace) {
-		resolved = fitsResolved(tidy.Path(c.context.Workspace + "/" + p))
+	if !fitsResolved(p) && !tidy.IsAbs(p) && tidy.IsAbs(c.context.Workspace) {
+		fitsResolved(tidy.Path(c.context.Workspace + "/" + p))
 	}
-	return c.either(anyFits(e.PathDenylist, p, pathFits), resolved)
+	asWritten := firstFit(e.PathDenylist, p, pathFits)
+	if !c.either(asWritten != "", resolved != "") {
+		return ""
+	}
+	return cmp.Or(asWritten, resolved)
 }
 
 func (e *endpointConstraint) mappingHint(c *call) string {

@@ -40,6 +40,7 @@ func (p *Policy) Evaluate(in *intent.Normalized, facts Facts) (out Outcome) {
 
 	if reachedRules {
 		out.ContextSource = r.contextSource()
+		r.judgeRequiredMode(&out)
 		facts.KillSwitch.apply(in, facts.Now, &out)
 	}
 	p.doc.MCPTrust.apply(facts.Trust, r.context.RiskClass, facts.Now, &out)
@@ -50,6 +51,10 @@ func (p *Policy) Evaluate(in *intent.Normalized, facts Facts) (out Outcome) {
 	out.gatherNeeds(out.Rules)
 	if out.Verdict != Block {
 		out.gatherNeeds(milderRules)
+		if r.brokersJIT {
+			out.Needs.Broker = true
+			out.Needs.brokersJIT = true
+		}
 	}
 	r.gatherObligations(&out, milderRules)
 	return out
@@ -81,6 +86,7 @@ type reading struct {
 	resolved      bool          // this is the second pass
 	disagrees     bool          // the second pass would answer some question otherwise
 	usedInventory bool          // the inventory knew a tool
+	brokersJIT    bool          // a require_jit_credential was left to the broker
 	incomplete    []ScenarioRef // those that a rule required in vain
 
 	wantsFacts    bool                   // an expression named facts, and Facts has none

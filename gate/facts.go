@@ -21,6 +21,10 @@ type Facts struct {
 	KillSwitch *KillSwitch
 	// Server names the server that has the tool, if any.
 	Server string
+	// HasBroker says that the host has a credential broker, and enforces [Needs].Broker.
+	// If the intent describes no credential, a rule that requires a brokered or a
+	// just-in-time one is then judged on the broker's receipt.
+	HasBroker bool
 	// Trust is set for a call to an MCP server.
 	Trust *TrustFacts
 	// Capabilities are those that the tool's definition declares.

@@ -111,7 +111,7 @@ func (r *reading) hasField(field requiredField) bool {
 	case fieldDelegation:
 		return r.in.Delegation() != nil
 	case fieldContextEvidence:
-		return r.facts.Envelope != nil
+		return isEvidence(r.facts.Envelope)
 	}
 	return false
 }

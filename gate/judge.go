@@ -20,12 +20,16 @@ func (c *call) judge(out *Outcome) {
 			uncertain = append(uncertain, uncertainRule{r, unknowns})
 		}
 	}
-	if out.Rules == nil {
+	defaulted := out.Rules == nil
+	if defaulted {
 		out.Verdict = c.policy.doc.DefaultVerdict
 		out.Findings = []Finding{{Check: CheckDefault, Step: c.step, Reason: c.policy.defaultReason}}
 	}
 	if uncertain != nil {
 		c.judgeUncertain(uncertain, out)
+	}
+	if defaulted && out.Verdict != Allow {
+		c.explainDefault(&out.Findings[0])
 	}
 	out.markDecisive()
 }

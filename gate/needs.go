@@ -25,7 +25,8 @@ type Needs struct {
 
 	// Broker is set when a broker must issue a credential.
 	Broker bool
-	// BrokerReference and BrokerScopes say which credential.
+	// BrokerReference and BrokerScopes say which credential. For a script, see
+	// [Needs.Credentials].
 	BrokerReference string
 	BrokerScopes    []string
 
@@ -46,7 +47,8 @@ type Needs struct {
 	Facts bool
 	Calls []string
 
-	receiptRules []*rule
+	receiptRules []MatchedRule
+	brokersJIT   bool // the broker is asked for a require_jit_credential
 }
 
 // gatherNeeds adds the needs of matched rules. Under Block only the rules that
@@ -78,7 +80,7 @@ func (n *Needs) addBroker(rules []MatchedRule) {
 			n.Broker = true
 		}
 		n.BrokerScopes = append(n.BrokerScopes, m.rule.BrokerScopes...)
-		n.receiptRules = append(n.receiptRules, m.rule)
+		n.receiptRules = append(n.receiptRules, m)
 	}
 	n.BrokerScopes = tidy.Set(n.BrokerScopes)
 	if n.BrokerReference == "" {

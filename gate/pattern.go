@@ -80,6 +80,16 @@ func anyFits(patterns []string, value string, fits func(pattern, value string) b
 	return false
 }
 
+// firstFit returns the first pattern that a value fits, or "".
+func firstFit(patterns []string, value string, fits func(pattern, value string) bool) string {
+	for _, pattern := range patterns {
+		if fits(pattern, value) {
+			return pattern
+		}
+	}
+	return ""
+}
+
 // underAny reports whether a clean path is one of the roots, or lies below one.
 func underAny(p string, roots []string) bool {
 	return slices.ContainsFunc(roots, func(root string) bool { return tidy.Under(p, root) })

@@ -3,12 +3,10 @@ package gate
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"slices"
 	"sort"
 
 	"github.com/toolgate/toolgate/canon"
-	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
@@ -197,23 +195,3 @@ func (p *Policy) DefaultVerdict() Verdict { return p.doc.DefaultVerdict }
 
 // NumRules returns how many rules the policy has.
 func (p *Policy) NumRules() int { return len(p.doc.Rules) }
-
-// CheckProduction returns what keeps the policy from the oss-prod profile: a
-// default of allow, or a rule that lets high-risk calls through without a
-// brokered credential. hasBroker says whether the host has a broker.
-func (p *Policy) CheckProduction(hasBroker bool) error {
-	if p.doc.DefaultVerdict == Allow {
-		return errors.New("the oss-prod profile forbids default_verdict: allow")
-	}
-	for _, r := range p.doc.Rules {
-		risks := r.Match.RiskClasses
-		switch {
-		case r.Effect == Block || !slices.Contains(risks, intent.RiskHigh) && !slices.Contains(risks, intent.RiskCritical):
-		case !r.RequireBrokerCredential:
-			return fmt.Errorf("the oss-prod profile needs require_broker_credential on the high-risk rule %q", r.Name)
-		case !hasBroker:
-			return fmt.Errorf("the oss-prod profile needs a credential broker for the high-risk rule %q", r.Name)
-		}
-	}
-	return nil
-}

@@ -49,7 +49,7 @@ func (r *rule) judge(c *call) ruling {
 	r.Endpoint.judge(c, &result)
 	r.contextConstraint.judge(c, &result)
 	r.Agent.judge(c, &result)
-	r.Credential.judge(c, &result)
+	r.Credential.judge(c, r.RequireBrokerCredential, &result)
 	r.FreezeWindow.judge(c, &result)
 	r.Sandbox.judge(c, &result)
 	r.RequireScenario.judge(c, &result)

@@ -3,6 +3,7 @@ package gate
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"slices"
 
 	"github.com/toolgate/toolgate/canon"
@@ -34,10 +35,17 @@ func (s *shadows) keysOf(r *rule) []matchKey {
 	if done {
 		return keys
 	}
+	keys = r.Match.keys()
+	s.keys[r] = keys
+	return keys
+}
+
+func (m *match) keys() []matchKey {
 	var members map[string]json.RawMessage
-	if text, err := canon.Marshal(&r.Match); err != nil || json.Unmarshal(text, &members) != nil {
-		return []matchKey{{name: r.Name, value: []byte(r.Name)}} // it was hashed once already, so this cannot be
+	if text, err := canon.Marshal(m); err != nil || json.Unmarshal(text, &members) != nil {
+		return []matchKey{{name: fmt.Sprintf("%p", m)}} // it was hashed once already, so this cannot be
 	}
+	var keys []matchKey
 	for name, value := range members {
 		key := matchKey{name: name}
 		if json.Unmarshal(value, &key.items) != nil {
@@ -47,7 +55,6 @@ func (s *shadows) keysOf(r *rule) []matchKey {
 			keys = append(keys, key)
 		}
 	}
-	s.keys[r] = keys
 	return keys
 }
 

@@ -13,7 +13,7 @@ import (
 	"github.com/toolgate/toolgate/agentrun"
 	"github.com/toolgate/toolgate/agentrun/httpapi"
 	"github.com/toolgate/toolgate/agentrun/process"
-	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/policyfile"
 	"github.com/toolgate/toolgate/internal/shell"
 	"github.com/toolgate/toolgate/sign"
 )
@@ -98,7 +98,8 @@ func (c *config) passVariable(name string) error {
 func (c *config) load() (err error) {
 	o := &c.engine
 	if c.policy != "" {
-		if o.Policy, err = gate.LoadPolicy(c.policy); err != nil {
+		o.Policy, err = policyfile.Loader{}.LoadToServe(c.policy, os.Stderr)
+		if err != nil {
 			return err
 		}
 		o.Protected = append(o.Protected, c.policy)

@@ -7,6 +7,7 @@ import (
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/gaitgate"
+	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
@@ -58,7 +59,7 @@ func decisionText(label string, result gaitgate.Result) string {
 		}
 	}
 	add("trace", result.Files.Trace)
-	add("reasons", tidy.Join(decision.Result.ReasonCodes, ","))
+	add("reasons", judge.ReasonsInWords(&decision.Outcome, decision.Result.ReasonCodes, ","))
 	add("violations", tidy.Join(decision.Result.Violations, ","))
 	add("rule", decision.Outcome.MatchedRule())
 	for _, finding := range decision.Outcome.Findings {

@@ -12,8 +12,8 @@ import (
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
-	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/policyfile"
 	"github.com/toolgate/toolgate/store"
 	"github.com/toolgate/toolgate/store/gaitfiles"
 )
@@ -36,7 +36,7 @@ func hook(flags *flag.FlagSet) cli.Action {
 		if err := cli.Require(flags, "policy"); err != nil {
 			return cli.Report{}, err
 		}
-		policy, err := gate.LoadPolicy(*policyPath)
+		policy, err := policyfile.Loader{}.LoadToServe(*policyPath, inv.Stderr)
 		if err != nil {
 			return cli.Report{}, err
 		}

@@ -112,6 +112,9 @@ type proxyFields struct {
 	TraceID        string                   `json:"trace_id"`
 	Relationship   *relationship.Envelope   `json:"relationship,omitzero"`
 	TracePath      string                   `json:"trace_path"`
+	DelegationPath string                   `json:"delegation_audit_path,omitempty"`
+	CredentialPath string                   `json:"credential_evidence_path,omitempty"`
+	CredentialRef  string                   `json:"credential_ref,omitempty"`
 	LatencyMS      int64                    `json:"decision_latency_ms,omitzero"`
 	KillSwitch     *gate.KillSwitchDecision `json:"kill_switch,omitzero"`
 	Trust          *gate.TrustDecision      `json:"mcp_trust,omitzero"`
@@ -125,6 +128,8 @@ func mcpProxy(flags *flag.FlagSet) cli.Action {
 	flags.StringVar((*string)(&call.Format), "adapter", "mcp", "the call's `format`: mcp, openai, anthropic, langchain or claude_code")
 	flags.StringVar(&call.RunID, "run-id", "", "`label` for the run")
 	flags.StringVar(&call.JobRoot, "job-root", filepath.Join(outDir, "jobs"), "`folder` of jobs, for emergency stops")
+	delegations := tokenFlags(flags, "delegation")
+	credential := credentialFlags(flags)
 	return func(inv *cli.Invocation) (cli.Report, error) {
 		if err := fillBlanks(inv.Operands, &call.PolicyFile, &call.File); err != nil {
 			return cli.Report{}, err
@@ -132,10 +137,13 @@ func mcpProxy(flags *flag.FlagSet) cli.Action {
 		if err := cli.Require(flags, "policy", "call"); err != nil {
 			return cli.Report{}, err
 		}
-		if err := confineFlags(flags, "trace-out", "context-envelope"); err != nil {
+		if err := confineFlags(flags, "trace-out", "context-envelope", "delegation-audit-out", "credential-evidence-out"); err != nil {
 			return cli.Report{}, err
 		}
 		call.Stdin = inv.Stdin
+		call.PolicyWarnings = inv.Stderr
+		call.Delegations = delegations()
+		call.Credential = credential()
 		result, runID, err := gaitgate.Proxy(context.Background(), call)
 		if err != nil {
 			return cli.Report{}, undecided(err)
@@ -183,6 +191,9 @@ func proxyFieldsOf(result gaitgate.Result, format intent.Format, runID string) p
 		TraceID:        record.TraceID,
 		Relationship:   record.Relationship,
 		TracePath:      result.Files.Trace,
+		DelegationPath: result.Files.DelegationAudit,
+		CredentialPath: result.Files.Credential,
+		CredentialRef:  record.BrokerCredentialRef,
 		LatencyMS:      int64(record.LatencyMS),
 		KillSwitch:     record.KillSwitch,
 		Trust:          record.MCPTrust,

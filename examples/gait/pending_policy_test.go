@@ -2,8 +2,6 @@ package main
 
 // pendingPolicy names the cases of silent.jsonl that do not pass yet.
 var pendingPolicy = []string{
-	"matches/a-block-sees-a-second-line",
-	"matches/a-newline-is-unknown-and-never-loosens",
 	"check/a-denied-folder-without-its-contents",
 	"check/an-ending-that-misses-subfolders",
 	"check/a-name-that-misses-subfolders",
@@ -23,15 +21,4 @@ var pendingPolicy = []string{
 	"check/different-limits-that-share-a-counter",
 	"check/dataflow-on-a-tool-of-bare-calls",
 	"check/an-allow-rule-with-after-tools",
-	"words/a-default-block-names-the-argument-operator-and-bound",
-	"words/a-denied-path-names-the-pattern",
-	"context/required-mode-with-no-envelope",
-	"context/an-envelope-with-no-records",
-	"oss-prod/a-rule-with-no-match-covers-the-high-risks",
-	"oss-prod/mcp-proxy-applies-it-to-the-policy",
-	"broker/each-step-of-a-script-needs-its-credential",
-	"broker/a-brokered-credential-can-be-just-in-time",
-	"broker/a-warning-on-standard-error",
-	"mcp-proxy/takes-the-broker-flags-of-gate-eval",
-	"mcp-proxy/takes-the-delegation-flags-of-gate-eval",
 }

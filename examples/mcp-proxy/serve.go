@@ -13,8 +13,8 @@ import (
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
-	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/cli/homeflags"
+	"github.com/toolgate/toolgate/internal/policyfile"
 	"github.com/toolgate/toolgate/mcpgate/proxy"
 )
 
@@ -70,7 +70,7 @@ func serve(flags *flag.FlagSet) action {
 }
 
 func (s *serving) run(ctx context.Context, server []string) (err error) {
-	policy, err := gate.LoadPolicy(s.proxy.PolicyFile)
+	policy, err := policyfile.Loader{}.LoadToServe(s.proxy.PolicyFile, os.Stderr)
 	if err != nil {
 		return err
 	}

@@ -30,7 +30,8 @@ const (
 
 // A Command is a program that reads a [Request] as JSON on its standard input
 // and, within five seconds and 16 KiB, prints a [Receipt] as JSON and nothing
-// else. Its output reaches no error, since it might hold the secret.
+// else. Its standard error is discarded, and its output reaches no error, since
+// either might hold the secret.
 type Command struct {
 	program string
 	args    []string
@@ -62,7 +63,8 @@ func (c *Command) Issue(ctx context.Context, req Request) (Receipt, error) {
 	defer cancel()
 	output := &procgroup.Buffer{Limit: maxOutput}
 	cmd := exec.CommandContext(ctx, c.program, c.args...)
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = bytes.NewReader(input), output, output
+	cmd.Stdin = bytes.NewReader(input)
+	cmd.Stdout = output
 	procgroup.Contain(cmd)
 	if err := cmd.Run(); err != nil {
 		return Receipt{}, fmt.Errorf("broker: %s: %w", c.program, cmp.Or(ctx.Err(), err))

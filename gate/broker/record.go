@@ -60,6 +60,18 @@ type Record struct {
 	ExpiresAt time.Time `json:"expires_at"`
 	// TTLSeconds is its lifetime.
 	TTLSeconds int64 `json:"ttl_seconds,omitzero"`
+	// FurtherCredentials are those that were issued for later steps of a script.
+	FurtherCredentials []Further `json:"further_credentials,omitempty"`
+}
+
+// A Further is one more credential of a [Record].
+type Further struct {
+	// Reference is the name under which it was asked for.
+	Reference string `json:"reference,omitempty"`
+	// RequestDigest is the digest of the request.
+	RequestDigest canon.Digest `json:"request_digest"`
+	// Receipt is the broker's answer.
+	Receipt Receipt `json:"receipt"`
 }
 
 // Record returns the evidence of a receipt, for the trace with this id and time.

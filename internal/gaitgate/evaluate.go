@@ -36,7 +36,6 @@ func Evaluate(ctx context.Context, e Evaluation) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	s.options.Profile = s.profile
 	s.call = append(s.call, e.callOptions()...)
 
 	strict := isStrict(s.profile, request.Context.RiskClass)

@@ -44,11 +44,18 @@ func (e Evaluation) writeFiles(decision *toolgate.Decision) (Files, error) {
 		return Files{}, err
 	}
 	// One record that cannot be written does not cost the others.
-	var approvalErr, delegationErr, credentialErr error
-	files.ApprovalAudit, approvalErr = writeRecord(decision.ApprovalAudit, cmp.Or(e.Approvals.AuditFile, "approval_audit_"+suffix))
-	files.DelegationAudit, delegationErr = writeRecord(decision.DelegationAudit, cmp.Or(e.Delegations.AuditFile, "delegation_audit_"+suffix))
-	files.Credential, credentialErr = writeRecord(decision.Credential, cmp.Or(e.Credential.RecordFile, "credential_evidence_"+suffix))
-	return files, cmp.Or(approvalErr, delegationErr, credentialErr)
+	files.ApprovalAudit, err = writeRecord(decision.ApprovalAudit, cmp.Or(e.Approvals.AuditFile, "approval_audit_"+suffix))
+	authorityErr := files.writeAuthority(decision, e.Delegations.AuditFile, e.Credential.RecordFile)
+	return files, cmp.Or(err, authorityErr)
+}
+
+// writeAuthority stores the records of the delegation and of the broker's credential.
+func (f *Files) writeAuthority(decision *toolgate.Decision, delegationPath, credentialPath string) error {
+	suffix := decision.TraceID + ".json"
+	var delegationErr, credentialErr error
+	f.DelegationAudit, delegationErr = writeRecord(decision.DelegationAudit, cmp.Or(delegationPath, "delegation_audit_"+suffix))
+	f.Credential, credentialErr = writeRecord(decision.Credential, cmp.Or(credentialPath, "credential_evidence_"+suffix))
+	return cmp.Or(delegationErr, credentialErr)
 }
 
 // writeRecord stores a record and returns its path, or "" if there is no record.

@@ -12,6 +12,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"path/filepath"
 	"strings"
 	"time"
@@ -21,6 +22,7 @@ import (
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/keysource"
+	"github.com/toolgate/toolgate/internal/policyfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
 	"github.com/toolgate/toolgate/sign"
@@ -38,6 +40,8 @@ type Settings struct {
 	EnvelopeFile   string
 	KillSwitchFile string
 	LimitFile      string
+	// PolicyWarnings, if set, is told what in the policy is probably a mistake.
+	PolicyWarnings io.Writer
 }
 
 // A Result is a decision whose files have been written.
@@ -93,7 +97,7 @@ func (s Settings) load() (*setup, error) {
 	if profile == toolgate.Production && !s.Key.Mode.IsProd() {
 		return nil, errors.New("the oss-prod profile needs --key-mode prod and a private key")
 	}
-	policy, err := gate.LoadPolicy(s.PolicyFile)
+	policy, err := s.loadPolicy()
 	if err != nil {
 		return nil, err
 	}
@@ -110,8 +114,15 @@ func (s Settings) load() (*setup, error) {
 		return nil, err
 	}
 	limitFile := cmp.Or(s.LimitFile, filepath.Join(".gait-out", "gate_rate_limits.json"))
-	options := toolgate.Options{Signer: signer, Store: gaitfiles.New(limitFile, store.Options{})}
+	options := toolgate.Options{Signer: signer, Profile: profile, Store: gaitfiles.New(limitFile, store.Options{})}
 	return &setup{policy: policy, profile: profile, options: options, call: call, warnings: warnings}, nil
+}
+
+func (s Settings) loadPolicy() (*gate.Policy, error) {
+	if s.PolicyWarnings == nil {
+		return gate.LoadPolicy(s.PolicyFile)
+	}
+	return policyfile.Loader{}.LoadToServe(s.PolicyFile, s.PolicyWarnings)
 }
 
 func isStrict(profile toolgate.Profile, risk intent.RiskClass) bool {

@@ -10,7 +10,6 @@ import (
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
-	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
@@ -24,10 +23,13 @@ type FrameworkCall struct {
 	Stdin   io.Reader
 	RunID   string // in place of the call's own
 	JobRoot string
+
+	Delegations Tokens
+	Credential  Credential
 }
 
-// Proxy judges a framework's call, with no approvals, and writes the trace. It
-// also returns the id of the call's run.
+// Proxy judges a framework's call, with no approvals, and writes the trace and the
+// audit records. It also returns the id of the call's run.
 func Proxy(ctx context.Context, c FrameworkCall) (result Result, runID string, err error) {
 	s, err := c.load()
 	if err != nil {
@@ -38,10 +40,19 @@ func Proxy(ctx context.Context, c FrameworkCall) (result Result, runID string, e
 		return Result{}, "", err
 	}
 	if s.profile == toolgate.Production {
-		if err := checkProduction(s.policy, call, c.File); err != nil {
-			return Result{}, "", err
+		if err := call.CheckProduction(); err != nil {
+			return Result{}, "", fmt.Errorf("%s: %w", c.File, err)
 		}
 	}
+	if err := s.useBroker(c.Credential); err != nil {
+		return Result{}, "", err
+	}
+	s.options.DelegationKeys, err = c.Delegations.keys()
+	if err != nil {
+		return Result{}, "", err
+	}
+	delegations, badDelegation := c.Delegations.read()
+	s.call = append(s.call, toolgate.WithDelegations(delegations...), toolgate.WithCredential(c.Credential.Ref, c.Credential.Scopes...))
 	strict := isStrict(s.profile, call.StatedRisk)
 	if err := s.useKillSwitch(ctx, c.KillSwitchFile, time.Now(), strict); err != nil {
 		return Result{}, "", err
@@ -55,7 +66,7 @@ func Proxy(ctx context.Context, c FrameworkCall) (result Result, runID string, e
 
 	result, err = s.decide(ctx, call.Request, c.File)
 	if err != nil {
-		return Result{}, "", err
+		return Result{}, "", cmp.Or(badDelegation, err)
 	}
 	runID, err = safeRunID(cmp.Or(tidy.Trim(c.RunID), call.RunID), call.Request)
 	if err != nil {
@@ -63,6 +74,10 @@ func Proxy(ctx context.Context, c FrameworkCall) (result Result, runID string, e
 	}
 	stamp := time.Now().UTC().Format("20060102T150405.000000000")
 	result.Files, err = c.writeTrace(result.Decision, "trace_"+runID+"_"+stamp+".json", "mcp_proxy")
+	if err != nil {
+		return Result{}, "", err
+	}
+	err = result.Files.writeAuthority(result.Decision, c.Delegations.AuditFile, c.Credential.RecordFile)
 	return result, runID, err
 }
 
@@ -76,18 +91,6 @@ func (c FrameworkCall) read() (intent.ToolCall, error) {
 		return intent.ToolCall{}, err
 	}
 	return parse(data)
-}
-
-// checkProduction asks less of the policy than a Guard with that profile does,
-// as in Gait: only that it does not allow by default.
-func checkProduction(policy *gate.Policy, call intent.ToolCall, file string) error {
-	if policy.DefaultVerdict() == gate.Allow {
-		return policy.CheckProduction(false)
-	}
-	if err := call.CheckProduction(); err != nil {
-		return fmt.Errorf("%s: %w", file, err)
-	}
-	return nil
 }
 
 // safeRunID makes a run id that is safe in a file's name.

@@ -21,6 +21,7 @@ func (jd *Judge) Evaluate(ctx context.Context, p *gate.Policy, a *Arrival) Judge
 		Now:          a.Options.At,
 		Server:       a.Options.ServerName(),
 		Inventory:    jd.Inventory,
+		HasBroker:    jd.Broker != nil,
 		Capabilities: a.Options.Capabilities,
 		Hints:        a.Options.Hints,
 	}
@@ -134,7 +135,8 @@ type scriptApproval struct {
 func (s scriptApproval) approved() bool { return s.reason == gate.ReasonApprovedScriptMatch }
 
 // findApprovedScript looks for an approval that was given in advance. That lifts
-// what the rules say, but no stop, no freeze, no budget and no distrust of a server.
+// what the rules say, but no stop, no freeze, no budget, no distrust of a server
+// and no lack of context evidence.
 func (jd *Judge) findApprovedScript(j *Judgement) scriptApproval {
 	if jd.Scripts.Empty() || j.Policy.UsesContextEvidence() {
 		return scriptApproval{}
@@ -147,7 +149,7 @@ func (jd *Judge) findApprovedScript(j *Judgement) scriptApproval {
 		return scriptApproval{reason: gate.ReasonApprovedScriptNotFound}
 	}
 	distrusted := j.Outcome.Trust != nil && j.Outcome.Trust.Enforced
-	if j.stopped || j.Outcome.Frozen || distrusted || j.Outcome.Has(gate.ReasonBudgetAmountInvalid) {
+	if j.stopped || j.Outcome.Frozen || distrusted || j.Outcome.Has(gate.ReasonContextEvidenceMissing) || j.Outcome.Has(gate.ReasonBudgetAmountInvalid) {
 		return scriptApproval{}
 	}
 	return scriptApproval{patternID: id, reason: gate.ReasonApprovedScriptMatch}

@@ -69,7 +69,7 @@ func (j *Judgement) audits(traceID string) Audits {
 		audits.Delegation = grant.NewDelegationAudit(subject, at, j.delegation.hops, j.delegation.granted)
 	}
 	if j.credential != nil {
-		audits.Credential = j.credential.receipt.Record(j.credential.request, traceID, at)
+		audits.Credential = j.credential.record(traceID, at)
 	}
 	return audits
 }

@@ -1,0 +1,50 @@
+package policyfile
+
+import (
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+
+	"github.com/toolgate/toolgate/gate"
+)
+
+// mostWarnings keeps a generated policy from flooding a log.
+const mostWarnings = 50
+
+// LoadToServe is Load for a command that goes on to enforce the policy. It writes
+// each of lint's warnings on a line, with what to write instead.
+func (l Loader) LoadToServe(path string, warnings io.Writer) (*gate.Policy, error) {
+	policy, lints, err := l.Lint(path)
+	if err != nil {
+		return nil, err
+	}
+	count := 0
+	for _, lint := range lints {
+		if lint.Severity != gate.SeverityWarning {
+			continue
+		}
+		count++
+		if count > mostWarnings {
+			continue
+		}
+		place := path
+		if lint.Line > 0 {
+			place += ":" + strconv.Itoa(lint.Line)
+		}
+		line := fmt.Sprintf("%s: warning: %s. %s [%s]", place, lint.Summary, lint.Remediation, lint.Code)
+		fmt.Fprintln(warnings, strings.Map(printable, line))
+	}
+	if count > mostWarnings {
+		fmt.Fprintf(warnings, "%s: %d more warnings; the check command lists them all\n", path, count-mostWarnings)
+	}
+	return policy, nil
+}
+
+// printable keeps a policy's text from steering the terminal.
+func printable(r rune) rune {
+	if strconv.IsGraphic(r) {
+		return r
+	}
+	return ' '
+}
