@@ -41,7 +41,7 @@ func endingOf(call *ledger.OpenCall, result json.RawMessage, toolErr error) endi
 	if call.Rules == nil {
 		return e
 	}
-	review := call.Rules.Review(call.Form, result, e.err)
+	review := call.Rules.Review(call.Form, call.Args, result, e.err)
 	e.review = &review
 	if call.Shadow {
 		return e

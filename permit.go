@@ -60,6 +60,7 @@ func (g *Guard) Resume(ctx context.Context, id string) (*Permit, error) {
 	if err != nil {
 		return nil, err
 	}
+	call.Rules.Compile(g.Policy().Engine())
 	return &Permit{guard: g, call: call, id: id}, nil
 }
 

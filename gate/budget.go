@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math/big"
 	"slices"
 	"strings"
 
@@ -41,7 +40,7 @@ type budgetTable map[string]budget
 // A budget bounds the sum of what rules spend on it.
 type budget struct {
 	// Max is the most that a sum may reach: a number, 0 or more.
-	Max yamldoc.Literal `yaml:"max"`
+	Max yamldoc.Literal `yaml:"max" jsonschema:"oneof_type=number;string"`
 	// Per says what has a sum of its own: identity, session, tool, server, or a
 	// JSON Pointer to a string or a number in the arguments.
 	Per []string `yaml:"per,omitempty" json:",omitempty"`
@@ -50,7 +49,7 @@ type budget struct {
 	// Otherwise answers a call that does not fit: block unless given, or require_approval.
 	Otherwise Verdict `yaml:"otherwise,omitempty"`
 
-	limit    *big.Rat
+	spelling string                     // of its name, in the file
 	pointers map[string]jsonptr.Pointer // those of Per
 }
 
@@ -73,6 +72,7 @@ func (d *document) compileBudgets() error {
 			return at("budgets", at(key, errors.New("each budget needs one name of its own, whatever the letter case")))
 		}
 		b := d.Budgets[key]
+		b.spelling = key
 		if err := b.compile(); err != nil {
 			return at("budgets", at(key, err))
 		}
@@ -112,7 +112,6 @@ func (b *budget) compile() error {
 	if !ok {
 		return at("max", errors.New("want a number that is not negative, such as 500 or 0.25"))
 	}
-	b.limit = limit
 	b.Max = yamldoc.Literal(exact.FormatDecimal(limit))
 	b.Window = tidy.Lower(b.Window)
 	if b.Window != "" {

@@ -71,7 +71,7 @@ func (p *Policy) compileConditions() error {
 			return at("rules", yamldoc.AtIndex(r.source, err))
 		}
 	}
-	return nil
+	return p.compileResultConditions()
 }
 
 func (r *rule) compileConditions(p *Policy) (err error) {

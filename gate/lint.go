@@ -45,6 +45,7 @@ func (o ParseOptions) Lint(data []byte) (*Policy, []Lint, error) {
 	}
 	l := &linter{policy: p, source: source}
 	l.whole()
+	l.unusedBudgets()
 	shadows := newShadows(p)
 	for _, r := range slices.SortedFunc(slices.Values(p.doc.Rules), func(a, b *rule) int { return a.source - b.source }) {
 		l.rule = r
@@ -55,6 +56,7 @@ func (o ParseOptions) Lint(data []byte) (*Policy, []Lint, error) {
 			l.warn("rule_shadowed", "match", fmt.Sprintf("never decides: %q matches every call that it does, and wins", by.Name),
 				"Give it a lower priority number, or narrow the other rule.")
 		}
+		l.outranked()
 		l.targets()
 		l.freeze()
 	}
@@ -100,7 +102,7 @@ func (l *linter) whole() {
 }
 
 func (l *linter) emptyLists() {
-	for _, section := range [][]string{nil, {"match"}, {"endpoint"}, {"dataflow"}, {"freeze_window"}, {"sandbox"}} {
+	for _, section := range [][]string{nil, {"match"}, {"endpoint"}, {"dataflow"}, {"freeze_window"}, {"sandbox"}, {"result"}, {"result", "redact"}} {
 		for _, key := range l.source.EmptyLists(l.path(section...)...) {
 			if key != "reason_codes" && key != "violations" {
 				l.add(SeverityWarning, "empty_list", "has an empty "+key+", which restricts nothing", "Fill the list, or delete the key.", append(section, key)...)

@@ -1,11 +1,15 @@
 package gate
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
+	"iter"
+	"maps"
 	"slices"
 
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/condition"
 	"github.com/toolgate/toolgate/internal/jsonptr"
 	"github.com/toolgate/toolgate/internal/redact"
 	"github.com/toolgate/toolgate/internal/results"
@@ -24,6 +28,20 @@ const CheckResult Check = "result"
 type resultSection struct {
 	// Redact says what is taken out of it.
 	Redact *redaction `yaml:"redact,omitempty" json:",omitzero"`
+	// Require lists what must be true of it, or else it is withheld.
+	Require []resultRequirement `yaml:"require,omitempty" json:",omitempty"`
+
+	toolKey string // as the file spells it, for a section under tools
+}
+
+// A resultRequirement is something that must be true of a result.
+type resultRequirement struct {
+	// Expr is a CEL expression, which also sees result as the tool gave it.
+	Expr yamldoc.Code `yaml:"expr"`
+	// Message is what the model is told if it is not true; the expression unless given.
+	Message string `yaml:"message,omitempty" json:",omitempty"`
+
+	program condition.Program
 }
 
 // A redaction says what becomes [REDACTED].
@@ -42,7 +60,41 @@ type redaction struct {
 
 func (s *resultSection) compile() (on bool, err error) {
 	err = block("redact", &s.Redact, (*redaction).compile)
-	return s.Redact != nil, err
+	return s.Redact != nil || len(s.Require) > 0, err
+}
+
+// compileResultConditions compiles the expressions of every result section.
+func (p *Policy) compileResultConditions() error {
+	if err := p.doc.Result.compileConditions(p); err != nil {
+		return err
+	}
+	for _, name := range slices.Sorted(maps.Keys(p.doc.Tools)) {
+		section := p.doc.Tools[name].Result
+		if err := section.compileConditions(p); err != nil {
+			return at("tools", at(section.toolKey, err))
+		}
+	}
+	for _, r := range p.doc.Rules {
+		if err := r.Result.compileConditions(p); err != nil {
+			return at("rules", yamldoc.AtIndex(r.source, err))
+		}
+	}
+	return nil
+}
+
+func (s *resultSection) compileConditions(p *Policy) (err error) {
+	if s == nil {
+		return nil
+	}
+	for i := range s.Require {
+		q := &s.Require[i]
+		q.Message = tidy.Trim(q.Message)
+		q.program, err = p.compileExpression(&q.Expr, true)
+		if err != nil {
+			return at("result", at("require", yamldoc.AtIndex(i, at("expr", err))))
+		}
+	}
+	return nil
 }
 
 func (r *redaction) compile() (on bool, err error) {
@@ -130,8 +182,36 @@ func (r *reading) resultRules(matched []MatchedRule) *results.Rules {
 		if s.Redact != nil {
 			rules.Redactor = redact.Join(rules.Redactor, s.Redact.redactor)
 		}
+		for _, q := range s.Require {
+			rules.Require = append(rules.Require, results.Requirement{Expr: string(q.Expr), Message: q.Message, Program: q.program})
+		}
 	}
 	return rules
+}
+
+// resultInput returns what the requirements on a result will see, and asks in needs
+// for what Facts lacks of that. It holds only what they name, since it may be stored.
+func (r *reading) resultInput(require []results.Requirement, needs *Needs) *condition.Input {
+	c := r.call(r.in.Call(), 0)
+	input := *c.variables()
+	input.Args = nil
+	input.Facts = nil
+	input.Calls = map[string][]PastCall{}
+	for _, q := range require {
+		reads := q.Program.Reads()
+		if reads.Facts {
+			input.Facts = bytes.Clone(r.facts.Host)
+			needs.Facts = needs.Facts || r.facts.Host == nil
+		}
+		for _, tool := range slices.Concat(reads.Started, reads.Succeeded) {
+			if calls, known := r.facts.Calls[tool]; known {
+				input.Calls[tool] = calls
+			} else {
+				needs.Calls = tidy.Set(append(needs.Calls, tool))
+			}
+		}
+	}
+	return &input
 }
 
 // actionsByStep returns an intent's actions by the numbers that [MatchedRule] gives
@@ -142,7 +222,7 @@ func actionsByStep(in *intent.Normalized) []*intent.Action {
 
 // entriesFitting yields every tools entry that fits a name, and not only the best.
 // An entry for one tool must not free it from what a pattern keeps from the model.
-func (p *Policy) entriesFitting(tool string) func(yield func(toolEntry) bool) {
+func (p *Policy) entriesFitting(tool string) iter.Seq[toolEntry] {
 	return func(yield func(toolEntry) bool) {
 		name := tidy.Lower(tool)
 		if entry, ok := p.doc.Tools[name]; ok && !yield(entry) {

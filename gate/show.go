@@ -15,7 +15,10 @@ import (
 const maxShown = 2 << 10
 
 // compileOutput checks what a tools entry says of the log and of the result.
-func (e *toolEntry) compileOutput() error {
+func (e *toolEntry) compileOutput(key string) error {
+	if e.Result != nil {
+		e.Result.toolKey = key
+	}
 	if err := eachItem("show", e.Show, checkPointer); err != nil {
 		return err
 	}

@@ -53,6 +53,13 @@ func (r *reading) gatherObligations(out *Outcome, milderRules []MatchedRule) {
 	if p.hasResults {
 		out.Needs.Results = r.resultRules(matched)
 	}
+	if rules := out.Needs.Results; rules != nil && rules.Require != nil {
+		wanted := &out.Needs
+		if out.Verdict == Block {
+			wanted = new(Needs) // nothing is fetched for a call that will not run
+		}
+		rules.Input = r.resultInput(rules.Require, wanted)
+	}
 	if slices.ContainsFunc(matched, func(m MatchedRule) bool { return len(m.rule.Spend) > 0 }) {
 		r.gatherSpends(out, matched)
 	}

@@ -58,7 +58,7 @@ func (t *toolTable) compile() error {
 		if _, twice := table[name]; twice || name == "" {
 			return at(key, errors.New("each tool needs one name of its own, whatever the letter case"))
 		}
-		if err := entry.compileOutput(); err != nil {
+		if err := entry.compileOutput(key); err != nil {
 			return at(key, err)
 		}
 		entry.RiskClass = tidy.Lower(entry.RiskClass)

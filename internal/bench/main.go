@@ -50,6 +50,7 @@ func rows() []row {
 		commandRows(),
 		toolRows(),
 		stateRows(),
+		redactRows(),
 		recordingRows(),
 		verifyRows(),
 		scenarioRows(),
