@@ -160,6 +160,11 @@ func (r *Redactor) findPatterns(edits []edit, text []byte) []edit {
 // appendFolded spells a name so that all its letter cases are equal.
 func appendFolded(out, name []byte) []byte {
 	for len(name) > 0 {
+		if b := name[0]; b < utf8.RuneSelf && (b < 'A' || b > 'Z') { // most of any name
+			out = append(out, b)
+			name = name[1:]
+			continue
+		}
 		r, size := utf8.DecodeRune(name)
 		out = utf8.AppendRune(out, unicode.ToLower(unicode.ToUpper(r)))
 		name = name[size:]
