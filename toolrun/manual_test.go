@@ -85,3 +85,14 @@ var mine = external.Backend{}
 func TestBackend(t *testing.T) {
 	conformance.ToolRuntime(t, conformance.ToolBackend{Backend: mine, Form: conformance.FormExternal})
 }
+
+func TestEveryManifestOfTheManualLoads(t *testing.T) {
+	page, err := os.ReadFile("../docs/tool-runtimes.md")
+	runtest.Check(t, err)
+	for _, b := range repocheck.Blocks(string(page)) {
+		if b.Language == "yaml" {
+			_, err := toolrun.ParseManifests([]byte(b.Text))
+			runtest.Check(t, err)
+		}
+	}
+}

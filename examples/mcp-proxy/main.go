@@ -32,12 +32,17 @@ type command struct {
 	setup func(*flag.FlagSet) action
 }
 
+func (c command) takesOperands() bool {
+	return strings.Contains(c.operands, "ID") || strings.Contains(c.operands, "MANIFESTS")
+}
+
 // An action gets the positional arguments, and what follows "--".
 type action func(ctx context.Context, operands, server []string) error
 
 func commands() []command {
 	return []command{
 		{"", "--policy FILE (-- SERVER ARGS… | --listen ADDR --upstream URL)", "govern a server", serve},
+		{"tools", "--policy FILE MANIFESTS…", "serve the tools of YAML manifests, in files or folders", serveManifests},
 		{"init", "-- SERVER ARGS…", "print a starter policy for a server", starter},
 		{"pending", "", "list the calls that wait for approval", pending},
 		{"approve", "ID", "let a waiting call run once", approve},
@@ -98,7 +103,7 @@ func run(ctx context.Context, args []string) error {
 		return help(cmd, flags)
 	case err != nil:
 		return usageError(err.Error())
-	case operands != nil && !strings.Contains(cmd.operands, "ID"):
+	case operands != nil && !cmd.takesOperands():
 		return usageError(fmt.Sprintf(`unexpected argument %q; a server's command line goes after "--"`, operands[0]))
 	}
 	return act(ctx, operands, server)

@@ -11,9 +11,7 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
-	"github.com/toolgate/toolgate/internal/cli/homeflags"
 	"github.com/toolgate/toolgate/internal/policyfile"
 	"github.com/toolgate/toolgate/mcpgate/proxy"
 )
@@ -25,30 +23,18 @@ const (
 )
 
 type serving struct {
-	guard                       toolgate.Options
-	proxy                       proxy.Options
-	inbox                       toolgate.Inbox
-	key                         *homeflags.Key
-	store                       *homeflags.Store
-	pins, listen, upstream, off string
+	guard                  *guardFlags
+	proxy                  proxy.Options
+	pins, listen, upstream string
 }
 
 func serve(flags *flag.FlagSet) action {
-	s := &serving{key: homeflags.DeclareKey(flags), store: homeflags.DeclareStore(flags)}
+	s := &serving{guard: declareGuard(flags)}
 	flags.StringVar(&s.proxy.PolicyFile, "policy", "", "the policy `file`, which is read again when it changes")
-	flags.StringVar(&s.guard.Dir, "evidence", "", "record signed decisions in this `folder`")
-	flags.BoolVar(&s.guard.RawCapture, "raw-capture", false, "record arguments too, secrets and all")
-	flags.BoolVar(&s.guard.NoSync, "no-sync", false, "do not wait for evidence to reach the disk")
-	flags.BoolVar(&s.guard.Shadow, "shadow", false, "run every call, and record what would have been refused")
 	flags.StringVar(&s.pins, "pins", "", "block tools that differ from their definitions in this `file`")
-	flags.StringVar(&s.guard.Identity, "identity", "agent", "the caller's `name`, for rules and limits")
-	flags.StringVar(&s.guard.Workspace, "workspace", "", "the `folder` that the server takes relative paths from (default: the working folder)")
 	flags.StringVar(&s.proxy.Session, "session", "", "the session's `name`, to share after_tools and approvals between proxies (default: one for each connection)")
 	flags.StringVar(&s.proxy.Server.Name, "server-name", "", "the server's `name` in the policy's mcp_trust snapshot")
-	flags.StringVar(&s.off, "kill-switch", "", "obey the kill switch state in this `file`")
 	flags.BoolVar(&s.proxy.NoElicitation, "no-elicitation", false, "park every approval, even if the client can ask its user")
-	flags.DurationVar(&s.guard.ApprovalTimeout, "approval-timeout", 5*time.Minute, "how long a person has to answer")
-	flags.DurationVar(&s.inbox.Wait, "approval-wait", 50*time.Second, "how long a parked call waits before it is answered as pending")
 	flags.IntVar(&s.proxy.MaxMessageBytes, "max-message-bytes", canon.DefaultMaxBytes, "the size of the largest message")
 	flags.StringVar(&s.listen, "listen", "", "serve Streamable HTTP on this `address`; any but loopback needs $"+clientTokenVariable)
 	flags.StringVar(&s.upstream, "upstream", "", "the server's Streamable HTTP `URL`; $"+upstreamTokenVariable+" is sent to it")
@@ -80,30 +66,13 @@ func (s *serving) run(ctx context.Context, server []string) (err error) {
 			return err
 		}
 	}
-	s.guard.Signer, _, err = s.key.Load()
-	if err != nil {
-		return err
-	}
-	s.inbox.Store, err = s.store.Open(ctx)
-	if err != nil {
-		return err
-	}
-	defer s.inbox.Store.Close()
-	if s.inbox.Wait == 0 {
-		s.inbox.Wait = -1 // to an Inbox, zero means until the deadline
-	}
-	if s.off != "" {
-		s.guard.KillSwitch = toolgate.KillSwitchFile(s.off)
-	}
-	s.guard.Store = s.inbox.Store
-	s.guard.Approver = s.inbox
 	s.guard.SharedFileSystem = len(server) > 0
 	s.guard.Limits.MaxBytes = int64(s.proxy.MaxMessageBytes)
-	guard, err := toolgate.New(policy, s.guard)
+	guard, closeGuard, err := s.guard.open(ctx, policy)
 	if err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, guard.Close()) }()
+	defer func() { err = errors.Join(err, closeGuard()) }()
 
 	// The live heap is so small that it would be collected every few hundred calls.
 	// These pages are never touched, and make that several times rarer.

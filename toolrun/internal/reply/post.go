@@ -57,9 +57,11 @@ func transportFailure(call *toolrun.Call, err error) *toolrun.Error {
 	}
 	switch {
 	case errors.Is(err, guardedhttp.ErrRefused):
-		return toolrun.Errorf(toolrun.CodeRuntimePolicyInvalid, "%v; Options.Egress says what may be reached", err).With("field", "endpoint")
+		return toolrun.Errorf(toolrun.CodeRuntimePolicyInvalid, "%v; %s", err, whatMayBeReached).With("field", "endpoint")
 	case errors.Is(err, guardedhttp.ErrTooLarge):
 		return TooLarge()
 	}
 	return toolrun.Errorf(toolrun.CodeExecutionFailed, "the request to the tool failed: %s", call.Quote([]byte(err.Error()))).Retry()
 }
+
+const whatMayBeReached = "Options.Egress says what may be reached, or for mcp-proxy tools the flags --allow-loopback and --allow-private"

@@ -1,0 +1,61 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"time"
+
+	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/cli/homeflags"
+)
+
+// guardFlags are what the commands that serve tools say of their Guard.
+type guardFlags struct {
+	toolgate.Options
+	key          *homeflags.Key
+	store        *homeflags.Store
+	killSwitch   string
+	approvalWait time.Duration
+}
+
+func declareGuard(flags *flag.FlagSet) *guardFlags {
+	g := &guardFlags{key: homeflags.DeclareKey(flags), store: homeflags.DeclareStore(flags)}
+	flags.StringVar(&g.Dir, "evidence", "", "record signed decisions in this `folder`")
+	flags.BoolVar(&g.RawCapture, "raw-capture", false, "record arguments too, secrets and all")
+	flags.BoolVar(&g.NoSync, "no-sync", false, "do not wait for evidence to reach the disk")
+	flags.BoolVar(&g.Shadow, "shadow", false, "run every call, and record what would have been refused")
+	flags.StringVar(&g.Identity, "identity", "agent", "the caller's `name`, for rules and limits")
+	flags.StringVar(&g.Workspace, "workspace", "", "the `folder` that the server takes relative paths from (default: the working folder)")
+	flags.StringVar(&g.killSwitch, "kill-switch", "", "obey the kill switch state in this `file`")
+	flags.DurationVar(&g.ApprovalTimeout, "approval-timeout", 5*time.Minute, "how long a person has to answer")
+	flags.DurationVar(&g.approvalWait, "approval-wait", 50*time.Second, "how long a parked call waits before it is answered as pending")
+	return g
+}
+
+// open returns the Guard, and what closes it with its store.
+func (g *guardFlags) open(ctx context.Context, policy *gate.Policy) (guard *toolgate.Guard, closeAll func() error, err error) {
+	opts := g.Options
+	opts.Signer, _, err = g.key.Load()
+	if err != nil {
+		return nil, nil, err
+	}
+	opts.Store, err = g.store.Open(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	inbox := toolgate.Inbox{Store: opts.Store, Wait: g.approvalWait}
+	if inbox.Wait == 0 {
+		inbox.Wait = -1 // to an Inbox, zero means until the deadline
+	}
+	opts.Approver = inbox
+	if g.killSwitch != "" {
+		opts.KillSwitch = toolgate.KillSwitchFile(g.killSwitch)
+	}
+	guard, err = toolgate.New(policy, opts)
+	if err != nil {
+		return nil, nil, errors.Join(err, opts.Store.Close())
+	}
+	return guard, func() error { return errors.Join(guard.Close(), opts.Store.Close()) }, nil
+}
