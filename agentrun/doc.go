@@ -9,7 +9,8 @@
 // with [Engine.Chat]. Watch with [Engine.Follow], and answer what
 // [Engine.Approvals] lists with [Engine.Resolve].
 //
-// Package process has providers for command-line agents. Package httpapi serves
+// Package chatapi has a provider for the OpenAI-compatible chat API, and package
+// process has providers for command-line agents. Package httpapi serves
 // an Engine over REST and WebSocket, with a page to watch it on.
 //
 // # The log is the truth

@@ -121,9 +121,14 @@ func (e *Engine) Close() error {
 // PublicKey returns the key that verifies the runs' evidence.
 func (e *Engine) PublicKey() ed25519.PublicKey { return slices.Clone(e.public) }
 
-// Providers lists the providers that nodes can use.
+// Providers lists the providers that can run: those that are set up and, if they
+// are a [Prober], ready. A node may name any of the four all the same.
 func (e *Engine) Providers() []ProviderName {
-	return slices.DeleteFunc([]ProviderName{Claude, Codex, Gemini, Custom}, func(p ProviderName) bool { return e.opts.Providers[p] == nil })
+	return slices.DeleteFunc([]ProviderName{Claude, Codex, Gemini, Custom}, func(name ProviderName) bool {
+		provider := e.opts.Providers[name]
+		prober, probes := provider.(Prober)
+		return provider == nil || probes && !prober.Ready()
+	})
 }
 
 // A RunSpec describes a new run. The zero value works.

@@ -14,6 +14,12 @@ type Provider interface {
 	NewSession() Session
 }
 
+// A Prober is a [Provider] that may lack what it needs, such as its program.
+type Prober interface {
+	// Ready reports whether a turn could start now. It must be quick.
+	Ready() bool
+}
+
 // A Session is one node's conversation. It has one turn at a time.
 type Session interface {
 	// Remembers reports whether the next turn will know the earlier ones. If not,

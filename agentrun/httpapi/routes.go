@@ -5,9 +5,10 @@ import (
 	"context"
 	"encoding/json"
 	"net/http"
-	"os"
-	"path/filepath"
 	"strconv"
+	"strings"
+
+	"github.com/rogpeppe/go-internal/diff"
 
 	"github.com/toolgate/toolgate/agentrun"
 	"github.com/toolgate/toolgate/sign"
@@ -17,30 +18,32 @@ func (s *server) routes() http.Handler {
 	const run, node = "/api/runs/{run}", "/api/runs/{run}/nodes/{node}"
 	mux := http.NewServeMux()
 	for pattern, serve := range map[string]func(request) (object, error){
-		"GET /api/info":                          s.info,
-		"POST /api/runs":                         s.createRun,
-		"GET /api/runs":                          s.listRuns,
-		"GET " + run:                             s.getRun,
-		"PATCH " + run:                           s.patchRun,
-		"DELETE " + run:                          s.deleteRun,
-		"GET " + run + "/events":                 s.events,
-		"POST " + run + "/nodes":                 s.addNode,
-		"PATCH " + node:                          s.patchNode,
-		"DELETE " + node:                         s.deleteNode,
-		"POST " + node + "/start":                control(s.engine.StartNode),
-		"POST " + node + "/stop":                 control(s.engine.StopNode),
-		"POST " + node + "/reset":                control(s.engine.ResetNode),
-		"POST " + node + "/interrupt":            control(s.engine.InterruptNode),
-		"POST " + run + "/edges":                 s.addEdge,
-		"DELETE " + run + "/edges/{edge}":        s.deleteEdge,
-		"POST " + run + "/chat":                  s.chat,
-		"GET " + run + "/artifacts/{artifact}":   s.artifact,
-		"GET /api/approvals":                     s.approvals,
-		"POST /api/approvals/{approval}/resolve": s.resolve,
+		"GET /api/info":                             s.info,
+		"POST /api/runs":                            s.createRun,
+		"GET /api/runs":                             s.listRuns,
+		"GET " + run:                                s.getRun,
+		"PATCH " + run:                              s.patchRun,
+		"DELETE " + run:                             s.deleteRun,
+		"GET " + run + "/events":                    s.events,
+		"POST " + run + "/nodes":                    s.addNode,
+		"PATCH " + node:                             s.patchNode,
+		"DELETE " + node:                            s.deleteNode,
+		"POST " + node + "/start":                   control(s.engine.StartNode),
+		"POST " + node + "/stop":                    control(s.engine.StopNode),
+		"POST " + node + "/reset":                   control(s.engine.ResetNode),
+		"POST " + node + "/interrupt":               control(s.engine.InterruptNode),
+		"POST " + run + "/edges":                    s.addEdge,
+		"DELETE " + run + "/edges/{edge}":           s.deleteEdge,
+		"POST " + run + "/chat":                     s.chat,
+		"GET " + run + "/artifacts/{artifact}":      s.artifact,
+		"GET " + run + "/approvals/{approval}/diff": s.diff,
+		"GET /api/approvals":                        s.approvals,
+		"POST /api/approvals/{approval}/resolve":    s.resolve,
 	} {
 		mux.Handle(pattern, s.endpoint(serve))
 	}
-	mux.HandleFunc("GET "+run+"/pack", s.pack)
+	mux.HandleFunc("GET "+run+"/pack", s.sealed(sendPack))
+	mux.HandleFunc("GET "+run+"/audit", s.sealed(s.sendAuditPage))
 	mux.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
 		fail(w, statusError{http.StatusNotFound, "there is no route with that method and path"})
 	})
@@ -246,24 +249,13 @@ func (s *server) resolve(r request) (object, error) {
 	return object{"approvalId": r.id("approval"), "resolution": body.Resolution}, err
 }
 
-// pack seals the run as it now is, and sends the file.
-func (s *server) pack(w http.ResponseWriter, r *http.Request) {
-	dir, err := os.MkdirTemp("", "agent-run-")
-	if err != nil {
-		fail(w, err)
-		return
+// diff shows what a call that waits would do to a file. The diff is null for any other call.
+func (s *server) diff(r request) (object, error) {
+	change, err := s.engine.Preview(r.id("run"), r.id("approval"))
+	if change == nil {
+		return object{"diff": nil}, err
 	}
-	defer os.RemoveAll(dir)
-	path := filepath.Join(dir, "pack.zip")
-	seal, err := s.engine.Seal(r.Context(), agentrun.ID(r.PathValue("run")), path)
-	switch {
-	case err != nil:
-		fail(w, err)
-	case len(seal.Packs) > 1:
-		fail(w, statusError{http.StatusConflict, "the evidence fills several packs; complete the run, and take them from its folder"})
-	default:
-		w.Header().Set("Content-Type", "application/zip")
-		w.Header().Set("Content-Disposition", `attachment; filename="`+seal.RunID+`.zip"`)
-		http.ServeFile(w, r, path)
-	}
+	patch := diff.Diff("a", []byte(change.Before), "b", []byte(change.After))
+	_, hunks, _ := strings.Cut(string(patch), "+++ b\n")
+	return object{"path": change.Path, "diff": hunks}, nil
 }

@@ -16,6 +16,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -104,6 +105,12 @@ func newProvider(p provider) *provider {
 }
 
 func plainPrompt(_ *agentrun.Turn, text string) []byte { return []byte(text) }
+
+// Ready reports whether the program is installed.
+func (p *provider) Ready() bool {
+	_, err := exec.LookPath(p.Path)
+	return err == nil
+}
 
 func (p *provider) NewSession() agentrun.Session {
 	s := &session{provider: p}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate/agentrun"
+	"github.com/toolgate/toolgate/agentrun/chatapi"
 	"github.com/toolgate/toolgate/agentrun/httpapi"
 	"github.com/toolgate/toolgate/agentrun/process"
 	"github.com/toolgate/toolgate/internal/policyfile"
@@ -24,6 +25,7 @@ type config struct {
 	custom                    process.Options
 	protocol                  string
 	claude, codex, gemini     process.Options
+	api                       chatapi.Options
 	engine                    agentrun.Options
 	http                      httpapi.Options
 }
@@ -43,6 +45,7 @@ func parseFlags(args []string, stderr io.Writer) (*config, error) {
 	f.Func("allow-host", "a further host `name` to answer to; repeatable", appendTo(&c.http.Hosts))
 	f.Func("allow-origin", "a further `origin` whose pages may call the API; repeatable", appendTo(&c.http.Origins))
 
+	c.declareAPIFlags(f)
 	f.Func("custom", "the `command` line of the custom provider", commandInto(&c.custom))
 	f.StringVar(&c.protocol, "custom-protocol", string(process.JSONL), "its `protocol`: jsonl, stream-json or raw")
 	for name, command := range map[string]*process.Options{"claude": &c.claude, "codex": &c.codex, "gemini": &c.gemini} {

@@ -1,6 +1,6 @@
 // Command agent-runs serves multi-agent runs, with a page to watch them on.
 //
-//	agent-runs --data DIR --listen ADDR [--demo] [--policy FILE] [--custom COMMAND]
+//	agent-runs --data DIR --listen ADDR [--demo] [--policy FILE] [--api-model MODEL | --custom COMMAND]
 //
 // It takes its token from AGENT_RUNS_TOKEN or makes one, and prints the link.
 package main
@@ -53,6 +53,9 @@ func run() int {
 func serve(ctx context.Context, c *config, out io.Writer) (err error) {
 	c.http.Token = cmp.Or(strings.TrimSpace(os.Getenv(tokenVariable)), rand.Text())
 	if err := c.load(); err != nil {
+		return err
+	}
+	if err := c.loadAPI(); err != nil {
 		return err
 	}
 	listener, err := net.Listen("tcp", c.listen)

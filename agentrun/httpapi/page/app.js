@@ -4,7 +4,7 @@ import {api, follow, request, setToken, takeTokenFromLink} from './api.js';
 import {drawApprovals} from './approvals.js';
 import {$, attempt, el, setOptions, showDialog} from './dom.js';
 import {Feed} from './feed.js';
-import {addEdge, addNode, newRun} from './forms.js';
+import {addEdge, addNode, editNode, editRun, listEdges, newRun} from './forms.js';
 import {drawEdges, drawGraph} from './graph.js';
 
 const pageSize = 1000;
@@ -15,6 +15,7 @@ let view; // the run on show: {run, approvals, events, earlier, selected, feed, 
 
 const runPath = () => 'runs/' + view.run.id;
 const nameOf = id => view.run.nodes[id]?.label ?? view.labels.get(id) ?? 'A removed agent';
+const providers = async () => (await api('GET', 'info')).providers;
 const patchRun = patch => api('PATCH', runPath(), {patch});
 
 async function start() {
@@ -39,8 +40,15 @@ async function listRuns(wanted = view?.run.id ?? new URLSearchParams(location.se
   const id = (runs.find(run => run.id === wanted) ?? runs.at(-1))?.id;
   setOptions($('runs'), runs.toReversed().map(run => [run.id, label(run)]), id);
   $('welcome').hidden = Boolean(id);
-  for (const part of ['main', 'runs', 'status', 'toggle', 'finish', 'evidence']) $(part).hidden = !id;
+  for (const part of ['main', 'runs', 'status', 'toggle', 'finish', 'evidence', 'audit', 'edit-run']) $(part).hidden = !id;
+  if (!id) closeRun();
   if (id && id !== view?.run.id) await open(id);
+}
+
+function closeRun() {
+  view?.stop();
+  view = undefined;
+  $('offline').hidden = true;
 }
 
 async function open(id) {
@@ -70,10 +78,10 @@ async function refresh() {
   stale = true;
   if (refreshing) return;
   refreshing = true;
-  while (stale) {
+  while (stale && view) {
     stale = false;
     const asked = view, answer = await api('GET', runPath()).catch(() => null);
-    if (answer && asked === view) {
+    if (answer && view && asked === view) {
       Object.assign(view, {run: answer.run, approvals: answer.approvals});
       draw();
     }
@@ -96,6 +104,7 @@ function draw() {
   $('global-mode').value = run.globalMode;
   Object.assign($('facts'), {textContent: `${run.usage.totalTokens.toLocaleString()} tokens`, title: run.cwd});
   $('add-edge').disabled = nodes.length < 2;
+  $('edit-edges').disabled = !Object.keys(run.edges).length;
   const leadFirst = (a, b) => (b.roleTemplate === 'orchestrator') - (a.roleTemplate === 'orchestrator') || a.label.localeCompare(b.label);
   setOptions($('chat').nodeId, nodes.sort(leadFirst).map(node => [node.id, node.label]));
   for (const control of $('chat').elements) control.disabled = !nodes.length;
@@ -114,6 +123,7 @@ function drawHeading(node) {
   $('node-actions').replaceChildren(...!node ? [] : [
     node.status === 'running' ? control('Interrupt', 'interrupt') : control('Reset', 'reset'),
     node.connection.status === 'disconnected' ? control('Start', 'start') : control('Stop', 'stop'),
+    el('button.small', {id: 'edit-node', onclick: attempt(async () => editNode(view.run, node.id, await providers()))}, 'Edit'),
     el('button.small', {onclick: () => select(node.id)}, 'Show all'),
   ]);
 }
@@ -159,6 +169,18 @@ async function downloadEvidence() {
   setTimeout(() => URL.revokeObjectURL(href), 60000);
 }
 
+/** The tab is opened before the request, while the click still allows it. */
+async function openAudit() {
+  const tab = window.open();
+  if (!tab) throw new Error('The browser blocked the new tab.');
+  try {
+    tab.location = URL.createObjectURL(await (await request('GET', runPath() + '/audit')).blob());
+  } catch (error) {
+    tab.close();
+    throw error;
+  }
+}
+
 $('login').onsubmit = attempt(() => { setToken($('login').token.value.trim()); return start(); });
 $('runs').onchange = attempt(() => open($('runs').value));
 $('toggle').onclick = attempt(() => patchRun({status: view.run.status === 'running' ? 'paused' : 'running'}));
@@ -169,7 +191,10 @@ $('global-mode').onchange = attempt(() => patchRun({globalMode: $('global-mode')
 $('evidence').onclick = attempt(downloadEvidence);
 $('earlier').onclick = attempt(showEarlier);
 $('new-run').onclick = () => newRun(listRuns);
-$('add-node').onclick = () => addNode(view.run, info.providers);
+$('audit').onclick = attempt(openAudit);
+$('edit-run').onclick = () => editRun(view.run, () => listRuns());
+$('edit-edges').onclick = () => listEdges(view.run);
+$('add-node').onclick = attempt(async () => addNode(view.run, await providers()));
 $('add-edge').onclick = () => addEdge(view.run);
 $('chat').onsubmit = attempt(async () => {
   await api('POST', runPath() + '/chat', Object.fromEntries(new FormData($('chat'))));

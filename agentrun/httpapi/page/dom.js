@@ -47,10 +47,12 @@ export const attempt = work => async event => {
   }
 };
 
-export function showDialog(title, body, submitLabel, submit) {
+/** Shows a form. remove, if given, is what its Delete button does. */
+export function showDialog(title, body, submitLabel, submit, remove) {
   const problem = el('p.problem', {role: 'alert'});
   const form = el('form', {}, el('h2', {}, title), body, problem,
     el('div.actions', {},
+      remove && el('button.deny.remove', {type: 'button', onclick: remove}, 'Delete…'),
       el('button', {type: 'button', onclick: () => $('dialog').close()}, submit ? 'Cancel' : 'Close'),
       submit && el('button.primary', {}, submitLabel)));
   form.onsubmit = async event => {
@@ -63,11 +65,14 @@ export function showDialog(title, body, submitLabel, submit) {
     }
   };
   $('dialog').replaceChildren(form);
-  $('dialog').showModal();
+  if (!$('dialog').open) $('dialog').showModal();
+}
+
+/** Spells out the characters that could hide or reorder what a person judges. */
+export function visibleText(text) {
+  const spelled = c => c.split('').map(unit => '\\u' + unit.charCodeAt(0).toString(16).padStart(4, '0')).join('');
+  return text.replace(/[\p{Cf}\u0000-\u0008\u000b-\u001f\u007f-\u009f\u2028\u2029]/gu, spelled);
 }
 
 /** Writes arguments for a person to judge: whole, and with nothing invisible left unseen. */
-export function argumentsText(args) {
-  const visible = c => c.split('').map(unit => '\\u' + unit.charCodeAt(0).toString(16).padStart(4, '0')).join('');
-  return JSON.stringify(args, null, 2).replace(/[\p{Cf}\u007f-\u009f\u2028\u2029]/gu, visible);
-}
+export const argumentsText = args => visibleText(JSON.stringify(args, null, 2));

@@ -69,7 +69,11 @@ export class Feed {
       for (const kind of ['reply', 'thinking']) this.streams.delete(e.nodeId + kind);
     } else if (e.status === 'tool.pending' && !this.replies.has(e.nodeId)) {
       this.replies.set(e.nodeId, e.reply ?? '');
-      this.stream(e, 'reply').show(e.reply ?? '');
+      if (e.reply) this.stream(e, 'reply').show(e.reply);
+    } else if (e.status === 'waiting_for_model' && this.replies.has(e.nodeId)) {
+      // The model goes on after its calls, so its next words come below them.
+      this.replies.delete(e.nodeId);
+      this.streams.delete(e.nodeId + 'reply');
     } else if (e.status === 'turn.failed') {
       this.note(e, 'bad', `${this.nameOf(e.nodeId)} failed: ${e.detail}`);
     } else if (e.status === 'turn.interrupted') {
