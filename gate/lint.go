@@ -43,22 +43,36 @@ func (o ParseOptions) Lint(data []byte) (*Policy, []Lint, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	l := &linter{policy: p, source: source}
+	l := &linter{
+		policy:            p,
+		source:            source,
+		shadows:           newShadows(p),
+		matchedOperations: map[string]bool{},
+		classes:           map[intent.Target]intent.EndpointClass{},
+		perIdentity:       map[string][]*rule{},
+	}
 	l.whole()
 	l.unusedBudgets()
-	shadows := newShadows(p)
+	l.sections()
 	for _, r := range slices.SortedFunc(slices.Values(p.doc.Rules), func(a, b *rule) int { return a.source - b.source }) {
 		l.rule = r
 		l.emptyLists()
 		if why := r.Match.impossible(); why != "" {
 			l.warn("rule_never_matches", "match", "can never match: "+why, "Correct the match, or delete the rule.")
-		} else if by := shadows.of(r); by != nil {
-			l.warn("rule_shadowed", "match", fmt.Sprintf("never decides: %q matches every call that it does, and wins", by.Name),
-				"Give it a lower priority number, or narrow the other rule.")
+		} else {
+			l.shadowed()
 		}
 		l.outranked()
 		l.targets()
 		l.freeze()
+		l.lists()
+		l.words()
+		l.switchedOff()
+		l.tiedAllowlists()
+		l.sharedCounters()
+		l.readOnly()
+		l.provenance()
+		l.sharedHistory()
 	}
 	return p, l.found, nil
 }
@@ -68,6 +82,13 @@ type linter struct {
 	source *yamldoc.Document
 	rule   *rule
 	found  []Lint
+
+	shadows           *shadows
+	matchedOperations map[string]bool // those that some rule lists
+	classes           map[intent.Target]intent.EndpointClass
+	mixedTools        []string           // those that read one path and write another
+	perIdentity       map[string][]*rule // the rules so far with a limit of that scope, by its key
+	patternPairs      int                // compared so far
 }
 
 func (l *linter) path(keys ...string) []string {
@@ -80,6 +101,8 @@ func (l *linter) add(severity Severity, code, summary, remediation string, keys 
 		lint.Rule = l.rule.Name
 		lint.Summary = fmt.Sprintf("rule %q %s", l.rule.Name, summary)
 		lint.Line = l.source.Locate(&yamldoc.Error{Path: l.path(keys...)}).Line
+	} else if len(keys) > 0 && keys[0] != "" {
+		lint.Line = l.source.Locate(&yamldoc.Error{Path: keys}).Line
 	}
 	l.found = append(l.found, lint)
 }
@@ -98,6 +121,33 @@ func (l *linter) whole() {
 	}
 	if !slices.ContainsFunc(d.Rules, func(r *rule) bool { return r.Effect != Allow }) {
 		l.warn("no_non_allow_rules", "", "no rule blocks a call or asks for approval", "Name the tools that must not run unasked.")
+	}
+}
+
+// shadowed finds a rule that others overrule for all its tools, and one that a
+// milder rule hides for a tool which it names.
+func (l *linter) shadowed() {
+	const instead = "Give it a lower priority number, or narrow the other rule."
+	r := l.rule
+	var by, milder *rule
+	var milderFor string
+	decides := false
+	for _, tool := range r.Match.toolsOrAll() {
+		rival := l.shadows.of(r, tool)
+		if rival == nil {
+			decides = true
+			continue
+		}
+		by = rival
+		if r.Effect.Stricter(rival.Effect) {
+			milder = rival
+			milderFor = tool
+		}
+	}
+	if !decides {
+		l.warn("rule_shadowed", "match", fmt.Sprintf("never decides: %q matches whenever it does, and wins", by.Name), instead)
+	} else if milder != nil {
+		l.warn("rule_shadowed", "match", fmt.Sprintf("never decides on %q: the milder %q matches whenever it does, and wins", milderFor, milder.Name), instead)
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"iter"
 	"slices"
 
 	"github.com/toolgate/toolgate/canon"
@@ -58,41 +59,66 @@ func (m *match) keys() []matchKey {
 	return keys
 }
 
-// of returns a rule that matches whenever r does and then overrules it, or nil.
-func (s *shadows) of(r *rule) *rule {
-	lists := [][]*rule{s.policy.anyTool}
-	if r.Match.ToolNames != nil {
-		lists = append(lists, s.policy.byTool[r.Match.ToolNames[0]])
-	}
-	// A tied rule still adds its constraints and limits, so only a bare one is lost to a stricter effect.
-	bare := !r.hasNeeds && r.Spend == nil && r.Result == nil && r.Agent == nil && !r.wantsEnvelope() &&
-		r.Endpoint == nil && r.Dataflow == nil && r.FreezeWindow == nil && r.Sandbox == nil && r.RequireScenario == nil
-	for _, rivals := range lists {
-		for _, rival := range rivals[:min(len(rivals), maxRivals)] {
-			wins := rival.Priority < r.Priority || rival.Priority == r.Priority && bare && rival.Effect.Stricter(r.Effect)
-			if wins && s.covers(rival, r) {
-				return rival
+// rivals yields the first rules that may match a tool, or a pattern of tools.
+func (p *Policy) rivals(tool string) iter.Seq[*rule] {
+	return func(yield func(*rule) bool) {
+		for _, rules := range [][]*rule{p.anyTool, p.byTool[tool]} {
+			for _, r := range rules[:min(len(rules), maxRivals)] {
+				if !yield(r) {
+					return
+				}
 			}
+		}
+	}
+}
+
+// toolsOrAll returns the match's names and patterns, or the pattern for every tool.
+func (m *match) toolsOrAll() []string {
+	if m.ToolNames == nil && m.ToolPatterns == nil {
+		return []string{"*"}
+	}
+	return slices.Concat(m.ToolNames, m.ToolPatterns)
+}
+
+// of returns a rule that matches whenever r matches a call of this tool, and then
+// overrules it, or nil.
+func (s *shadows) of(r *rule, tool string) *rule {
+	// A tied rule still adds its constraints and limits, so only a bare one is lost to a stricter effect.
+	bare := !r.hasNeeds && r.Require == nil && r.Spend == nil && r.Result == nil && r.Agent == nil && !r.wantsEnvelope() &&
+		r.Endpoint == nil && r.Dataflow == nil && r.FreezeWindow == nil && r.Sandbox == nil && r.RequireScenario == nil
+	for rival := range s.policy.rivals(tool) {
+		wins := rival.Priority < r.Priority || rival.Priority == r.Priority && bare && rival.Effect.Stricter(r.Effect)
+		if wins && rival.Match.holdsName(tool) && s.coversKeys(rival, r) {
+			return rival
 		}
 	}
 	return nil
 }
 
-func (s *shadows) covers(wide, narrow *rule) bool {
-	names := slices.Concat(narrow.Match.ToolNames, narrow.Match.ToolPatterns)
-	if names == nil {
-		names = []string{"*"}
-	}
-	if slices.ContainsFunc(names, func(name string) bool { return !wide.Match.holdsName(name) }) {
+// coversKeys reports whether wide matches whenever narrow does, the tool aside.
+func (s *shadows) coversKeys(wide, narrow *rule) bool {
+	if !argsImply(&narrow.Match, &wide.Match) {
 		return false
 	}
 	narrower := s.keysOf(narrow)
 	for _, key := range s.keysOf(wide) {
 		i := slices.IndexFunc(narrower, func(k matchKey) bool { return k.name == key.name })
-		if i < 0 || !bytes.Equal(key.value, narrower[i].value) ||
-			slices.ContainsFunc(narrower[i].items, func(item string) bool { return !tidy.Has(key.items, item) }) {
+		if i < 0 || !key.covers(narrower[i]) {
 			return false
 		}
 	}
 	return true
+}
+
+func (key matchKey) covers(narrow matchKey) bool {
+	switch key.name {
+	case "Args":
+		return true // argsImply has compared them
+	case "Labels":
+		return hasAll(narrow.items, key.items) // each one narrows the match
+	case "WorkspacePrefixes":
+		roots := resolveAll(key.items, tidy.Path)
+		return !slices.ContainsFunc(narrow.items, func(folder string) bool { return !underAny(tidy.Path(folder), roots) })
+	}
+	return bytes.Equal(key.value, narrow.value) && hasAll(key.items, narrow.items)
 }

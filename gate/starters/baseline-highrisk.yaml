@@ -32,8 +32,6 @@ rules:
     priority: 20
     effect: require_approval
     match: {tool_names: [tool.write]}
-    # Text from the web or from another tool must not steer what is sent out.
-    dataflow: {enabled: true, action: block}
 
   - name: allow-low-risk-reads
     priority: 30
