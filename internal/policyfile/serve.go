@@ -17,7 +17,12 @@ const mostWarnings = 50
 func (l Loader) LoadToServe(path string, warnings io.Writer) (*gate.Policy, error) {
 	policy, lints, err := l.Lint(path)
 	if err != nil {
-		return nil, err
+		// Lint holds the whole document at once, so it may refuse one that still loads.
+		policy, loadErr := l.Load(path)
+		if loadErr == nil {
+			fmt.Fprintf(warnings, "%s: warning: not checked for mistakes: %v\n", path, err)
+		}
+		return policy, loadErr
 	}
 	count := 0
 	for _, lint := range lints {
