@@ -62,36 +62,12 @@ func lockFailure(path string, err error) error {
 	return &durable.WriteError{Path: path, Err: err}
 }
 
-// createLock links the file into place, so that no crash leaves it without its mark.
 func createLock(path string) error {
 	note, err := canon.Marshal(lockNote{time.Now().UTC(), os.Getpid(), "gait.runpack.session_lock", wire.SchemaVersion, true})
 	if err != nil {
 		return err
 	}
-	draft := path + ".new"
-	defer os.Remove(draft)
-	if err = createFile(draft, note); errors.Is(err, fs.ErrExist) && os.Remove(draft) == nil {
-		err = createFile(draft, note)
-	}
-	if err != nil {
-		return err
-	}
-	if err := os.Link(draft, path); err == nil || errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	return createFile(path, note) // the file system has no links
-}
-
-func createFile(path string, data []byte) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = f.Write(data)
-	if err = errors.Join(err, f.Close()); err != nil {
-		_ = os.Remove(path)
-	}
-	return err
+	return durable.CreateLock(path, note)
 }
 
 // stale judges a lock file while we hold the operating system's lock, so the

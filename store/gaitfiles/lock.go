@@ -21,6 +21,8 @@ const (
 	lockWait  = 3 * time.Second
 	lockRetry = 2 * time.Millisecond
 	lockStale = 15 * time.Second
+	// emptyLockStale is for a lock whose maker died before it could write to it.
+	emptyLockStale = time.Second
 )
 
 type lockFile struct {
@@ -55,14 +57,11 @@ func lock(ctx context.Context, path string) (unlock func(), err error) {
 
 func create(ctx context.Context, path string) error {
 	for {
-		f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-		if err == nil {
-			held := lockFile{header{"gait.gate.rate_limit_lock", wire.SchemaVersion}, os.Getpid(), time.Now().UTC(), true}
-			if err = errors.Join(json.NewEncoder(f).Encode(held), f.Close()); err != nil {
-				_ = os.Remove(path)
-			}
+		note, err := json.Marshal(lockFile{header{"gait.gate.rate_limit_lock", wire.SchemaVersion}, os.Getpid(), time.Now().UTC(), true})
+		if err != nil {
 			return err
 		}
+		err = durable.CreateLock(path, append(note, '\n'))
 		if !errors.Is(err, fs.ErrExist) {
 			return err
 		}
@@ -84,5 +83,11 @@ func stale(path string) bool {
 		return held.OSLock || time.Since(held.CreatedAt) > lockStale
 	}
 	info, err := os.Stat(path)
-	return err == nil && time.Since(info.ModTime()) > lockStale
+	if err != nil {
+		return false
+	}
+	if info.Size() == 0 {
+		return time.Since(info.ModTime()) > emptyLockStale
+	}
+	return time.Since(info.ModTime()) > lockStale
 }

@@ -21,6 +21,8 @@ const patience = time.Minute
 type relay struct {
 	swallow atomic.Bool // drop them and stay connected
 	cut     atomic.Bool // hang up in place of the reply to the next commit
+	// failovers counts up to silence every connection that was made before.
+	failovers atomic.Int64
 }
 
 // relayed returns the URL of an empty store behind a relay.
@@ -43,6 +45,7 @@ func (f fixture) relayed(t *testing.T) (string, *relay) {
 
 func (r *relay) serve(ctx context.Context, client net.Conn, addr string) {
 	defer client.Close()
+	born := r.failovers.Load()
 	server, err := net.Dial("tcp", addr)
 	if err != nil {
 		return
@@ -55,6 +58,11 @@ func (r *relay) serve(ctx context.Context, client net.Conn, addr string) {
 	}()
 	for buf := make([]byte, 64<<10); ; {
 		n, err := server.Read(buf)
+		if r.failovers.Load() != born {
+			_ = server.Close()
+			<-ctx.Done()
+			return
+		}
 		if err != nil || strings.Contains(string(buf[:n]), "COMMIT") && r.cut.Swap(false) {
 			return
 		}
@@ -97,6 +105,32 @@ func (f fixture) silentServer(t *testing.T) {
 	wantUnavailable(t, s)
 	relay.swallow.Store(false)
 	storetest.Eventually(t, increment)
+}
+
+func (f fixture) silentFailover(t *testing.T) {
+	const size = 3
+	url, relay := f.relayed(t)
+	s := f.Open.Must(t, url+"&pool_max_conns=3", store.Options{Timeout: 2 * time.Second})
+	// Each update holds its connection while the next takes another.
+	var fillPool func(n int) error
+	fillPool = func(n int) error {
+		if n == 0 {
+			return nil
+		}
+		return s.Update(t.Context(), nil, func(*store.Tx) error { return fillPool(n - 1) })
+	}
+	for _, callers := range []int{1, size} {
+		storetest.Eventually(t, func() error { return fillPool(size) })
+		relay.failovers.Add(1)
+		var wg sync.WaitGroup
+		for range callers {
+			wg.Go(func() { _, _, _ = s.Get(t.Context(), "k") })
+		}
+		wg.Wait()
+		if _, _, err := s.Get(t.Context(), "k"); err != nil {
+			t.Errorf("after %d calls ran out of time together: %v", callers, err)
+		}
+	}
 }
 
 func (f fixture) downAtOpen(t *testing.T) {

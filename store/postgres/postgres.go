@@ -1,8 +1,8 @@
 // Package postgres keeps a [store.Store] in PostgreSQL, for replicas on any
 // number of machines.
 //
-// The store is two tables, toolgate_entries and toolgate_format, in the first
-// schema of the search path. Updates of different keys run side by side, and the
+// The store is two tables, toolgate_entries and toolgate_format, wherever the
+// search path finds them, or else in its first schema. Updates of different keys run side by side, and the
 // server's clock decides expiry.
 package postgres
 
@@ -11,6 +11,8 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
+	"net"
 	"slices"
 	"strings"
 	"time"
@@ -26,9 +28,9 @@ import (
 // Open opens the store at a postgres:// or postgresql:// URL, which may hold the
 // parameters of pgx and the server's settings, and creates any missing tables.
 //
-// A server that is down is no error here: calls fail until it is up. A server
-// that refuses the password, the database or the tables' creation is an error,
-// and so is a certificate that sslmode=verify-full does not trust.
+// A server that is down is no error here: calls fail until it is up. What
+// waiting cannot mend is an error: a refused password, database or setting, a role
+// that cannot make or change the tables, or TLS that is demanded and cannot be had.
 // No error holds the password.
 func Open(ctx context.Context, url string, opts store.Options) (store.Store, error) {
 	config, err := parseURL(url)
@@ -42,6 +44,9 @@ func Open(ctx context.Context, url string, opts store.Options) (store.Store, err
 	}
 	// A standby's reads are stale, whatever target_session_attrs asks for.
 	conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	// withConn finds a dead connection itself. One that dies in the pool's ping
+	// would keep its place for 15 seconds.
+	config.ShouldPing = func(context.Context, pgxpool.ShouldPingParams) bool { return false }
 	pool, err := pgxpool.NewWithConfig(context.WithoutCancel(ctx), config)
 	if err != nil {
 		return nil, fmt.Errorf("%w: postgres URL: %w", store.ErrInvalid, err)
@@ -70,12 +75,19 @@ func (b *backend) Close() error {
 }
 
 func (*backend) Transient(err error) bool {
+	if state := sqlState(err); state != "" {
+		// SQLSTATEs of the connection, a read-only session, a rollback, resources,
+		// a lock, an operator's doing, and faults of the server's own.
+		passing := []string{"08", "25", "40", "53", "55000", "55P03", "57", "58", "XX"}
+		return slices.ContainsFunc(passing, func(start string) bool { return strings.HasPrefix(state, start) })
+	}
 	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
 		return false
 	}
-	// Classes of SQLSTATE: the login, the database, the schema, privileges and names.
-	lasting := []string{"28", "3D", "3F", "42"}
-	return !slices.ContainsFunc(lasting, func(class string) bool { return strings.HasPrefix(sqlState(err), class) })
+	_, network := errors.AsType[net.Error](err)
+	_, lost := errors.AsType[lostConnection](err)
+	outages := []error{io.EOF, io.ErrUnexpectedEOF, pgconn.ErrConnClosed, pgconn.ErrReadOnlyConnection}
+	return network || lost || slices.ContainsFunc(outages, func(outage error) bool { return errors.Is(err, outage) })
 }
 
 func sqlState(err error) string {
@@ -93,23 +105,40 @@ func (l lostConnection) Unwrap() error { return l.error }
 // withConn runs op on a pooled connection. A restart of the server leaves the
 // whole pool dead, so op gets a second, new one if repeatable still allows it.
 func (b *backend) withConn(ctx context.Context, repeatable *bool, op func(*pgx.Conn) error) error {
-	attempt := func(pooled *pgxpool.Conn) error {
-		conn := pooled.Conn()
-		defer rollback(ctx, conn)
-		err := op(conn)
-		if err != nil && conn.IsClosed() {
-			return lostConnection{err}
-		}
-		return err
-	}
-	err := b.pool.AcquireFunc(ctx, attempt)
-	if errors.As(err, new(lostConnection)) && ctx.Err() == nil {
-		b.pool.Reset()
-		if *repeatable {
-			err = b.pool.AcquireFunc(ctx, attempt)
-		}
+	err := b.attempt(ctx, op)
+	if errors.As(err, new(lostConnection)) && ctx.Err() == nil && *repeatable {
+		err = b.attempt(ctx, op)
 	}
 	return explain(err)
+}
+
+func (b *backend) attempt(ctx context.Context, op func(*pgx.Conn) error) error {
+	pooled, err := b.pool.Acquire(ctx)
+	if err != nil {
+		return err
+	}
+	defer b.release(ctx, pooled)
+	err = op(pooled.Conn())
+	if err != nil && pooled.Conn().IsClosed() {
+		return lostConnection{err}
+	}
+	return err
+}
+
+// release gives a connection back. One that broke or ran out of time discredits
+// the others too, as after a failover that closed none of them.
+func (b *backend) release(ctx context.Context, pooled *pgxpool.Conn) {
+	rollback(ctx, pooled.Conn())
+	if !pooled.Conn().IsClosed() {
+		pooled.Release()
+		return
+	}
+	// pgx is closing it, which with a silent server takes 15 seconds. Out of the
+	// pool, it keeps no new connection waiting.
+	pooled.Hijack()
+	if !errors.Is(ctx.Err(), context.Canceled) {
+		b.pool.Reset()
+	}
 }
 
 func explain(err error) error {

@@ -46,6 +46,8 @@ func TestStore(t *testing.T) {
 	t.Run("strict server defaults", f.strictDefaults)
 	t.Run("refusals", f.refusals)
 	t.Run("role that cannot create", f.plainRole)
+	t.Run("schema of the role's name", f.ownSchema)
+	t.Run("silent failover", f.silentFailover)
 	t.Run("dropped tables", f.droppedTables)
 	t.Run("published database", f.published)
 	t.Run("query modes of poolers", f.queryModes)
@@ -85,6 +87,9 @@ func (f fixture) refusals(t *testing.T) {
 		"postgres://toolgate:hunter2@" + f.cluster.Addr() + "/postgres":               "password authentication failed",
 		"postgres://" + f.cluster.Addr() + "/postgres?user=toolgate&password=hunter2": "password authentication failed",
 		strings.Replace(f.cluster.URL(), "/postgres?", "/absent?", 1):                 `"absent" does not exist`,
+		f.cluster.URL() + "&statement_timeout=abc":                                    "statement_timeout",
+		f.cluster.URL() + "&shared_buffers=1000":                                      "shared_buffers",
+		strings.Split(f.cluster.URL(), "?")[0] + "?sslmode=verify-full":               "refused TLS",
 		f.cluster.URL() + "&keepalives=1":                                             "keepalives",
 		f.cluster.URL() + "&search_path=absent":                                       "no schema",
 	} {
@@ -102,6 +107,23 @@ func (f fixture) plainRole(t *testing.T) {
 	storetest.Check(t, err)
 	s := f.Open.Must(t, "postgresql://app:p%40ss%2Fw%3Frd@"+f.cluster.Addr()+"/postgres", store.Options{})
 	storetest.Check(t, storetest.Increment(t.Context(), s, "k"))
+}
+
+func (f fixture) ownSchema(t *testing.T) {
+	storetest.Check(t, storetest.Increment(t.Context(), f.Open.Must(t, f.cluster.URL(), store.Options{}), "stop"))
+	admin := f.Raw(t, f.cluster.URL())
+	_, err := admin.Exec(`CREATE ROLE tenant LOGIN PASSWORD 'p'; CREATE SCHEMA AUTHORIZATION tenant;
+		GRANT SELECT ON toolgate_format, toolgate_entries TO tenant`)
+	storetest.Check(t, err)
+	url := "postgres://tenant:p@" + f.cluster.Addr() + "/postgres"
+	if _, err := postgres.Open(t.Context(), url, store.Options{Timeout: patience}); err == nil || !strings.Contains(err.Error(), "INSERT, UPDATE, DELETE") {
+		t.Errorf("with too few rights: %v", err)
+	}
+	_, err = admin.Exec(`GRANT INSERT, UPDATE, DELETE ON toolgate_entries TO tenant`)
+	storetest.Check(t, err)
+	if n := storetest.Count(t, f.Open.Must(t, url, store.Options{}), "stop"); n != 1 {
+		t.Errorf("the entry is forgotten: %d", n)
+	}
 }
 
 func (f fixture) droppedTables(t *testing.T) {

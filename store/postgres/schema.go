@@ -2,6 +2,7 @@ package postgres
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/jackc/pgx/v5"
 
@@ -28,8 +29,11 @@ func (b *backend) Migrate(ctx context.Context) error {
 			return err
 		}
 		version, err := installedVersion(ctx, conn)
-		if err != nil || version == len(migrations) {
-			return err // a role that may not create tables gets no further
+		if err != nil {
+			return err
+		}
+		if version == len(migrations) {
+			return checkRights(ctx, conn) // a role that may not create tables gets no further
 		}
 		for _, step := range migrations[version:] {
 			if _, err := conn.Exec(ctx, step); err != nil {
@@ -44,12 +48,23 @@ func (b *backend) Migrate(ctx context.Context) error {
 	})
 }
 
-// installedVersion returns 0 for a schema without our tables. It ignores later
-// schemas of the search path, whose tables belong to another store.
+// checkRights refuses a role that every update would fail for.
+func checkRights(ctx context.Context, conn *pgx.Conn) error {
+	var lacking string
+	err := conn.QueryRow(ctx, `SELECT coalesce(string_agg(name, ', '), '') FROM unnest(ARRAY['SELECT', 'INSERT', 'UPDATE', 'DELETE']) name
+		WHERE NOT has_table_privilege('toolgate_entries', name)`).Scan(&lacking)
+	if err != nil || lacking == "" {
+		return err
+	}
+	return fmt.Errorf("permission denied: the role needs %s on the table toolgate_entries", lacking)
+}
+
+// installedVersion returns 0 if the search path finds no tables of ours. They need
+// not be in its first schema: one that is named after the role may be younger than they.
 func installedVersion(ctx context.Context, conn *pgx.Conn) (version int, err error) {
 	var exists bool
 	err = conn.QueryRow(ctx, `SELECT EXISTS (SELECT FROM pg_catalog.pg_tables
-		WHERE schemaname = current_schema() AND tablename = 'toolgate_format')`).Scan(&exists)
+		WHERE schemaname = ANY (current_schemas(false)) AND tablename = 'toolgate_format')`).Scan(&exists)
 	if err != nil || !exists {
 		return 0, err
 	}

@@ -17,7 +17,7 @@ const (
 		ON CONFLICT (key) DO UPDATE SET value = excluded.value, expires = excluded.expires`
 	deleteSQL = `DELETE FROM toolgate_entries WHERE key = ?`
 	sweepSQL  = `DELETE FROM toolgate_entries WHERE rowid IN
-		(SELECT rowid FROM toolgate_entries WHERE expires <= ? LIMIT ?)`
+		(SELECT rowid FROM toolgate_entries WHERE expires <= ? LIMIT ?) RETURNING key`
 )
 
 func (b *backend) Range(ctx context.Context, from, to string, limit int) ([]store.Entry, error) {
@@ -70,8 +70,15 @@ func (b *backend) Update(ctx context.Context, keys []string, decide sqlstore.Dec
 		if err := writeChanges(tx, changes, found.Now); err != nil {
 			return err
 		}
+		swept, err := sweep(tx, found.Now, sqlstore.SweepLimit(changes))
+		if err != nil {
+			return err
+		}
 		if err := tx.Commit(); err != nil {
 			return sqlstore.Unconfirmed{Err: err} // a failed sync may still have reached the disk
+		}
+		if b.scrubDue || removesArguments(changes, swept) {
+			b.scrubDue = !b.scrubLog(ctx)
 		}
 		return nil
 	})
@@ -115,6 +122,22 @@ func writeChanges(tx *sql.Tx, changes []store.Change, now int64) error {
 			return err
 		}
 	}
-	_, err = tx.Exec(sweepSQL, now, sqlstore.SweepLimit(changes))
-	return err
+	return nil
+}
+
+// sweep removes entries that have expired, and returns their keys.
+func sweep(tx *sql.Tx, now int64, limit int) (keys []string, err error) {
+	rows, err := tx.Query(sweepSQL, now, limit)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	for rows.Next() {
+		var key string
+		if err := rows.Scan(&key); err != nil {
+			return nil, err
+		}
+		keys = append(keys, key)
+	}
+	return keys, rows.Err()
 }

@@ -29,6 +29,10 @@ func (b *backend) Migrate(ctx context.Context) error {
 				return err
 			}
 		}
+		// SQLite opens a file that it cannot write, and says so only at the first write.
+		if _, err := b.readers.Exec(`DELETE FROM toolgate_format WHERE false`); err != nil && !isBusy(err) {
+			return err
+		}
 		if b.version, err = b.readers.Prepare(versionSQL); err != nil {
 			return err
 		}

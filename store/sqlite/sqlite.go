@@ -89,7 +89,7 @@ func dataSource(abs string) string {
 	}
 	query := url.Values{
 		"_txlock": {"immediate"},
-		"_pragma": {"synchronous(FULL)", "fullfsync(ON)", "journal_size_limit(16777216)"},
+		"_pragma": {"synchronous(FULL)", "fullfsync(ON)", "secure_delete(ON)", "journal_size_limit(16777216)"},
 	}
 	return (&url.URL{Scheme: "file", Path: path, RawQuery: query.Encode()}).String()
 }
@@ -99,6 +99,8 @@ type backend struct {
 	readers *sql.DB
 	writer  *sql.DB
 	turn    chan struct{} // queues this process's writers, so that only one polls the file's lock
+	// scrubDue says that the write-ahead log may hold arguments that were removed.
+	scrubDue bool // guarded by turn
 
 	scan, version *sql.Stmt // set by Migrate
 }
