@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"regexp"
+	"regexp/syntax"
 	"slices"
 	"sync"
 
@@ -210,18 +211,25 @@ func (t *argTest) addPattern() error {
 	if t.Matches == nil {
 		return nil
 	}
-	// Compiled alone first, so that a stray bracket cannot break out of the anchors.
-	if _, err := regexp.Compile(*t.Matches); err != nil {
-		return at("matches", err)
+	// Parsed alone first, so that a stray bracket cannot break out of the anchors.
+	// The group around \A keeps regexp from building its one-pass tables, which
+	// take 60 KB for a pattern such as [a-z]{1,64}.
+	anchored := `(\A)(?:` + *t.Matches + `)\z`
+	for _, pattern := range []string{*t.Matches, anchored} {
+		if _, err := syntax.Parse(pattern, syntax.Perl); err != nil {
+			return at("matches", err)
+		}
 	}
-	whole, err := regexp.Compile(`\A(?:` + *t.Matches + `)\z`)
-	if err != nil {
-		return at("matches", err)
-	}
-	acrossLines := sync.OnceValues(func() (*regexp.Regexp, error) { return regexp.Compile(`(?s)` + whole.String()) })
+	// A program is many times the size of its pattern, so it is built when it is needed.
+	asWritten := sync.OnceValues(func() (*regexp.Regexp, error) { return regexp.Compile(anchored) })
+	acrossLines := sync.OnceValues(func() (*regexp.Regexp, error) { return regexp.Compile(`(?s)` + anchored) })
 	test := func(a *argument) kleene.Truth {
 		text, ok := jsonptr.Text(a.value)
 		if !ok {
+			return kleene.Unknown
+		}
+		whole, err := asWritten()
+		if err != nil {
 			return kleene.Unknown
 		}
 		// A dot that takes a newline too can only make more texts match.

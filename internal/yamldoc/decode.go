@@ -20,12 +20,16 @@ func (d *Document) Decode(v any) error { return decoder{}.root(d, v) }
 // DecodeKnown is Decode for a format whose readers ignore unknown keys.
 func (d *Document) DecodeKnown(v any) error { return decoder{lenient: true}.root(d, v) }
 
-type decoder struct{ lenient bool }
+type decoder struct {
+	lenient   bool
+	collector *collector
+}
 
 func (dec decoder) root(d *Document, v any) error {
 	if d.root == nil {
 		return nil
 	}
+	dec.collector = newCollector(len(d.text))
 	return dec.value(d.root, reflect.ValueOf(v).Elem())
 }
 
@@ -72,6 +76,7 @@ func (dec decoder) value(n *yaml.Node, v reflect.Value) error {
 type Item interface{ Decoded(index int) error }
 
 func (dec decoder) item(n *yaml.Node, v reflect.Value, index int) error {
+	dec.collector.step()
 	if err := dec.value(n, v); err != nil || v.Kind() != reflect.Pointer || v.IsNil() {
 		return err
 	}

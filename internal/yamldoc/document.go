@@ -118,9 +118,6 @@ func ParseAll(data []byte, limits canon.Limits) ([]*Document, error) {
 		}
 		return nil, &Error{Line: line, Err: errors.New("invalid UTF-8; save the file as UTF-8")}
 	}
-	if err := checkMarks(text, limits); err != nil {
-		return nil, err
-	}
 	docs, err := load(text, limits)
 	if err != nil && !errors.Is(err, canon.ErrLimit) {
 		// YAML reads all JSON but for a few escapes, which canonical JSON never uses.

@@ -13,23 +13,6 @@ import (
 	"github.com/toolgate/toolgate/internal/rfc8785"
 )
 
-// maxMarks bounds the punctuation of a file within the default size. The library
-// spends 200 to 1,000 bytes on each value, so 16 MiB of "[a,a,…" would take gigabytes,
-// and it cannot be stopped part-way. Files that people write stay far below.
-const maxMarks = 3_000_000
-
-// checkMarks counts what can start a value, in text and comments too.
-func checkMarks(text []byte, limits canon.Limits) error {
-	var n int64
-	for _, mark := range []string{",", ":", "?", "[", "{", "- ", "-\t", "-\n", "-\r"} {
-		n += int64(bytes.Count(text, []byte(mark)))
-	}
-	if most := max(limits.MaxBytes/canon.DefaultMaxBytes, 1) * maxMarks; n > most {
-		return &Error{Err: fmt.Errorf("%w: the file has more than %d commas, colons, brackets and list items", canon.ErrLimit, most)}
-	}
-	return nil
-}
-
 // A depthLimit stops the library's scanner at our limit rather than at its own.
 type depthLimit struct {
 	max    int
@@ -48,6 +31,9 @@ func (l *depthLimit) CheckDepth(depth int, _ *yaml.DepthContext) error {
 func (*depthLimit) CheckAlias(int, int) error { return nil }
 
 func load(text []byte, limits canon.Limits) (docs []*Document, _ error) {
+	if err := checkWeight(text, limits); err != nil {
+		return nil, err
+	}
 	// The library keeps every token of a "{…}" that might turn out to be a key, which
 	// for a file of JSON is all of them. After this marker it cannot be one.
 	start := ""
@@ -61,7 +47,7 @@ func load(text []byte, limits canon.Limits) (docs []*Document, _ error) {
 		return column
 	}
 	depth := &depthLimit{max: limits.MaxDepth}
-	loader, err := yaml.NewLoader(io.MultiReader(strings.NewReader(start), bytes.NewReader(text)), yaml.WithPlugin(depth))
+	loader, err := yaml.NewLoader(io.MultiReader(strings.NewReader(start), collectingReader{bytes.NewReader(text), newCollector(len(text))}), yaml.WithPlugin(depth))
 	if err != nil {
 		return nil, &Error{Err: err}
 	}

@@ -31,7 +31,7 @@ func DecodeLong[T any](data []byte, limits canon.Limits, v any, key string, list
 // ends inside those does not parse.
 func decodePieces[T any](data []byte, limits canon.Limits, v any, key string, list *[]T, size int) bool {
 	text, err := textfile.UTF8(data)
-	if err != nil || int64(len(data)) > limits.MaxBytes || checkMarks(text, limits) != nil || !hasPlainLines(text) {
+	if err != nil || int64(len(data)) > limits.MaxBytes || weigh(text).values > 2*mostValues(limits) || !hasPlainLines(text) {
 		return false
 	}
 	head, pieces, tail := cutList(text, key, size)

@@ -59,6 +59,9 @@ func ParseConfig(data []byte) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := checkKeyCounts(text); err != nil {
+		return nil, err
+	}
 	c := &Config{new(defaults())}
 	err = toml.NewDecoder(bytes.NewReader(text)).DisallowUnknownFields().Decode(c.settings)
 	if e, ok := errors.AsType[*toml.StrictMissingError](err); ok {
