@@ -92,21 +92,24 @@ func (g *Guard) bareRequest(call Call) intent.Request {
 // ended; [Guard.Begin] is for one that does. The error is nil for every verdict.
 func (g *Guard) DecideCall(ctx context.Context, call Call, opts ...CallOption) (*Decision, error) {
 	a := &arrival{Arrival: judge.Arrival{Request: g.bareRequest(call), Bare: true}, opts: optionsOf(ctx, opts)}
-	return g.decide(ctx, a, session.Succeeded)
+	return g.decide(ctx, a, assumedSuccess)
 }
 
 // Decide judges an intent, and signs and records the decision. The error is nil
 // for every verdict; the caller may act only if it is nil and the verdict is
 // [gate.Allow]. A decision counts against limits and spends approvals as a call
-// does, and after_tools takes an allow for a call that succeeded.
+// does, and after_tools takes an allow for a call that succeeded. Among
+// remembered calls it stays running, so started has it and succeeded does not.
 func (g *Guard) Decide(ctx context.Context, r intent.Request, opts ...CallOption) (*Decision, error) {
 	a := &arrival{Arrival: judge.Arrival{Request: r}, opts: optionsOf(ctx, opts)}
-	return g.decide(ctx, a, session.Succeeded)
+	return g.decide(ctx, a, assumedSuccess)
 }
 
+var assumedSuccess = ending{status: session.Succeeded, source: assumed}
+
 // decide takes a call whose ending nobody reports. If it is allowed, its session
-// takes it to have ended as assumed.
-func (g *Guard) decide(ctx context.Context, a *arrival, assumed session.Ending) (*Decision, error) {
+// takes it to have ended so.
+func (g *Guard) decide(ctx context.Context, a *arrival, ended ending) (*Decision, error) {
 	if err := g.enter(ctx); err != nil {
 		return nil, err
 	}
@@ -116,7 +119,7 @@ func (g *Guard) decide(ctx context.Context, a *arrival, assumed session.Ending) 
 		return nil, err
 	}
 	if admitted.verdict == gate.Allow {
-		g.end(ctx, admitted.held, ending{status: assumed})
+		g.end(ctx, admitted.held, ended)
 	}
 	return admitted.decision, nil
 }

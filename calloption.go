@@ -1,7 +1,9 @@
 package toolgate
 
 import (
+	"bytes"
 	"context"
+	"encoding/json"
 	"slices"
 	"time"
 
@@ -90,6 +92,13 @@ func WithIntent(edit func(r *intent.Request)) CallOption {
 // WithTime evaluates the policy as at another time: freeze windows, agents'
 // expiry, the kill switch and the age of context. Tokens and limits keep to the clock.
 func WithTime(at time.Time) CallOption { return func(o *callOptions) { o.At = at } }
+
+// WithFacts gives the JSON object that expressions see as facts, in place of asking
+// Options.Facts. They stand even if an approver changes the arguments.
+func WithFacts(facts json.RawMessage) CallOption {
+	facts = bytes.Clone(facts)
+	return func(o *callOptions) { o.Facts = facts }
+}
 
 // WithEnvelope binds context evidence to the call. The Guard verifies it.
 func WithEnvelope(e *contextspec.Envelope) CallOption { return func(o *callOptions) { o.Envelope = e } }

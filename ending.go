@@ -6,6 +6,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/toolgate/toolgate/internal/condition"
 	"github.com/toolgate/toolgate/internal/ledger"
 	"github.com/toolgate/toolgate/internal/results"
 	"github.com/toolgate/toolgate/session"
@@ -22,9 +23,19 @@ type holdings struct {
 	answer Answer
 }
 
+// An endingSource says how an ending is known.
+type endingSource int
+
+const (
+	reported endingSource = iota // by the host, with the result
+	assumed                      // since nobody will report it
+	recorded                     // in a log, which keeps no result
+)
+
 // An ending is how a call ended, and what the policy made of that.
 type ending struct {
 	status session.Ending
+	source endingSource
 	// result is as the tool gave it. What a rule means by it is the call's Form.Value.
 	result json.RawMessage
 	// review is set if the call has rules on its result.
@@ -74,6 +85,23 @@ func (e ending) inSession() session.Ending {
 	return e.status
 }
 
+// receipt is the call's, with what its session remembers of the result.
+func (e ending) receipt(call *ledger.OpenCall) ledger.Receipt {
+	switch {
+	case call.Receipt.Remembered == nil || e.inSession() != session.Succeeded:
+		return call.Receipt
+	case e.source == assumed:
+		receipt := call.Receipt
+		receipt.Remembered = nil // its items stay running: succeeded lists only what is known
+		return receipt
+	case e.source == recorded:
+		return call.Receipt.WithFields(condition.Pointers.Unknown)
+	}
+	return call.Receipt.WithFields(func(fields condition.Pointers) map[string]json.RawMessage {
+		return fields.Find(call.Form.Value(e.result))
+	})
+}
+
 // inLog is the ending as the call log keeps it.
 func (e ending) inLog(call *ledger.OpenCall, now time.Time) session.Result {
 	r := session.NewResult(call.Number, e.status, e.result, now)
@@ -104,7 +132,7 @@ func (g *Guard) end(ctx context.Context, held holdings, e ending) {
 	default:
 		_ = g.log.Finish(e.inLog(&held.call, g.opts.Now()))
 	}
-	_ = g.ledger.End(ctx, held.call.Receipt, e.inSession())
+	_ = g.ledger.End(ctx, e.receipt(&held.call), e.inSession())
 	if e.status == session.Skipped {
 		held.answer.giveBack(ctx)
 	}

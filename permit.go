@@ -109,8 +109,8 @@ func (p *Permit) settle(ctx context.Context, e ending) error {
 		return ErrEnded
 	}
 	if p.id == "" {
-		_ = p.guard.ledger.End(ctx, p.call.Receipt, e.inSession()) // as in Guard.end
-	} else if err := p.guard.ledger.EndDetached(ctx, p.id, p.call.Receipt, e.inSession()); err != nil {
+		_ = p.guard.ledger.End(ctx, e.receipt(&p.call), e.inSession()) // as in Guard.end
+	} else if err := p.guard.ledger.EndDetached(ctx, p.id, e.receipt(&p.call), e.inSession()); err != nil {
 		return err
 	}
 	p.ended = true

@@ -14,6 +14,7 @@ import (
 	"github.com/toolgate/toolgate/gate/broker"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/judge"
+	"github.com/toolgate/toolgate/internal/ledger"
 	"github.com/toolgate/toolgate/session"
 )
 
@@ -46,6 +47,10 @@ func recordedArrival(c *session.Call, opts []CallOption) (*arrival, error) {
 		Envelope:       raw.Envelope,
 		Hints:          raw.Hints,
 	}}
+	o.Facts = judge.NoFacts
+	if raw.Facts != "" {
+		o.Facts = json.RawMessage(raw.Facts)
+	}
 	if !raw.ResultUnseen && !c.LeftToHost {
 		o.Output = judge.OutputChecked
 	}
@@ -77,14 +82,16 @@ func recordedArrival(c *session.Call, opts []CallOption) (*arrival, error) {
 
 // recordedEnding returns how a call ended. One that never ran is taken to succeed
 // if another policy lets it.
-func recordedEnding(c *session.Call) session.Ending {
+func recordedEnding(c *session.Call) ending {
 	switch {
 	case c.Result != nil:
-		return c.Result.Status
+		return ending{status: c.Result.Status, source: recorded, withheld: c.Result.Withheld && !c.Result.Shadow}
 	case c.Runs:
-		return unfinished
+		return ending{status: unfinished}
+	case c.LeftToHost:
+		return assumedSuccess
 	}
-	return session.Succeeded
+	return ending{status: session.Succeeded, source: recorded}
 }
 
 // Replay judges recorded calls by another policy, each as at its own time, and
@@ -92,7 +99,8 @@ func recordedEnding(c *session.Call) session.Ending {
 // and must have been recorded under Options.RawCapture. Nothing runs and nothing
 // is written.
 //
-// Limits and after_tools are worked out afresh, with each call's recorded ending.
+// Limits, budgets, labels and history are worked out afresh, with each call's recorded
+// ending and facts. No result is recorded, and Lacking says where one was needed.
 // Approvals are left aside on both sides, so a call that was approved counts as
 // require_approval. A call that could not be judged, or was refused for a token,
 // a broker, a store or a stop, says nothing about its policy and is left out.
@@ -113,10 +121,11 @@ func Replay(ctx context.Context, candidate *gate.Policy, calls iter.Seq2[*sessio
 		}
 		now = call.Trace.ObservedAt
 		before := recordedResult(call)
-		out, err := g.replay(ctx, call, before.Verdict)
+		j, err := g.replay(ctx, call, before.Verdict)
 		if err != nil {
 			return nil, fmt.Errorf("call %d: %w", call.Number, err)
 		}
+		out := j.Outcome
 		after := before
 		after.PolicyDigest = candidate.Digest()
 		if out.Verdict != before.Verdict {
@@ -125,20 +134,24 @@ func Replay(ctx context.Context, candidate *gate.Policy, calls iter.Seq2[*sessio
 			after.Violations = out.Violations()
 			after.MatchedRule = out.MatchedRule()
 		}
-		comparison.Add(fmt.Sprintf("call %d (%q at %s)", call.Number, call.Trace.ToolName, now.Format(time.RFC3339)), before, after)
+		name := fmt.Sprintf("call %d (%q at %s)", call.Number, call.Trace.ToolName, now.Format(time.RFC3339))
+		comparison.Add(name, before, after)
+		for _, lack := range j.LacksInReplay(call) {
+			comparison.Lacking = append(comparison.Lacking, name+": "+lack)
+		}
 	}
 	return comparison, nil
 }
 
 // replay returns what the rules and the limits say of a recorded call, and leaves
 // the state as the call would have.
-func (g *Guard) replay(ctx context.Context, call *session.Call, recorded gate.Verdict) (gate.Outcome, error) {
+func (g *Guard) replay(ctx context.Context, call *session.Call, before gate.Verdict) (judge.Judgement, error) {
 	if err := ctx.Err(); err != nil {
-		return gate.Outcome{}, err
+		return judge.Judgement{}, err
 	}
 	a, err := recordedArrival(call, nil)
 	if err != nil {
-		return gate.Outcome{}, err
+		return judge.Judgement{}, err
 	}
 	// No broker is asked here. The evaluation only has to know whether there was one.
 	g.judge.Broker = nil
@@ -148,18 +161,19 @@ func (g *Guard) replay(ctx context.Context, call *session.Call, recorded gate.Ve
 	// Tokens are not kept, so the call is taken to have had those that it needs.
 	j := g.judge.Evaluate(ctx, g.Policy(), &a.Arrival)
 	if j.Unreadable != nil {
-		return gate.Outcome{}, j.Unreadable
+		return judge.Judgement{}, j.Unreadable
 	}
-	stayedWaiting := recorded == gate.RequireApproval && call.Status() == session.StatusRefused
+	stayedWaiting := before == gate.RequireApproval && call.Status() == session.StatusRefused
 	a.opts.LeaveApproval = !stayedWaiting
 	j = g.judge.WithLimitsPreviewed(ctx, &a.Arrival, j)
 	j, receipt, _ := g.judge.Commit(ctx, &a.Arrival, j, judge.People{})
 
 	wasApproved := slices.Contains(call.ReasonCodes, gate.ReasonApprovalGranted)
 	if j.Outcome.Verdict == gate.Allow || j.Outcome.Verdict == gate.RequireApproval && wasApproved {
-		err = g.ledger.End(ctx, receipt, recordedEnding(call))
+		ended := recordedEnding(call)
+		err = g.ledger.End(ctx, ended.receipt(&ledger.OpenCall{Receipt: receipt}), ended.inSession())
 	}
-	return j.Outcome, err
+	return j, err
 }
 
 // tellsOfPolicy reports whether a call's verdict came from its policy.

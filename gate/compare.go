@@ -81,6 +81,9 @@ type Comparison struct {
 	Recommendation Recommendation `json:"recommendation,omitempty"`
 	// Changes are in the order in which the calls were added.
 	Changes []Change `json:"changed,omitempty"`
+	// Lacking names each replayed call for which the new policy needs a result or facts
+	// that were not recorded, and says which. Live, its outcome may differ.
+	Lacking []string `json:"lacking,omitempty"`
 }
 
 // A Change is a call on which two policies differ in verdict, reasons,

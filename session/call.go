@@ -50,6 +50,8 @@ type Call struct {
 	Messages []string `json:"messages,omitempty"`
 	// Shown holds, by pointer, the arguments that the policy keeps in the clear.
 	Shown map[string]string `json:"shown,omitempty"`
+	// FactsDigest is that of the host's facts, in canonical form, if it gave any.
+	FactsDigest canon.Digest `json:"facts_digest,omitempty"`
 	// ResultUnchecked says that the policy has rules on every result, and that this
 	// call was made where they could not be applied.
 	ResultUnchecked bool `json:"result_unchecked,omitzero"`
@@ -98,6 +100,8 @@ type Raw struct {
 	Intent intent.Request `json:"intent"`
 	// At is the time that the policy was evaluated at.
 	At time.Time `json:"at"`
+	// Facts is the text of the host's facts, if it gave any.
+	Facts string `json:"facts,omitempty"`
 	// Server is the MCP server that the host vouched for.
 	Server *intent.Server `json:"server,omitzero"`
 	// ServerAdvisory says that the call's format could not name a server.
@@ -162,6 +166,7 @@ func (c *Call) encodeContext(w *rfc8785.Writer) {
 	w.OptString("server", validText(c.Server))
 	encodeTexts(w, "messages", c.Messages)
 	encodeShown(w, c.Shown)
+	w.OptString("facts_digest", string(c.FactsDigest))
 	w.OptBool("result_unchecked", c.ResultUnchecked)
 	encodeTexts(w, "approved_by", c.ApprovedBy)
 	w.OptString("denied_by", validText(c.DeniedBy))

@@ -14,6 +14,8 @@ import (
 	"github.com/toolgate/toolgate/agentrun/chatapi"
 	"github.com/toolgate/toolgate/agentrun/httpapi"
 	"github.com/toolgate/toolgate/agentrun/process"
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/gate/cel"
 	"github.com/toolgate/toolgate/internal/policyfile"
 	"github.com/toolgate/toolgate/internal/shell"
 	"github.com/toolgate/toolgate/sign"
@@ -101,7 +103,7 @@ func (c *config) passVariable(name string) error {
 func (c *config) load() (err error) {
 	o := &c.engine
 	if c.policy != "" {
-		o.Policy, err = policyfile.Loader{}.LoadToServe(c.policy, os.Stderr)
+		o.Policy, err = policyfile.Loader{Options: gate.ParseOptions{Engine: cel.Engine()}}.LoadToServe(c.policy, os.Stderr)
 		if err != nil {
 			return err
 		}

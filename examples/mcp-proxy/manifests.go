@@ -10,6 +10,8 @@ import (
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/gate/cel"
 	"github.com/toolgate/toolgate/internal/policyfile"
 	"github.com/toolgate/toolgate/toolrun"
 	"github.com/toolgate/toolgate/toolrun/container"
@@ -51,7 +53,7 @@ func serveManifests(flags *flag.FlagSet) action {
 }
 
 func (s *toolServing) run(ctx context.Context, paths []string) (err error) {
-	policy, err := policyfile.Loader{}.LoadToServe(s.policy, os.Stderr)
+	policy, err := policyfile.Loader{Options: gate.ParseOptions{Engine: cel.Engine()}}.LoadToServe(s.policy, os.Stderr)
 	if err != nil {
 		return err
 	}

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/gate/cel"
 	"github.com/toolgate/toolgate/internal/policyfile"
 	"github.com/toolgate/toolgate/mcpgate/proxy"
 )
@@ -56,7 +58,7 @@ func serve(flags *flag.FlagSet) action {
 }
 
 func (s *serving) run(ctx context.Context, server []string) (err error) {
-	policy, err := policyfile.Loader{}.LoadToServe(s.proxy.PolicyFile, os.Stderr)
+	policy, err := policyfile.Loader{Options: gate.ParseOptions{Engine: cel.Engine()}}.LoadToServe(s.proxy.PolicyFile, os.Stderr)
 	if err != nil {
 		return err
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/gate/cel"
 	"github.com/toolgate/toolgate/gate/grant"
 	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/sign"
@@ -29,7 +30,7 @@ type rig struct {
 
 func policyOf(t testing.TB, text string) *gate.Policy {
 	t.Helper()
-	p, err := gate.ParsePolicy([]byte(text))
+	p, err := cel.ParsePolicy([]byte(text))
 	if err != nil {
 		t.Fatal(err)
 	}

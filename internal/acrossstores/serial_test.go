@@ -24,6 +24,10 @@ import (
 // All limits of this policy share one counter.
 const serialPolicy = `
 default_verdict: block
+tools:
+  ship: {remember: {}}
+  peek: {labels: [peeked]}
+  post: {labels: [posted]}
 rules:
   - {name: metered, effect: allow, match: {tool_names: [pay, backup]}, rate_limit: {requests: 3, scope: identity}}
   - {name: once, effect: block, match: {tool_names: [pay], after_tools: [pay]}}
@@ -32,6 +36,10 @@ rules:
   - {name: later, effect: allow, match: {tool_names: [migrate], after_tools: [backup]}}
   - {name: news, effect: allow, match: {tool_names: [announce]}}
   - {name: quiet, effect: block, match: {tool_names: [announce], after_tools: [backup]}}
+  - {name: ship, effect: allow, match: {tool_names: [ship]}, require: [{expr: size(started.ship) == 0}]}
+  - {name: either, effect: allow, match: {tool_names: [peek, post]}}
+  - {name: no-peek, effect: block, match: {tool_names: [peek], labels: [posted]}}
+  - {name: no-post, effect: block, match: {tool_names: [post], when: '"peeked" in labels'}}
 `
 
 const serialLimit = 3
@@ -63,6 +71,7 @@ type play struct {
 type world struct {
 	used                                       int
 	tokenSpent, paid, backupBegun, backupEnded bool
+	shipped, peeked, posted                    bool
 }
 
 // after is the model: it returns a call's fate, and the world that it leaves.
@@ -70,6 +79,17 @@ func (w world) after(p play) (fate, world) {
 	switch {
 	case p.tool == "migrate" && !w.backupEnded, p.tool == "announce" && w.backupBegun, p.tool == "pay" && w.paid:
 		return byRule, w
+	case p.tool == "ship" && w.shipped, p.tool == "peek" && w.posted, p.tool == "post" && w.peeked:
+		return byRule, w
+	case p.tool == "ship":
+		w.shipped = true
+		return ran, w
+	case p.tool == "peek":
+		w.peeked = true
+		return ran, w
+	case p.tool == "post":
+		w.posted = true
+		return ran, w
 	case p.tool == "migrate", p.tool == "announce":
 		return ran, w
 	case w.used == serialLimit:
@@ -99,9 +119,10 @@ func (p play) heldBy(other play) bool {
 	}
 	switch p.fate {
 	case overLimit:
-		return other.tool != "migrate" && other.tool != "announce"
+		return !slices.Contains([]string{"migrate", "announce", "ship", "peek", "post"}, other.tool)
 	case byRule:
-		return p.tool == "pay" && other.tool == "pay" || p.tool == "announce" && other.tool == "backup"
+		barredBy := map[string]string{"pay": "pay", "announce": "backup", "ship": "ship", "peek": "post", "post": "peek"}
+		return barredBy[p.tool] == other.tool
 	case unapproved:
 		return p.tool == "spend" && other.tool == "spend"
 	}
@@ -131,7 +152,7 @@ func someOrder(w, end world, left, all []play) bool {
 func randomPlay(random *rand.Rand) play {
 	pick := func(choices ...string) string { return choices[random.IntN(len(choices))] }
 	p := play{
-		tool:   pick("pay", "pay", "backup", "ask", "spend", "spend", "knock", "migrate", "announce"),
+		tool:   pick("pay", "pay", "backup", "ask", "spend", "spend", "knock", "migrate", "announce", "ship", "ship", "peek", "post"),
 		way:    pick("Do", "Do", "Begin", "DecideCall"),
 		answer: toolgate.ApprovalState(pick("approved", "approved", "denied", "pending")),
 		cancel: pick("", "", "", "", "", "", "", "", "at random", "once decided"),
@@ -223,6 +244,9 @@ func observeWorld(ctx context.Context, t *testing.T, g *toolgate.Guard, token to
 		tokenSpent:  probe("spend", token).Enforced.Verdict != gate.Allow,
 		paid:        probe("pay").Enforced.Verdict != gate.Allow,
 		backupBegun: probe("announce").Enforced.Verdict != gate.Allow,
+		shipped:     probe("ship").Enforced.Verdict != gate.Allow,
+		peeked:      probe("post").Enforced.Verdict != gate.Allow,
+		posted:      probe("peek").Enforced.Verdict != gate.Allow,
 		backupEnded: probe("migrate").Enforced.Verdict == gate.Allow,
 	}
 }
@@ -247,7 +271,7 @@ func playRounds(t *testing.T, url string, rounds int) {
 		ctx := toolgate.ContextWith(t.Context(), identity)
 		token := tokenFor(t, replicas[0].try("spend", "", identity))
 
-		plays := make([]play, 7)
+		plays := make([]play, 8)
 		failingSignature.Store(signatures.Load() + 1 + random.Int64N(20))
 		var wg sync.WaitGroup
 		for i := range plays {

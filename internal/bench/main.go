@@ -50,6 +50,7 @@ func rows() []row {
 		commandRows(),
 		toolRows(),
 		stateRows(),
+		conditionRows(),
 		redactRows(),
 		recordingRows(),
 		verifyRows(),

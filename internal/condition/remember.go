@@ -46,6 +46,29 @@ func (p Pointers) Find(doc []byte) map[string]json.RawMessage {
 	return fields
 }
 
+// unknown is a number that no expression can read or test for, since no double holds it.
+const unknown = "1e999999"
+
+// Unknown returns the fields of a value that was not kept. An expression that
+// depends on one is unknown, even if it only asks whether the field is there.
+func (p Pointers) Unknown() map[string]json.RawMessage {
+	fields := make(map[string]json.RawMessage, len(p))
+	for name := range p {
+		fields[name] = json.RawMessage(unknown)
+	}
+	return fields
+}
+
+// HasUnknown reports whether the item has a field that [Pointers.Unknown] gave.
+func (item Item) HasUnknown() bool {
+	for _, value := range item.Fields {
+		if string(value) == unknown {
+			return true
+		}
+	}
+	return false
+}
+
 func find(pointer jsonptr.Pointer, doc []byte) json.RawMessage {
 	var values [][]byte
 	size := 0

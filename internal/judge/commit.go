@@ -39,7 +39,7 @@ func (jd *Judge) Commit(ctx context.Context, a *Arrival, j Judgement, people Peo
 }
 
 func (j *Judgement) claim(a *Arrival, people People) ledger.Claim {
-	var claim ledger.Claim
+	claim := ledger.Claim{Memory: j.memoryClaim(a)}
 	if j.isCharged(a, people) {
 		claim.Counters = j.Counters
 	}

@@ -58,7 +58,7 @@ func (jd *Judge) Evaluate(ctx context.Context, p *gate.Policy, a *Arrival) Judge
 		j.facts.Unsettled = history.Unsettled
 	}
 
-	j.Outcome = j.Policy.Evaluate(j.Claimed, j.facts)
+	historyErr = cmp.Or(historyErr, jd.applyRules(ctx, a, &j))
 	if j.Outcome.Needs.Scenarios != nil && jd.Scenarios != nil {
 		j = jd.withScenarios(ctx, j)
 	}

@@ -6,6 +6,7 @@ package judge
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
@@ -32,6 +33,7 @@ type Judge struct {
 
 	Ledger     ledger.Ledger
 	KillSwitch func(context.Context) (*gate.KillSwitch, error)
+	Facts      func(ctx context.Context, tool string, args json.RawMessage) (json.RawMessage, error)
 	JobRoot    string
 	Inventory  *gate.Inventory
 	Scenarios  Scenarios
@@ -71,6 +73,7 @@ type Options struct {
 	Edits                        []func(*intent.Request)
 
 	At             time.Time
+	Facts          json.RawMessage
 	Envelope       *contextspec.Envelope
 	Server         *intent.Server
 	ServerAdvisory bool

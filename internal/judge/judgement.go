@@ -10,6 +10,7 @@ import (
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/condition"
 	"github.com/toolgate/toolgate/internal/ledger"
 	"github.com/toolgate/toolgate/relationship"
 	"github.com/toolgate/toolgate/session"
@@ -43,10 +44,13 @@ type Judgement struct {
 	raw          *session.Raw           // set under raw capture
 	charges      []ledger.Charge
 	facts        gate.Facts
-	history      *ledger.History // set if a rule asked for it
-	cause        string          // Unreadable, as the evidence gives it
-	argsDigest   canon.Digest    // of an unreadable call's bytes
-	unapproved   Stage           // the outcome before any approval
+	history      *ledger.History      // set if a rule asked for it
+	memory       *ledger.Memory       // set if the policy uses labels or remember
+	additions    *condition.Additions // what the call adds to that
+	lacksFacts   bool                 // an expression named facts, and the host had none
+	cause        string               // Unreadable, as the evidence gives it
+	argsDigest   canon.Digest         // of an unreadable call's bytes
+	unapproved   Stage                // the outcome before any approval
 
 	stopped    bool // by the kill switch or an emergency stop
 	storeDown  bool

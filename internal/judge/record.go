@@ -37,6 +37,7 @@ func (j *Judgement) Record(a *Arrival, signed []byte) session.Call {
 	if j.Unreadable != nil {
 		c.Unjudged = &session.Unjudged{Cause: j.cause, ArgsDigest: j.argsDigest}
 	}
+	j.recordFacts(&c)
 	if c.Raw != nil {
 		c.Raw.At = j.facts.Now
 		c.Raw.ResultUnseen = !a.isCheckable()

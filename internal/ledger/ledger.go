@@ -41,6 +41,8 @@ type Claim struct {
 	Read *History
 	// Tools join the history as unsettled, unless a counter is exceeded.
 	Tools []string
+	// Memory, if set, adds labels and items on the same terms.
+	Memory *MemoryClaim
 	// RunsAnyway adds them even then, as shadow mode needs.
 	RunsAnyway bool
 }
@@ -56,25 +58,32 @@ type Receipt struct {
 	// Tools are those that are unsettled in Session on this call's account.
 	Session Session  `json:"session,omitempty"`
 	Tools   []string `json:"tools,omitempty"`
+	// Remembered is set if it has given its session labels or items.
+	Remembered *Remembered `json:"remembered,omitzero"`
 }
 
 // Commit takes a claim in one update, and returns its counters as they then
 // stand. If one of them is exceeded, the call is counted and takes nothing else.
 // An empty claim touches no store.
 func (l Ledger) Commit(ctx context.Context, c Claim) (Receipt, []Counter, error) {
-	if len(c.Counters) == 0 && len(c.Charges) == 0 && len(c.Tokens) == 0 && len(c.Tools) == 0 {
+	takesNothing := len(c.Counters) == 0 && len(c.Charges) == 0 && len(c.Tokens) == 0 && len(c.Tools) == 0
+	if takesNothing && !c.Memory.needsUpdate(c.Read != nil) {
 		return Receipt{}, nil, nil
 	}
-	var receipt Receipt
-	var counters []Counter
-	err := Update(ctx, l.Store, c.keys(), func(tx *store.Tx) (err error) {
-		receipt, counters, err = c.take(tx)
-		return err
-	})
-	if err != nil {
-		return Receipt{}, nil, err
+	for {
+		var receipt Receipt
+		var counters []Counter
+		err := Update(ctx, l.Store, c.keys(), func(tx *store.Tx) (err error) {
+			receipt, counters, err = c.take(tx)
+			return err
+		})
+		if err == nil {
+			return receipt, counters, nil
+		}
+		if err := c.Memory.mend(ctx, l, err); err != nil {
+			return Receipt{}, nil, err
+		}
 	}
-	return receipt, counters, nil
 }
 
 func (c Claim) usesHistory() bool { return c.Read != nil || len(c.Tools) > 0 }
@@ -89,6 +98,9 @@ func (c Claim) keys() []string {
 	}
 	if c.usesHistory() {
 		keys = append(keys, c.Session.keys()...)
+	}
+	if c.Memory != nil {
+		keys = append(keys, c.Memory.keys()...)
 	}
 	return keys
 }
@@ -107,6 +119,13 @@ func (c Claim) take(tx *store.Tx) (receipt Receipt, counters []Counter, err erro
 	if anySpent(tx, c.Tokens) {
 		return Receipt{}, nil, ErrStale
 	}
+	var memory head
+	if c.Memory != nil {
+		memory, err = c.Memory.check(tx)
+		if err != nil {
+			return Receipt{}, nil, err
+		}
+	}
 
 	counters, receipt.Counters, err = charge(tx, c.Counters)
 	if err != nil {
@@ -123,6 +142,12 @@ func (c Claim) take(tx *store.Tx) (receipt Receipt, counters []Counter, err erro
 	if fits {
 		receipt.Tokens = spend(tx, c.Tokens)
 	}
+	if c.Memory != nil {
+		receipt.Remembered, err = c.Memory.take(tx, memory, fits || c.RunsAnyway)
+		if err != nil {
+			return Receipt{}, nil, err
+		}
+	}
 	if len(c.Tools) > 0 && (fits || c.RunsAnyway) {
 		receipt.Session = c.Session
 		receipt.Tools, err = state.admit(c.Tools)
@@ -136,7 +161,7 @@ func (c Claim) take(tx *store.Tx) (receipt Receipt, counters []Counter, err erro
 
 // End settles a receipt. A call that succeeded counts so in its session, and one
 // that never started gives back what it took. Any other may have had its effect,
-// so it stays charged and unsettled, and the store is not touched.
+// so it stays charged and unsettled, and only its remembered items say that it failed.
 func (l Ledger) End(ctx context.Context, r Receipt, ending session.Ending) error {
 	keys := r.keys(ending)
 	if len(keys) == 0 {
@@ -165,7 +190,7 @@ func (r Receipt) keys(ending session.Ending) []string {
 	if r.changesHistory(ending) {
 		keys = append(keys, r.Session.keys()...)
 	}
-	return keys
+	return append(keys, r.Remembered.keys(ending)...)
 }
 
 func (r Receipt) changesHistory(ending session.Ending) bool {
@@ -180,6 +205,9 @@ func (r Receipt) settle(tx *store.Tx, ending session.Ending) error {
 		if err := errors.Join(refund(tx, r.Counters), repay(tx, r.Payments)); err != nil {
 			return err
 		}
+	}
+	if err := r.Remembered.settle(tx, ending); err != nil {
+		return err
 	}
 	if !r.changesHistory(ending) {
 		return nil

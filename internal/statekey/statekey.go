@@ -22,6 +22,11 @@ const (
 	// Session is followed as History is. Its value is a JSON object with all that
 	// is known of the session's calls.
 	Session = "guard/v2/session/"
+	// Memory is followed as History is. Its value is a JSON object with the session's
+	// labels, its epoch, and how many calls of each tool it remembers.
+	Memory = "guard/v2/memory/"
+	// Item is followed by EPOCH/"TOOL"/NUMBER. Its value is one remembered call, as JSON.
+	Item = "guard/v2/item/"
 	// Permit is followed by a detached permit's id. Its value is a JSON object.
 	Permit = "guard/v2/permit/"
 	// Budget is followed by shared/ or session/HASH/, and a hash of a budget's name,

@@ -53,7 +53,7 @@ func (p *Proxy) reloadPolicy() {
 func (p *Proxy) adopt(content []byte, read func() ([]byte, error)) ([]byte, error) {
 	guard := p.gate.Guard
 	for range 20 {
-		policy, err := gate.ParseOptions{File: p.opts.PolicyFile}.Parse(content)
+		policy, err := gate.ParseOptions{File: p.opts.PolicyFile, Engine: guard.Policy().Engine()}.Parse(content)
 		if err == nil && policy.Digest() == guard.Policy().Digest() {
 			return content, nil
 		}

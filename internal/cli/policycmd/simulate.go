@@ -71,6 +71,9 @@ func comparisonReport(label string, c *gate.Comparison) cli.Report {
 		reasons := tidy.Join(change.CandidateReasons, ",")
 		text.Line("  %s: %s -> %s (%s)", change.Name, change.BaselineVerdict, change.CandidateVerdict, reasons)
 	}
+	for _, lack := range c.Lacking {
+		text.Line("  not certain: %s", cli.Shown(lack))
+	}
 	fields := struct {
 		*gate.Comparison
 		Summary string `json:"summary"`
