@@ -86,7 +86,8 @@ func patternsMeet(a, b string) bool {
 	if !strings.Contains(a, "*") || !strings.Contains(b, "*") {
 		return nameFits(a, b) || nameFits(b, a)
 	}
-	startA, startB := a[:strings.Index(a, "*")], b[:strings.Index(b, "*")]
+	startA, _, _ := strings.Cut(a, "*")
+	startB, _, _ := strings.Cut(b, "*")
 	endA, endB := a[strings.LastIndex(a, "*")+1:], b[strings.LastIndex(b, "*")+1:]
 	startsAgree := strings.HasPrefix(startA, startB) || strings.HasPrefix(startB, startA)
 	endsAgree := strings.HasSuffix(endA, endB) || strings.HasSuffix(endB, endA)

@@ -57,9 +57,10 @@ func showArgument(args []byte, pointer string) (_ string, found bool) {
 	parsed, _ := jsonptr.Parse(pointer) // checked at load
 	var values [][]byte
 	parsed.Walk(args, func(value []byte, state jsonptr.State) {
-		if state == jsonptr.Twin { // the tool may read either, so to show one could mislead
+		switch state {
+		case jsonptr.Twin: // the tool may read either, so to show one could mislead
 			values = append(values, []byte(`"[AMBIGUOUS: the key has a twin in another letter case]"`))
-		} else if state == jsonptr.Found {
+		case jsonptr.Found:
 			values = append(values, value)
 		}
 	})
