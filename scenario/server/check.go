@@ -45,7 +45,7 @@ func (s *settings) check() error {
 	f.when(!s.Validation.Strict && !s.Validation.AllowPermissive, "validation.strict", "false needs allow_permissive")
 	f.oneOf("policy.engine", s.Policy.Engine, "permit_all", "deny_all", "static")
 	f.when((s.Policy.Static != nil) != (s.Policy.Engine == "static"), "policy.static", "must be present exactly when the engine is static")
-	f.within("provider_discovery.max_response_bytes", s.Discovery.MaxResponseBytes, 1, math.MaxInt32)
+	f.within("provider_discovery.max_response_bytes", or(s.Discovery.MaxResponseBytes, 1), 1, math.MaxInt32)
 	f.when(s.Runpacks.MaxFileBytes < 1, "runpacks.max_file_bytes", "must be at least 1")
 	anchored := map[string]bool{}
 	for i, a := range s.Anchors.Providers {

@@ -29,11 +29,12 @@ func TestImportArguments(t *testing.T) {
 }
 
 func TestALargeDocumentNeedsNoSetting(t *testing.T) {
-	padding := `"x-padding":"` + strings.Repeat("a", 10<<20) + `",`
-	call := strings.Replace(recipes()["typed_providers_import"], `"servers"`, padding+`"servers"`, 1)
+	padding := `"description":"` + strings.Repeat("a", 10<<20) + `",`
+	call := strings.Replace(recipes()["typed_providers_import"], `"operationId"`, padding+`"operationId"`, 1)
 	url := listen(t, open(t, defaultConfig, Options{}))
 	overRPC(url).ok(t, importTool, call, `{"register_outcome":"registered"}`)
 	overMCP(t, &mcp.StreamableClientTransport{Endpoint: url + "/mcp"}).ok(t, importTool, call, `{"register_outcome":"already_registered"}`)
+	overRPC(url).ok(t, "typed_providers_get", `{"tenant_id":1,"namespace_id":1,"provider_id":"ci"}`, `{"selected_version":"1"}`)
 
 	// Other tools keep their limit, and one that is set binds an import too.
 	overRPC(url).refused(t, "providers_list", `{`+padding+`"a":1}`, "request_too_large")

@@ -90,7 +90,7 @@ func (s *Server) getContract(_ context.Context, _ *call, in contractInput) (cont
 	if contract.Transport == scenario.TransportBuiltin {
 		out.Source = "builtin"
 	}
-	return out, s.discoverySize(out)
+	return out, s.discoverySize(out, 1<<20)
 }
 
 type checkInput struct {
@@ -122,7 +122,7 @@ func (s *Server) getCheck(_ context.Context, _ *call, in checkInput) (checkOutpu
 		return checkOutput{}, invalidParams.errorf("check_missing: the provider %q has no check %.100q", in.ProviderID, in.CheckID)
 	}
 	out := checkOutput{id, c.CheckID, c.Determinism, c.ParamsRequired, c.ParamsSchema, c.ResultSchema, c.AllowedComparators, c.AnchorTypes, c.ContentTypes, c.Examples}
-	return out, s.discoverySize(out)
+	return out, s.discoverySize(out, 1<<20)
 }
 
 func (s *Server) discover(providerID string) (scenario.Contract, contractID, error) {
@@ -145,9 +145,10 @@ func (s *Server) discoverable(providerID string) error {
 	return nil
 }
 
-func (s *Server) discoverySize(reply any) error {
+// discoverySize refuses a reply past the configured limit or, with none, past fallback.
+func (s *Server) discoverySize(reply any, fallback int) error {
 	data, err := document.Marshal(reply)
-	if limit := s.cfg.Discovery.MaxResponseBytes; len(data) > limit {
+	if limit := or(s.cfg.Discovery.MaxResponseBytes, fallback); len(data) > limit {
 		return replyTooLarge.errorf("the reply is larger than provider_discovery.max_response_bytes, %d", limit)
 	}
 	return err

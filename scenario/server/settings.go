@@ -101,7 +101,7 @@ type settings struct {
 	} `toml:"schema_registry"`
 	Discovery struct {
 		filter
-		MaxResponseBytes int `toml:"max_response_bytes"`
+		MaxResponseBytes *int `toml:"max_response_bytes"`
 	} `toml:"provider_discovery"`
 	Docs     docsSettings `toml:"docs"`
 	Runpacks struct {
@@ -265,7 +265,7 @@ func defaults() (s settings) {
 	s.Evidence.RequireOptIn, s.Policy.Engine = true, "permit_all"
 	s.Validation.Strict, s.Validation.Profile = true, "strict_core_v1"
 	s.Registry.MaxSchemaBytes, s.Registry.ACL = 1<<20, aclSettings{Mode: "builtin", Default: "deny"}
-	s.Discovery.MaxResponseBytes, s.Runpacks.Root, s.Runpacks.MaxFileBytes = 1<<20, ".", 16<<20
+	s.Runpacks.Root, s.Runpacks.MaxFileBytes = ".", 16<<20
 	s.Docs = docsSettings{
 		Enabled: true, Search: true, Resources: true, IncludeDefault: true,
 		MaxSections: 10, MaxDocs: 32, MaxDocBytes: 256 << 10, MaxTotalBytes: 1 << 20,

@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 
+	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/scenario"
 	"github.com/toolgate/toolgate/scenario/typed"
 )
@@ -34,7 +35,7 @@ func (s *Server) getTyped(ctx context.Context, _ *call, in getTypedInput) (typed
 	if err != nil {
 		return details, err
 	}
-	return details, s.discoverySize(details)
+	return details, s.discoverySize(details, canon.DefaultMaxBytes) // what could be imported can be read
 }
 
 type versionInput struct {

@@ -76,7 +76,7 @@ type loaded struct {
 }
 
 // maxInlined bounds the bytes that references may expand to in one import.
-const maxInlined = 8 << 20
+const maxInlined = 12 << 20
 
 var errTooLarge = fmt.Errorf("%w: the operations are too large, over %d MiB with their references inlined; import fewer", canon.ErrLimit, maxInlined>>20)
 

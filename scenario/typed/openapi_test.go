@@ -105,7 +105,7 @@ func TestWhatOperationsShareCountsForEach(t *testing.T) {
 		ids = append(ids, fmt.Sprint(i))
 		paths = append(paths, fmt.Sprintf(`"/%d":{"get":{"operationId":"%[1]d","responses":{"200":{}}}}`, i))
 	}
-	long := strings.Repeat("a", 100_000)
+	long := strings.Repeat("a", 200_000)
 	for _, shared := range []string{`"servers":[{"url":"https://api.example/` + long + `"}]`, `"security":[{},{"` + long + `":[]}]`} {
 		text := `{"openapi":"3.1.0",` + shared + `,"paths":{` + strings.Join(paths, ",") + `}}`
 		if _, _, err := typed.Import("p", []byte(text), typed.ImportOptions{Operations: ids}); !errors.Is(err, canon.ErrLimit) || !strings.Contains(err.Error(), "too large") {

@@ -36,6 +36,22 @@ func (at route) split() (path, query string) {
 	return path, fixed.Encode()
 }
 
+// placed moves the binding of a variable that stands in a path's query, as in
+// "/search?q={text}", to the query.
+func (at route) placed(b binding) binding {
+	path, query, _ := strings.Cut(at.path, "?")
+	variable := "{" + b.Name + "}"
+	if b.In != inPath || strings.Contains(path, variable) {
+		return b
+	}
+	for pair := range strings.SplitSeq(query, "&") {
+		if name, value, _ := strings.Cut(pair, "="); value == variable {
+			return binding{Param: b.Param, In: inQuery, Name: name, Required: true}
+		}
+	}
+	return b
+}
+
 // A routeIndex finds operations by id, and by method and path.
 type routeIndex map[string][]route
 

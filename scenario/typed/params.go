@@ -26,6 +26,7 @@ func (r *reader) params(at route) ([]binding, json.RawMessage) {
 	var params []param
 	for _, declared := range r.parameters(at) {
 		if p, sent := r.param(declared); sent {
+			p.binding = at.placed(p.binding)
 			params = append(params, p)
 		}
 	}

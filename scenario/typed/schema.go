@@ -20,7 +20,7 @@ const (
 	// maxSchemaDepth leaves room for the contract around a schema.
 	maxSchemaDepth = document.MaxDepth - 4
 	// maxDiscarded bounds the work that one import spends on schemas that it cannot keep.
-	maxDiscarded = 8 * maxInlined
+	maxDiscarded = 4 * maxInlined
 )
 
 // The marks of the properties that do not travel in one direction.

@@ -80,6 +80,7 @@ func TestOtherRequests(t *testing.T) {
 		"label cannot climb":  {parameter(`{"name":"id","in":"path","style":"label"}`), `{"id":"."}`, "failed"},
 		"undeclared variable": {[]string{"/items/{id}", "/items/{id}/{part}"}, `{"id":"1","part":"x"}`, "1/x"},
 		"query in the path":   {[]string{"/items/{id}", "/items/{id}?beta=true#two"}, `{"id":"1"}`, "1?beta=true"},
+		"variable in a query": {[]string{"/items/{id}", "/items/all?q={id}"}, `{"id":"a&b"}`, "all?q=a%26b"},
 		"OAuth2":              {[]string{"MORE", `"security":[{"token":["read"]}],`}, `{"id":"1"}`, "1 Bearer " + secret},
 		"key in a cookie":     {[]string{"MORE", `"security":[{"cookie":[]}],`}, `{"id":"1"}`, "1 sid=" + secret},
 		"key keeps the style": {[]string{"MORE", commas + `"security":[{"key":[]}],`}, `{"id":"1","v":[1,2]}`, "1?v=1,2&k=user%3Ahunter%2F2"},
