@@ -41,6 +41,7 @@ func recordedArrival(c *session.Call, opts []CallOption) (*arrival, error) {
 	req.Args = json.RawMessage(raw.Args)
 	o := &callOptions{Options: judge.Options{
 		At:             raw.At,
+		Home:           raw.Home,
 		Server:         raw.Server,
 		ServerAdvisory: raw.ServerAdvisory,
 		Capabilities:   slices.Clip(raw.Capabilities),
@@ -106,7 +107,8 @@ func recordedEnding(c *session.Call) ending {
 // a broker, a store or a stop, says nothing about its policy and is left out.
 func Replay(ctx context.Context, candidate *gate.Policy, calls iter.Seq2[*session.Call, error]) (*gate.Comparison, error) {
 	var now time.Time
-	g, err := New(candidate, Options{Now: func() time.Time { return now }})
+	scenarios := &judge.RecordedScenarios{Policy: candidate}
+	g, err := New(candidate, Options{Scenarios: scenarios, Now: func() time.Time { return now }})
 	if err != nil {
 		return nil, err
 	}
@@ -120,6 +122,7 @@ func Replay(ctx context.Context, candidate *gate.Policy, calls iter.Seq2[*sessio
 			continue
 		}
 		now = call.Trace.ObservedAt
+		scenarios.Call = call
 		before := recordedResult(call)
 		j, err := g.replay(ctx, call, before.Verdict)
 		if err != nil {

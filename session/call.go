@@ -110,6 +110,10 @@ type Raw struct {
 	Capabilities []string `json:"capabilities,omitempty"`
 	// Hints are the annotations of the tool's definition.
 	Hints *gate.Hints `json:"hints,omitzero"`
+	// Home is the folder that a leading ~ in a bare call's paths stood for.
+	Home string `json:"home,omitempty"`
+	// Completed are the scenarios that the policy asked about, and that the call's run had completed.
+	Completed []gate.ScenarioRef `json:"completed,omitempty"`
 	// Refusals are the reasons for which the host itself refused the call.
 	Refusals []gate.Reason `json:"refusals,omitempty"`
 	// ApprovableRefusals are those for which it wanted a person's approval.

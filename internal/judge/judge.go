@@ -68,6 +68,7 @@ type Arrival struct {
 // toolgate.CallOption of a like name.
 type Options struct {
 	Identity, Workspace, Session string
+	Home                         string // only a recorded call has its own
 	Risk                         intent.RiskClass
 	Targets                      []intent.Target
 	Edits                        []func(*intent.Request)

@@ -74,11 +74,13 @@ func (jd *Judge) normalizeBare(a *Arrival, p *gate.Policy, now time.Time) (norma
 		return n, err
 	}
 	req.Context.Workspace = workspace
+	home := cmp.Or(a.Options.Home, jd.Home)
 	if jd.RawCapture {
 		n.raw = captureBare(a, req, &mapping)
+		n.raw.Home = strings.ToValidUTF8(home, "\ufffd")
 	}
 
-	place := gate.Place{Workspace: workspace, Home: jd.Home}
+	place := gate.Place{Workspace: workspace, Home: home}
 	if jd.SharedFileSystem {
 		place.Follow = followFrom(workspace)
 	}

@@ -40,6 +40,7 @@ func (j *Judgement) Record(a *Arrival, signed []byte) session.Call {
 	j.recordFacts(&c)
 	if c.Raw != nil {
 		c.Raw.At = j.facts.Now
+		c.Raw.Completed = j.facts.Completed
 		c.Raw.ResultUnseen = !a.isCheckable()
 	}
 	return c
