@@ -173,11 +173,15 @@ func timeOf(value rawJSON) (time.Time, error) {
 	if text == "" {
 		return time.Time{}, err
 	}
-	at, err := time.Parse(time.RFC3339, strings.ToUpper(tidy.Trim(text)))
-	if err != nil || at.IsZero() {
-		return time.Time{}, fmt.Errorf("want a time with its zone, such as 2026-03-01T12:00:00Z, not %.40q", text)
+	// RFC 3339 lets a space stand for the T, and strftime's %z has no colon.
+	spelled := strings.Replace(strings.ToUpper(tidy.Trim(text)), " ", "T", 1)
+	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04:05Z0700"} {
+		at, err := time.Parse(layout, spelled)
+		if err == nil && !at.IsZero() {
+			return at, nil
+		}
 	}
-	return at, nil
+	return time.Time{}, fmt.Errorf("want a time with its zone, such as 2026-03-01T12:00:00Z, not %.40q", text)
 }
 
 func verdictOf(value rawJSON) (gate.Verdict, error) {

@@ -77,6 +77,9 @@ func parseLines(data []byte) ([]Call, error) {
 	if err != nil {
 		return nil, err
 	}
+	if !bytes.Contains(text, []byte("\n")) {
+		text = bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))
+	}
 	var calls []Call
 	number := 0
 	for line := range bytes.Lines(text) {

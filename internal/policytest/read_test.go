@@ -60,6 +60,8 @@ func TestBothFormatsReadTheSameHoweverSaved(t *testing.T) {
 	for name, text := range map[string]string{"a.yaml": sampleYAML, "a.jsonl": sampleLines, "A.JSONL": sampleLines} {
 		saved := testkit.AsSaved([]byte(text))
 		saved["plain"] = []byte(text)
+		saved["cr"] = []byte(strings.ReplaceAll(text, "\n", "\r"))
+		saved["loose time"] = []byte(strings.ReplaceAll(text, "T12:00:00Z", " 13:00:00+0100"))
 		for way, data := range saved {
 			file, err := loadText(t, name, string(data))
 			if err != nil {
