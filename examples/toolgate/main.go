@@ -33,6 +33,7 @@ func commands() []cli.Command {
 		testCommands(),
 		approvalCommands(),
 		stopCommands(),
+		sessionCommands(),
 		[]cli.Command{cli.Version()},
 	)
 }

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"flag"
 
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/gate/cel"
 	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/cli/homeflags"
 	"github.com/toolgate/toolgate/internal/cli/policycmd"
@@ -11,7 +13,9 @@ import (
 )
 
 // loader reads the whole policy language.
-func loader() policyfile.Loader { return policyfile.Loader{} }
+func loader() policyfile.Loader {
+	return policyfile.Loader{Options: gate.ParseOptions{Engine: cel.Engine()}}
+}
 
 func policyCommands() []cli.Command {
 	return []cli.Command{

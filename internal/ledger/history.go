@@ -31,10 +31,16 @@ type Session string
 func SessionOf(in *intent.Normalized) Session {
 	c := in.Context()
 	if c.SessionID != "" {
-		return Session("session/" + statekey.Part(c.SessionID))
+		return NamedSession(c.SessionID)
 	}
-	return Session("identity/" + statekey.Part(c.Identity))
+	return IdentitySession(c.Identity)
 }
+
+// NamedSession returns the session with an id.
+func NamedSession(id string) Session { return Session("session/" + statekey.Part(id)) }
+
+// IdentitySession returns the session of an identity's calls that name none.
+func IdentitySession(identity string) Session { return Session("identity/" + statekey.Part(identity)) }
 
 // A History is what rules see of a session. Both lists are sorted.
 type History struct {

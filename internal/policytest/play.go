@@ -101,6 +101,9 @@ func (c Call) play(ctx context.Context, guard *toolgate.Guard) (Outcome, error) 
 
 func (c Call) options() []toolgate.CallOption {
 	opts := []toolgate.CallOption{toolgate.WithIdentity(c.Identity), toolgate.WithSession(c.Session)}
+	if c.Facts != nil {
+		opts = append(opts, toolgate.WithFacts(json.RawMessage(c.Facts)))
+	}
 	if c.Server != "" {
 		opts = append(opts, toolgate.WithServer(intent.Server{Name: c.Server}))
 	}
