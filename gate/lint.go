@@ -54,6 +54,7 @@ func (o ParseOptions) Lint(data []byte) (*Policy, []Lint, error) {
 	l.whole()
 	l.unusedBudgets()
 	l.sections()
+	labels := l.toolConditions()
 	for _, r := range slices.SortedFunc(slices.Values(p.doc.Rules), func(a, b *rule) int { return a.source - b.source }) {
 		l.rule = r
 		l.emptyLists()
@@ -73,6 +74,7 @@ func (o ParseOptions) Lint(data []byte) (*Policy, []Lint, error) {
 		l.readOnly()
 		l.provenance()
 		l.sharedHistory()
+		l.conditions(labels)
 	}
 	return p, l.found, nil
 }

@@ -100,8 +100,15 @@ func (s *shadows) coversKeys(wide, narrow *rule) bool {
 	if !argsImply(&narrow.Match, &wide.Match) {
 		return false
 	}
+	// Labels are the one list of which a call needs every item, so fewer fit more calls.
+	if !hasAll(narrow.Match.Labels, wide.Match.Labels) {
+		return false
+	}
 	narrower := s.keysOf(narrow)
 	for _, key := range s.keysOf(wide) {
+		if key.name == "Labels" {
+			continue
+		}
 		i := slices.IndexFunc(narrower, func(k matchKey) bool { return k.name == key.name })
 		if i < 0 || !key.covers(narrower[i]) {
 			return false
