@@ -33,7 +33,7 @@ type Question struct {
 	// Tool is the tool's name.
 	Tool string `json:"tool"`
 	// Args are the exact arguments, or {} if there are none.
-	Args json.RawMessage `json:"args,omitzero"`
+	Args json.RawMessage `json:"args,omitempty"`
 	// Script holds the steps, if the call is a script.
 	Script *intent.Script `json:"script,omitzero"`
 	// Targets are what the call touches.
@@ -91,7 +91,7 @@ type Answer struct {
 	// By names the person. An approval needs it, and it goes into the trace.
 	By string `json:"by,omitempty"`
 	// Args are the new arguments, with ApprovalModified.
-	Args json.RawMessage `json:"args,omitzero"`
+	Args json.RawMessage `json:"args,omitempty"`
 	// Note is passed on to the caller.
 	Note string `json:"note,omitempty"`
 	// ID names the request, if the Approver keeps one.

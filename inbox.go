@@ -77,7 +77,7 @@ func readParked(e store.Entry, found bool) (*parkedRecord, error) {
 	if err := limits.Unmarshal(e.Value, p); err != nil {
 		return nil, fmt.Errorf("toolgate: the parked request %s is damaged: %w", e.Key, err)
 	}
-	// The first release left empty objects out.
+	// An empty object is left out when it is stored.
 	p.Question.Args = objectOrEmpty(p.Question.Args)
 	if p.Answer.State == ApprovalModified {
 		p.Answer.Args = objectOrEmpty(p.Answer.Args)
