@@ -14,6 +14,12 @@
 // [Guard.Decide]. What the host vouches for, such as the caller's identity or a
 // token, goes in a [CallOption], which [ContextWith] carries through a framework.
 //
+// # In a framework
+//
+// [Func] guards a typed function. [Advise] turns its error into words for the model,
+// and says whether to go on, to pause for a person or to fail. With
+// Options.PauseForApproval a paused call waits in [Guard.Inbox], across restarts.
+//
 // # Failing closed
 //
 // The tool runs only after an allow has been signed and recorded. Arguments that

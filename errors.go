@@ -92,3 +92,12 @@ type unreadableError struct{ cause error }
 func (e *unreadableError) Error() string { return e.cause.Error() }
 func (e *unreadableError) Unwrap() error { return e.cause }
 func (e *unreadableError) aboutCall()    {}
+
+// A misfitError is why a tool could not decode arguments that were allowed.
+type misfitError struct{ cause error }
+
+func (e *misfitError) Error() string {
+	return "toolgate: the arguments do not fit the tool: " + e.cause.Error()
+}
+
+func (e *misfitError) Unwrap() error { return e.cause }

@@ -101,7 +101,12 @@ type Options struct {
 	Scripts *grant.Scripts
 	// Approver, if set, is asked when a call needs more approval than its tokens give.
 	Approver Approver
-	// ApprovalTimeout is how long a person has to answer; five minutes unless given.
+	// PauseForApproval takes the place of an Approver. A call that needs a person
+	// leaves a request in [Guard.Inbox] and returns at once, and [Advise] says to pause.
+	// Once it is answered, make the same call again, on any Guard with this Store.
+	PauseForApproval bool
+	// ApprovalTimeout is how long a person has to answer: five minutes unless given,
+	// or a day with PauseForApproval.
 	ApprovalTimeout time.Duration
 
 	// Observers hear of every decision, and of every call that could not be decided.
@@ -125,6 +130,8 @@ func (o Options) check() error {
 		return errors.New("toolgate: the oss-prod profile needs a signing key of your own, and forbids shadow mode and NoSync")
 	case o.Signer == nil && o.Dir != "":
 		return errors.New("toolgate: Options.Dir needs a Signer, or nobody could verify the evidence later")
+	case o.PauseForApproval && o.Approver != nil:
+		return errors.New("toolgate: Options.PauseForApproval and Options.Approver are two ways to ask a person; give one")
 	case o.ApprovalTimeout < 0:
 		return errors.New("toolgate: Options.ApprovalTimeout is negative")
 	}
@@ -149,11 +156,15 @@ func (o Options) withDefaults() (Options, ed25519.PublicKey, error) {
 	o.ApprovalKeys = slices.Clone(o.ApprovalKeys)
 	o.DelegationKeys = slices.Clone(o.DelegationKeys)
 	o.Identity = cmp.Or(o.Identity, "agent")
-	o.ApprovalTimeout = cmp.Or(o.ApprovalTimeout, 5*time.Minute)
 	o.Limits = o.Limits.OrDefault()
 	if o.Store == nil {
 		o.Store = store.NewMemory(store.Options{Now: o.Now})
 	}
+	if o.PauseForApproval {
+		o.Approver = Inbox{Store: o.Store, Wait: -1}
+		o.ApprovalTimeout = cmp.Or(o.ApprovalTimeout, 24*time.Hour)
+	}
+	o.ApprovalTimeout = cmp.Or(o.ApprovalTimeout, 5*time.Minute)
 	if o.Now == nil {
 		o.Now = time.Now
 	}
