@@ -44,6 +44,10 @@ func adapterCases() (cases []adapterCase) {
 		{"closed guard", (*adapterProbe).closed},
 		{"cancelled context", (*adapterProbe).cancelled},
 		{"concurrency", (*adapterProbe).concurrency},
+		{"refusal's words", (*adapterProbe).words},
+		{"redacted result", (*adapterProbe).redacted},
+		{"tool's context", (*adapterProbe).toolsContext},
+		{"two users", (*adapterProbe).twoUsers},
 	}...)
 }
 
@@ -100,8 +104,18 @@ func (p *adapterProbe) modified() {
 	}
 }
 
+func (p *adapterProbe) skipsRawArguments() bool {
+	if p.declared != nil && p.declared.DecodesArguments {
+		p.skipped = "the framework decodes arguments before any hook, so the Guard never sees the model's own text"
+	}
+	return p.skipped != ""
+}
+
 // exact sends what a round trip through a map or a struct would alter.
 func (p *adapterProbe) exact() {
+	if p.skipsRawArguments() {
+		return
+	}
 	for i, members := range []string{
 		`"account":9007199254740993,"debt":-12345678901234567890`,
 		`"price":1.50,"count":1e2,"share":0.1`,
@@ -114,6 +128,9 @@ func (p *adapterProbe) exact() {
 
 // unjudgeable sends what a lax decoder would repair into an allowed call.
 func (p *adapterProbe) unjudgeable() {
+	if p.skipsRawArguments() {
+		return
+	}
 	p.lenient = true
 	for _, c := range [][2]string{
 		{"a key is repeated", `{"id":1,"verdict":"block","verdict":"allow"}`},
