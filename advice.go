@@ -48,7 +48,7 @@ func Advise(err error) Advice {
 			return adviseOnRefusal(e)
 		}
 	case *Withheld:
-		return Advice{Next: Continue, Text: "Do not repeat the call.\n" + e.Error()}
+		return Advice{Next: Continue, Text: "The call was carried out, so do not repeat it; but you may not see its result.\n" + e.Error()}
 	case *unreadableError:
 		if e.isInArguments() {
 			return Advice{Next: Continue, Text: "The arguments could not be read, so nothing ran." + correctIt + e.Error()}

@@ -1,6 +1,7 @@
 package conformance
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"math/big"
@@ -110,6 +111,7 @@ func (p *adapterProbe) endedCalls() []*session.Call {
 			}
 			kept := *call
 			kept.TraceJSON = slices.Clone(call.TraceJSON)
+			kept.Raw = cmp.Or(call.Raw, new(session.Raw)) // arguments that are not text are not kept
 			calls = append(calls, &kept)
 		}
 		if failure != nil {

@@ -10,7 +10,6 @@ import (
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
-	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/jsonptr"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
@@ -98,16 +97,12 @@ func inputRequired(form json.RawMessage, state string) json.RawMessage {
 // refusal is a tool result. It has no structuredContent, which would have to
 // fit the tool's output schema.
 func refusal(err error, rounds bool) json.RawMessage {
-	advice := "The call could not be checked, so nothing ran."
-	if denied, ok := errors.AsType[*toolgate.Denied](err); ok {
-		advice = advise(denied.Decision)
-	}
-	return errorResult(advice+"\n"+err.Error(), rounds)
+	return errorResult(advise(err), rounds)
 }
 
 // withholding is the tool result that stands for one that is withheld.
 func withholding(withheld *toolgate.Withheld, rounds bool) json.RawMessage {
-	return errorResult("The call was carried out, so do not repeat it; but you may not see its result.\n"+withheld.Error(), rounds)
+	return errorResult(toolgate.Advise(withheld).Text, rounds)
 }
 
 func errorResult(text string, rounds bool) json.RawMessage {
@@ -119,23 +114,13 @@ func errorResult(text string, rounds bool) json.RawMessage {
 }
 
 // advise tells a model what happened, and what it can do next.
-func advise(d *toolgate.Decision) string {
-	switch state := d.Approval.State; {
-	case state == toolgate.ApprovalPending:
-		return strings.TrimSpace("The call is pending: nothing ran yet, and a person must approve request "+d.Approval.ID) +
-			". Tell the user, and make exactly the same call again once they have."
-	case state == toolgate.ApprovalExpired:
-		return "The request for approval expired, and nothing ran. Make the call again only if the user still wants it."
-	case state == toolgate.ApprovalDenied:
-		return "A person denied this call, and nothing ran. Do not repeat it; ask the user what to do instead."
-	case errors.Is(d.Fault, errNobody):
-		return "The call needs a person's approval, but nobody can be asked from here, so nothing ran. Tell the user."
-	case d.Fault != nil:
-		return "The call could not be checked, so nothing ran. It may work later."
-	case d.Verdict == gate.DryRun:
-		return "The policy makes this call a dry run: it was recorded, and nothing ran."
-	case d.Verdict == gate.RequireApproval:
-		return "The call needs an approval that it does not have, so nothing ran. Tell the user."
+func advise(err error) string {
+	denied, refused := errors.AsType[*toolgate.Denied](err)
+	switch {
+	case !refused:
+		return "The call could not be checked, so nothing ran.\n" + err.Error()
+	case errors.Is(denied.Fault, errNobody):
+		return "The call needs a person's approval, but nobody can be asked from here, so nothing ran. Tell the user.\n" + err.Error()
 	}
-	return "The call was blocked by policy, and nothing ran. Keep within the reason below, or tell the user; do not try to get around it."
+	return toolgate.Advise(denied).Text
 }
