@@ -15,5 +15,5 @@ func inProcess(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 }
 
 func TestCases(t *testing.T) {
-	cases.Run(t, inProcess, filepath.Join("testdata", "cases", "conditions.jsonl"), "check-warns") // expressions are not linted yet
+	cases.Run(t, inProcess, filepath.Join("testdata", "cases", "conditions.jsonl"))
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"flag"
+	"os"
 
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/gate/cel"
@@ -100,6 +101,10 @@ func fillSimulateFlags(flags *flag.FlagSet) error {
 	dir, err := homeflags.EvidenceDir()
 	if err != nil {
 		return err
+	}
+	if _, err := os.Stat(dir); err != nil {
+		const hint = "name recorded calls with --evidence, or give --baseline and --fixtures"
+		return &cli.Failure{Exit: cli.ExitInvalid, Err: err, Hint: hint}
 	}
 	return flags.Set("evidence", dir)
 }
