@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/ed25519"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -69,6 +70,11 @@ func New(p *gate.Policy, opts Options) (*Guard, error) {
 		DelegationKeys:    opts.DelegationKeys,
 		Scripts:           opts.Scripts,
 		Now:               opts.Now,
+	}
+	if opts.Facts != nil {
+		g.judge.Facts = func(ctx context.Context, tool string, args json.RawMessage) (json.RawMessage, error) {
+			return opts.Facts(ctx, Call{Tool: tool, Args: args})
+		}
 	}
 	g.closing, g.startClosing = context.WithCancel(context.Background())
 	g.closeOnce = sync.OnceValue(g.close)

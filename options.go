@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto"
 	"crypto/ed25519"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -86,6 +87,10 @@ type Options struct {
 	// names a job is blocked once the job is under an emergency stop, and is
 	// added to the events.jsonl beside that state.
 	JobRoot string
+	// Facts returns the JSON object that expressions see as facts, for a call without
+	// [WithFacts]. It is asked only when an expression names facts, once each time that
+	// the call is judged. Its error is the decision's Fault, and facts is then unknown.
+	Facts func(ctx context.Context, call Call) (json.RawMessage, error)
 	// Inventory is what is known of each tool, for the context_* keys of a match.
 	Inventory *gate.Inventory
 	// Scenarios answers require_scenario. Without it such a rule always blocks.
