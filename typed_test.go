@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log"
 	"reflect"
 	"strings"
 	"testing"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/sign"
 	"github.com/toolgate/toolgate/store"
 )
@@ -161,4 +163,70 @@ func TestAPausedCallResumesOnAnotherGuard(t *testing.T) {
 	if _, err := toolgate.New(policyOf(t, kitPolicy), opts); err == nil {
 		t.Error("the Approver was dropped in silence")
 	}
+}
+
+func TestFuncAppliesRulesOnResults(t *testing.T) {
+	g := newRig(t, "default_verdict: allow\nresult: {redact: {pointers: [/to], keys: [pin]}}", toolgate.Options{}).Guard
+	type card struct {
+		PIN int `json:"pin"`
+	}
+	if out, err := shownOf(t, g, payment{"a", 9007199254740993}); err != nil || out != (payment{"[REDACTED]", 9007199254740993}) {
+		t.Errorf("a struct: %v, %v", out, err)
+	}
+	if out, err := shownOf(t, g, `{"to":"a"}`); err != nil || out != `{"to":"[REDACTED]"}` {
+		t.Errorf("JSON in a string: %v, %v", out, err)
+	}
+	if out, err := shownOf(t, g, "plain"); err != nil || out != "plain" {
+		t.Errorf("text: %v, %v", out, err)
+	}
+	if out, err := shownOf[any](t, g, card{1234}); err != nil || fmt.Sprint(out) != "map[pin:[REDACTED]]" {
+		t.Errorf("any: %v, %v", out, err)
+	}
+	out, err := shownOf(t, g, card{1234})
+	if _, withheld := errors.AsType[*toolgate.Withheld](err); !withheld || out.PIN != 0 {
+		t.Errorf("a redacted number: %v, %v", out, err)
+	}
+}
+
+func shownOf[Out any](t *testing.T, g *toolgate.Guard, out Out) (Out, error) {
+	return toolgate.Func(g, "tool", func(context.Context, struct{}) (Out, error) { return out, nil })(t.Context(), struct{}{})
+}
+
+func ExampleFunc() {
+	type Refund struct {
+		Order string `json:"order"`
+		Cents int64  `json:"cents"`
+	}
+	type Receipt string
+	payBack := func(_ context.Context, r Refund) (Receipt, error) { return Receipt("refunded " + r.Order), nil }
+	policy, _ := gate.ParsePolicy([]byte("default_verdict: require_approval"))
+	guard, _ := toolgate.New(policy, toolgate.Options{PauseForApproval: true})
+	defer guard.Close()
+
+	var waitingFor string
+	handle := func(ctx context.Context) {
+		refund := toolgate.Func(guard, "refund", payBack) // func(context.Context, Refund) (Receipt, error)
+
+		ctx = toolgate.ContextWith(ctx, toolgate.WithIdentity("ann"), toolgate.WithSession("chat-7"))
+		receipt, err := refund(ctx, Refund{Order: "A1", Cents: 40000})
+		switch advice := toolgate.Advise(err); {
+		case err == nil:
+			fmt.Println(receipt)
+		case advice.Next == toolgate.Continue:
+			fmt.Println(advice.Text) // the call's result, for the model
+		case advice.Next == toolgate.Pause:
+			waitingFor = advice.RequestID // save the conversation, and stop
+		default:
+			log.Fatal(err)
+		}
+	}
+
+	ctx := context.Background()
+	handle(ctx)
+	_, err := guard.Inbox().Resolve(ctx, waitingFor, toolgate.Answer{State: toolgate.ApprovalGranted, By: "carol"})
+	fmt.Println("approved:", err == nil)
+	handle(ctx)
+	// Output:
+	// approved: true
+	// refunded A1
 }
