@@ -66,6 +66,6 @@ func TestTheCoresTestsLinkNothingHeavy(t *testing.T) {
 	linked := goTool(t, ".", append([]string{"list", "-deps", "-test"}, core...)...)
 	heavy := regexp.MustCompile(`.*(modernc\.org|jackc|modelcontextprotocol|wazero|cel-go|chromedp|opentelemetry).*`)
 	if found := heavy.FindAllString(linked, 5); found != nil {
-		t.Errorf("the tests of the root package, or of one that it imports, link %v; move them to internal/acrossstores", found)
+		t.Errorf("the tests of the root package, or of one that it imports, link %v; move them to a package that it does not import, such as internal/acrossstores", found)
 	}
 }
