@@ -16,7 +16,7 @@ func TestCases(t *testing.T) {
 	}
 	for _, name := range []string{"gate", "stricter-gate", "authority", "evidence", "stricter-evidence", "state", "silent"} {
 		t.Run(name, func(t *testing.T) {
-			cases.Run(t, gait, filepath.Join("testdata", "cases", name+".jsonl"), pendingEvidence...)
+			cases.Run(t, gait, filepath.Join("testdata", "cases", name+".jsonl"))
 		})
 	}
 }

@@ -24,6 +24,15 @@ func (l Loader) LoadToServe(path string, warnings io.Writer) (*gate.Policy, erro
 		}
 		return policy, loadErr
 	}
+	for _, line := range Warnings(path, lints) {
+		fmt.Fprintln(warnings, line)
+	}
+	return policy, nil
+}
+
+// Warnings returns a line for each warning among the lints of the policy in a file.
+func Warnings(path string, lints []gate.Lint) []string {
+	var lines []string
 	count := 0
 	for _, lint := range lints {
 		if lint.Severity != gate.SeverityWarning {
@@ -38,12 +47,12 @@ func (l Loader) LoadToServe(path string, warnings io.Writer) (*gate.Policy, erro
 			place += ":" + strconv.Itoa(lint.Line)
 		}
 		line := fmt.Sprintf("%s: warning: %s. %s [%s]", place, lint.Summary, lint.Remediation, lint.Code)
-		fmt.Fprintln(warnings, strings.Map(printable, line))
+		lines = append(lines, strings.Map(printable, line))
 	}
 	if count > mostWarnings {
-		fmt.Fprintf(warnings, "%s: %d more warnings; the check command lists them all\n", path, count-mostWarnings)
+		lines = append(lines, fmt.Sprintf("%s: %d more warnings; the check command lists them all", path, count-mostWarnings))
 	}
-	return policy, nil
+	return lines
 }
 
 // printable keeps a policy's text from steering the terminal.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/filecache"
+	"github.com/toolgate/toolgate/internal/policyfile"
 )
 
 // writePause is how long a changed file must stay as it is. Half of a policy can
@@ -53,8 +54,13 @@ func (p *Proxy) reloadPolicy() {
 func (p *Proxy) adopt(content []byte, read func() ([]byte, error)) ([]byte, error) {
 	guard := p.gate.Guard
 	for range 20 {
-		policy, err := gate.ParseOptions{File: p.opts.PolicyFile, Engine: guard.Policy().Engine()}.Parse(content)
+		options := gate.ParseOptions{File: p.opts.PolicyFile, Engine: guard.Policy().Engine()}
+		policy, err := options.Parse(content)
 		if err == nil && policy.Digest() == guard.Policy().Digest() {
+			// An edit that does nothing, such as a limit of 0, keeps the digest.
+			if p.policy.content != nil {
+				p.warnOfMistakes(options, content)
+			}
 			return content, nil
 		}
 		time.Sleep(writePause)
@@ -70,10 +76,23 @@ func (p *Proxy) adopt(content []byte, read func() ([]byte, error)) ([]byte, erro
 		case err != nil:
 			return content, err
 		}
-		if err = guard.SetPolicy(policy); err == nil {
-			p.log.Info("the policy was reloaded", "digest", policy.Digest())
+		if err := guard.SetPolicy(policy); err != nil {
+			return content, err
 		}
-		return content, err
+		p.log.Info("the policy was reloaded", "digest", policy.Digest())
+		p.warnOfMistakes(options, content)
+		return content, nil
 	}
 	return nil, errors.New(p.opts.PolicyFile + " keeps changing")
+}
+
+func (p *Proxy) warnOfMistakes(options gate.ParseOptions, content []byte) {
+	_, lints, err := options.Lint(content)
+	if err != nil {
+		p.log.Warn("the policy was not checked for mistakes", "error", err)
+		return
+	}
+	for _, warning := range policyfile.Warnings(options.File, lints) {
+		p.log.Warn(warning)
+	}
 }
