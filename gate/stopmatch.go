@@ -24,7 +24,7 @@ func newSelectingStop(s Stop) selectingStop {
 		Stop:         s,
 		agents:       newNamePatterns(s.AgentID),
 		identities:   newNamePatterns(s.Identity),
-		tools:        newNamePatterns(s.ToolName),
+		tools:        newToolPatterns(s.ToolName),
 		environments: newNamePatterns(s.Environment),
 		values:       newNamePatterns(s.TargetValue),
 		paths:        newFolderPatterns(s.PathPrefixes),
@@ -38,6 +38,21 @@ type namePatterns []string
 func newNamePatterns(selector string) namePatterns {
 	return tidy.LowerSet(append(expandBraces(selector), selector))
 }
+
+// newToolPatterns also reads a list, and a regular expression's ".*" after a separator.
+// Neither is part of a tool's name, as either may be of an identity or a target.
+func newToolPatterns(selector string) namePatterns {
+	patterns := newNamePatterns(selector)
+	for _, spelling := range slices.Clone(patterns) {
+		if !strings.Contains(spelling, "{") {
+			patterns = append(patterns, tidy.CSV(plainWildcards.Replace(spelling))...)
+		}
+	}
+	return tidy.Set(patterns)
+}
+
+// plainWildcards leaves "fs.*" alone, where the dot is the separator.
+var plainWildcards = strings.NewReplacer("_.*", "_*", "-.*", "-*", "|", ",")
 
 func (patterns namePatterns) fit(name string) bool {
 	name = tidy.Lower(name)
@@ -55,10 +70,14 @@ func newFolderPatterns(prefixes []string) []folderPattern {
 	for _, prefix := range prefixes {
 		for _, spelling := range newNamePatterns(prefix) {
 			folder := tidy.Path(spelling)
+			// "./**" is the workspace, though it is cleaned to the "**" that is everywhere.
+			if strings.HasPrefix(spelling, ".") && strings.Trim(folder, "*/") == "" {
+				folder = "."
+			}
 			contents := path.Join(folder, "**")
 			first, rest, nested := strings.Cut(folder, "/")
-			if isHome(first) {
-				// Whose home is meant is not known here, so any folder may be it.
+			if isHome(first) || isVariable(strings.ToUpper(first)) {
+				// Whose home or variable is meant is not known here, so any folder may be it.
 				contents = path.Join("**", rest, "**")
 			} else if !nested && strings.Contains(first, "*") {
 				contents = "**/" + contents
@@ -81,12 +100,13 @@ func (f folderPattern) covers(p, workspace string) bool {
 		return true
 	}
 	if f.folder == "." {
-		return false
+		// A workspace that is itself given as "." could be any folder.
+		return workspace == "."
 	}
 	if deniedPathFits(f.contents, p) || deniedPathFits(f.contents, full) {
 		return true
 	}
-	relative, inside := strings.CutPrefix(full, workspace+"/")
+	relative, inside := strings.CutPrefix(full, strings.TrimSuffix(workspace, "/")+"/")
 	return inside && deniedPathFits(f.contents, relative)
 }
 
@@ -151,11 +171,19 @@ func (s *selectingStop) fitsTarget(written, resolved intent.Target, workspace st
 		return true
 	}
 	if written.Kind != intent.KindPath {
-		return resolved.EndpointDomain != "" && s.values.fit(resolved.EndpointDomain)
+		return resolved.EndpointDomain != "" && s.fitsHost(resolved.EndpointDomain)
 	}
 	full := fromWorkspace(strings.ToLower(resolved.Value), workspace)
 	return slices.ContainsFunc(s.values, func(value string) bool {
 		return nameFits(fromWorkspace(tidy.Path(value), workspace), full)
+	})
+}
+
+// fitsHost takes a URL with no path for its whole site.
+func (s *selectingStop) fitsHost(host string) bool {
+	return s.values.fit(host) || slices.ContainsFunc(s.values, func(value string) bool {
+		_, site, isURL := strings.Cut(value, "://")
+		return isURL && nameFits(strings.TrimSuffix(site, "/"), host)
 	})
 }
 
