@@ -88,7 +88,7 @@ type linter struct {
 	shadows           *shadows
 	matchedOperations map[string]bool // those that some rule lists
 	classes           map[intent.Target]intent.EndpointClass
-	mixedTools        []string           // those that read one path and write another
+	mixedTools        []string           // those that read one target and write another
 	perIdentity       map[string][]*rule // the rules so far with a limit of that scope, by its key
 	patternPairs      int                // compared so far
 }

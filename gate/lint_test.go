@@ -22,6 +22,17 @@ func TestLint(t *testing.T) {
 		`match: {tool_patterns: [rm_*], identities: [bob]}`:                                                                                "rule_shadowed",
 		`endpoint: {path_denylist: [/etc/passwd, "**/.env", ./.npmrc, /a, /a/**, "**/*.pem", "**/id_*", "~/.ssh/**", /x/$Recycle.Bin/**]}`: "",
 		`endpoint: {domain_denylist: [a.test, "*.a.test", "::1", 192.0.2.1, "192.0.2.*", "[ab].test"]}`:                                    "",
+		`endpoint: {path_denylist: ["/a/**/*", "/b/**/", /c, "/c/**", /c/d, .env, "**/.env*", "**/.*"]}`:                                   "",
+		`endpoint: {path_denylist: [/srv/vault, "/srv/vault/*.txt", "/srv/*/x/**"]}`:                                                       "path_pattern",
+		`endpoint: {path_denylist: ["*/.env"]}`:                                                                                            "path_pattern",
+		`endpoint: {path_denylist: ['.*\.pem']}`:                                                                                           "path_pattern",
+		`endpoint: {path_denylist: ["$S3_DIR/**"]}`:                                                                                        "path_pattern",
+		`endpoint: {path_denylist: ["file:///etc/**"]}`:                                                                                    "path_pattern",
+		`endpoint: {domain_denylist: [192.0.2.1-192.0.2.9]}`:                                                                               "domain_pattern",
+		`match: {tool_patterns: [fs.*, "mcp__*__get"]}`:                                                                                    "",
+		`match: {tool_patterns: [delete_.*]}`:                                                                                              "literal_wildcard",
+		`match: {tool_patterns: ["get|put"]}`:                                                                                              "literal_wildcard",
+		`match: {target_values: [/etc/]}, endpoint: {path_allowlist: [/a]}`:                                                                "literal_wildcard",
 		`endpoint: {path_denylist: [/srv/vault]}`:                                                                                          "path_pattern",
 		`endpoint: {path_denylist: ["**/.ssh"]}`:                                                                                           "path_pattern",
 		`endpoint: {path_denylist: [/srv/vault/*]}`:                                                                                        "path_pattern",
@@ -52,6 +63,9 @@ func TestLint(t *testing.T) {
 		_, lints, err := gate.ParseOptions{}.Lint([]byte(lead + "{name: r, effect: allow, " + rule + "}"))
 		var got, wanted []string
 		for _, lint := range lints {
+			if lint.Severity != gate.SeverityWarning {
+				continue
+			}
 			got = append(got, fmt.Sprint(strings.TrimPrefix(string(lint.Code), "policy."), " ", lint.Rule, " ", lint.Line))
 		}
 		if want != "" {
@@ -91,12 +105,35 @@ func TestLintOfTwoRules(t *testing.T) {
 		{allow + `endpoint: {domain_allowlist: ["*.a.test"]}`, allow + `endpoint: {domain_allowlist: [x.a.test]}`, ""},
 		{allow + `endpoint: {path_allowlist: [/a/**]}`, allow + `endpoint: {path_allowlist: [/a/b/**]}`, ""},
 		{allow + `match: {identities: [x]}, endpoint: {path_allowlist: [/a/**]}`, allow + `match: {identities: [y]}, endpoint: {path_allowlist: [/b/**]}`, ""},
+		{allow + `match: {identities: [x, y]}, endpoint: {path_allowlist: [/a/**]}`, allow + `match: {identities: [y, z]}, endpoint: {path_allowlist: [/b/**]}`, "allowlists_disjoint"},
+		{allow + `match: {identities: [x]}, endpoint: {path_allowlist: [/a/**]}`, allow + `match: {risk_classes: [low]}, endpoint: {path_allowlist: [/b/**]}`, "allowlists_disjoint"},
+		{allow + `endpoint: {path_allowlist: [/a/*.md]}`, allow + `endpoint: {path_allowlist: [/a/*.txt]}`, "allowlists_disjoint"},
+		{allow + `endpoint: {path_allowlist: [/a/*.md]}`, allow + `endpoint: {path_allowlist: [/a/**]}`, ""},
 		{allow + `rate_limit: {requests: 9}`, allow + `match: {tool_names: [a]}, rate_limit: {requests: 1}`, "shared_counter"},
 		{allow + `match: {tool_names: [b]}, rate_limit: {requests: 9}`, allow + `match: {tool_names: [a]}, rate_limit: {requests: 1}`, ""},
 		{allow + `match: {identities: [x]}, rate_limit: {requests: 9}`, allow + `match: {identities: [y]}, rate_limit: {requests: 1}`, ""},
 	} {
 		got := lintCodes(t, lead+"- {name: a, "+c.first+"}\n- {name: b, "+c.second+"}\n")
 		wantEqual(t, c.first+" and "+c.second, strings.Join(got, " "), c.want)
+	}
+}
+
+func TestLintOfAReadOnlyRule(t *testing.T) {
+	const policy = `default_verdict: block
+tools: {t: {targets: [{arg: /from, kind: path, operation: read}, {arg: /to, %s}]}}
+rules:
+- {name: z, effect: block, match: {tool_names: [wipe]}}
+- {name: reads, effect: allow, match: {endpoint_classes: [fs.read]}, endpoint: {path_allowlist: [/a/**]}}
+`
+	for second, want := range map[string]string{
+		"kind: path, operation: write":    "read_only_rule_writes",
+		"kind: url, operation: post":      "read_only_rule_writes",
+		"kind: bucket, operation: delete": "read_only_rule_writes",
+		"kind: other, operation: exec":    "read_only_rule_writes",
+		"kind: url, operation: get":       "",
+		"kind: path, operation: list":     "",
+	} {
+		wantEqual(t, second, strings.Join(lintCodes(t, fmt.Sprintf(policy, second)), " "), want)
 	}
 }
 

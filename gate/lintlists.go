@@ -45,21 +45,20 @@ func (l *linter) lists() {
 
 	m := &r.Match
 	const literal = "literal_wildcard"
-	targets := exactList("List each value, or use endpoint's path and domain lists, which take patterns.")
 	names := exactList("List each name in full.")
-	l.entries(literal, m.TargetValues, targets, "match", "target_values")
+	l.entries(literal, m.TargetValues, adviseOnTarget, "match", "target_values")
 	l.entries(literal, m.Identities, names, "match", "identities")
 	l.entries(literal, m.WorkspacePrefixes, exactList("Write the folder alone; all below it is covered."), "match", "workspace_prefixes")
-	l.entries(literal, m.ToolPatterns, adviseOnBraces, "match", "tool_patterns")
-	l.entries(literal, m.AfterTools, adviseOnBraces, "match", "after_tools")
+	l.entries(literal, m.ToolPatterns, adviseOnToolPattern, "match", "tool_patterns")
+	l.entries(literal, m.AfterTools, adviseOnToolPattern, "match", "after_tools")
 	if m.impossible() == "" {
 		l.entries(literal, m.ToolNames, exactList("Move it to tool_patterns."), "match", "tool_names")
 	}
 	if m.Target != nil {
-		l.entries(literal, m.Target.DestinationValues, targets, "match", "destination_values")
+		l.entries(literal, m.Target.DestinationValues, adviseOnTarget, "match", "destination_values")
 	}
 	if r.Dataflow != nil {
-		l.entries(literal, r.Dataflow.DestinationValues, targets, "dataflow", "destination_values")
+		l.entries(literal, r.Dataflow.DestinationValues, adviseOnTarget, "dataflow", "destination_values")
 	}
 	if r.Agent != nil {
 		l.entries(literal, r.Agent.DeniedAgentIDs, names, "denied_agent_ids")
@@ -77,6 +76,31 @@ func exactList(instead string) func(string) advice {
 		}
 		return adviseOnShellSyntax(entry)
 	}
+}
+
+func adviseOnTarget(entry string) advice {
+	const instead = "List each value, or use endpoint's path and domain lists, which take patterns."
+	if _, err := netip.ParsePrefix(entry); err == nil {
+		return advice{"which fits no address in that range", instead}
+	}
+	if len(entry) > 1 && tidy.IsAbs(entry) && strings.HasSuffix(entry, "/") {
+		return advice{"which fits the folder and nothing in it", instead}
+	}
+	return exactList(instead)(entry)
+}
+
+func adviseOnToolPattern(entry string) advice {
+	if plainWildcards.Replace(entry) != entry || strings.ContainsAny(entry, `^$?[\`) || strings.HasPrefix(entry, ".*") {
+		return advice{"but only * is a wildcard there", "Write * for any text, and give each pattern an entry of its own."}
+	}
+	return adviseOnBraces(entry)
+}
+
+var regexpAdvice = advice{"which is not read as a regular expression", "Write a plain dot for a dot, and * for any text."}
+
+// looksLikeRegexp leaves ".*" alone, which is also the pattern of hidden files.
+func looksLikeRegexp(entry string) bool {
+	return strings.HasPrefix(entry, "^") || strings.HasPrefix(entry, ".*") && strings.Contains(entry, `\.`)
 }
 
 func adviseOnBraces(entry string) advice {
@@ -100,11 +124,12 @@ func adviseOnShellSyntax(entry string) advice {
 }
 
 func isVariable(segment string) bool {
-	if strings.Contains(segment, "${") || len(segment) > 2 && segment[0] == '%' && segment[len(segment)-1] == '%' {
+	if strings.Contains(segment, "${") || strings.Contains(segment, "$(") || strings.HasPrefix(segment, "$env:") ||
+		len(segment) > 2 && segment[0] == '%' && segment[len(segment)-1] == '%' {
 		return true
 	}
 	name, marked := strings.CutPrefix(segment, "$")
-	return marked && name != "" && strings.Trim(name, "ABCDEFGHIJKLMNOPQRSTUVWXYZ_") == ""
+	return marked && name != "" && strings.Trim(name, "ABCDEFGHIJKLMNOPQRSTUVWXYZ_0123456789") == ""
 }
 
 // A policy cannot tell a file from a folder, so lint goes by the name.
@@ -112,6 +137,7 @@ var (
 	dotFolders = []string{
 		".ssh", ".aws", ".azure", ".gnupg", ".git", ".github", ".kube", ".docker", ".config", ".claude", ".cursor",
 		".codex", ".vscode", ".gait", ".toolgate", ".terraform", ".local", ".cache", ".secrets", ".venv",
+		".mozilla", ".password-store", ".npm", ".cargo", ".m2", ".gradle", ".idea", ".husky", ".gemini", ".circleci", ".svn", ".hg",
 	}
 	plainFiles = []string{
 		"passwd", "shadow", "gshadow", "group", "sudoers", "hosts", "fstab", "crontab", "environ", "credentials", "config",
@@ -131,13 +157,19 @@ func namesFolder(entry string) bool {
 	return !strings.Contains(name, ".") || name == "." || strings.HasSuffix(name, ".d") || slices.Contains(dotFolders, name)
 }
 
-// adviseOnDeniedPath says nothing if the list also has the entry that it would suggest.
+// adviseOnDeniedPath says nothing if the list also covers the entry that it would suggest.
 func adviseOnDeniedPath(entry string, list []string) advice {
 	if found := adviseOnShellSyntax(entry); found.why != "" {
 		return found
 	}
 	if strings.HasPrefix(entry, "!") {
 		return advice{"where ! makes no exception", "Delete it, and narrow the other patterns."}
+	}
+	if looksLikeRegexp(entry) {
+		return regexpAdvice
+	}
+	if local, isURL := strings.CutPrefix(entry, "file://"); isURL {
+		return writeInstead("but paths are compared, and no URLs", local)
 	}
 	clean := tidy.Path(entry)
 	folder, name := path.Split(clean)
@@ -156,14 +188,29 @@ func adviseOnDeniedPath(entry string, list []string) advice {
 	case namesFolder(entry):
 		why = "which denies the folder and nothing in it"
 		better = anywhere + path.Join(clean, "**")
+	case folder == "*/":
+		why = "which fits that name one folder down, and nowhere else"
+		better = "**/" + name
 	case anywhere != "":
 		why = "which misses that name in subfolders"
 		better = anywhere + clean
 	}
-	if why == "" || tidy.Has(list, better) || namesFolder(entry) && tidy.Has(list, path.Join(clean, "**")) {
+	if why == "" || deniesAll(list, better) || namesFolder(entry) && tidy.Has(list, path.Join(clean, "**")) {
 		return advice{}
 	}
 	return writeInstead(why, better)
+}
+
+// deniesAll reports whether a denylist has a pattern, or a wider one. It tries the
+// pattern itself as a path, with ** as one folder and as several.
+func deniesAll(list []string, pattern string) bool {
+	if tidy.Has(list, pattern) {
+		return true
+	}
+	first := list[:min(len(list), maxRivals)]
+	shallow := strings.ReplaceAll(pattern, "**", "*")
+	deep := strings.ReplaceAll(pattern, "**", "*/*/*")
+	return anyFits(first, shallow, deniedPathFits) && anyFits(first, deep, deniedPathFits)
 }
 
 func adviseOnAllowedPath(entry string, list []string) advice {
@@ -181,18 +228,30 @@ func adviseOnAllowedPath(entry string, list []string) advice {
 	return advice{}
 }
 
+var rangeAdvice = advice{"but a range of addresses fits no host", `Write each address, or a pattern such as "192.0.2.*". An allowlist of names is safer.`}
+
+func isAddress(text string) bool {
+	_, err := netip.ParseAddr(text)
+	return err == nil
+}
+
 func adviseOnDomain(entry string) advice {
-	if _, err := netip.ParseAddr(entry); err == nil {
+	if isAddress(entry) {
 		return advice{}
 	}
 	if _, err := netip.ParsePrefix(entry); err == nil {
-		return advice{"but a range of addresses fits no host", `Write each address, or a pattern such as "192.0.2.*". An allowlist of names is safer.`}
+		return rangeAdvice
 	}
 	if found := adviseOnBraces(entry); found.why != "" {
 		return found
 	}
+	from, to, _ := strings.Cut(entry, "-")
 	host := hostOfEntry(entry)
 	switch {
+	case isAddress(from) && (isAddress(to) || strings.Trim(to, "0123456789") == ""):
+		return rangeAdvice
+	case looksLikeRegexp(entry):
+		return regexpAdvice
 	case strings.Contains(entry, "$"):
 		return advice{"whose variable is not expanded", "Write its value out."}
 	case host != entry:

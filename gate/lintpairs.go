@@ -43,7 +43,7 @@ func (l *linter) tiedAllowlists() {
 		if other.Priority != r.Priority || other.Endpoint == nil {
 			return false
 		}
-		if !l.shadows.coversKeys(r, other) && !l.shadows.coversKeys(other, r) {
+		if !l.shadows.overlap(r, other) {
 			return false
 		}
 		return l.disjoint(e.allowPaths, other.Endpoint.allowPaths, pathsMayMeet) || l.disjoint(e.allowDomains, other.Endpoint.allowDomains, domainsMayMeet)
@@ -80,15 +80,24 @@ func pathsMayMeet(a, b string) bool {
 	if i < 0 || j < 0 {
 		return pathFits(a, b) || pathFits(b, a) || a == "**" || b == "**"
 	}
-	return strings.HasPrefix(a[:i], b[:j]) || strings.HasPrefix(b[:j], a[:i])
+	if !strings.HasPrefix(a[:i], b[:j]) && !strings.HasPrefix(b[:j], a[:i]) {
+		return false
+	}
+	return endingsMayMeet(a, b)
 }
 
 func domainsMayMeet(a, b string) bool {
-	i, j := strings.LastIndexAny(a, wildcards), strings.LastIndexAny(b, wildcards)
-	if i < 0 || j < 0 {
+	if !strings.ContainsAny(a, wildcards) || !strings.ContainsAny(b, wildcards) {
 		return domainFits(a, b) || domainFits(b, a)
 	}
-	return strings.HasSuffix(a[i+1:], b[j+1:]) || strings.HasSuffix(b[j+1:], a[i+1:])
+	return endingsMayMeet(a, b)
+}
+
+// endingsMayMeet compares what follows the last wildcard of two patterns.
+func endingsMayMeet(a, b string) bool {
+	a = a[strings.LastIndexAny(a, wildcards)+1:]
+	b = b[strings.LastIndexAny(b, wildcards)+1:]
+	return strings.HasSuffix(a, b) || strings.HasSuffix(b, a)
 }
 
 // sharedCounters finds limits that differ, although they count the same calls: a
@@ -202,10 +211,13 @@ func (l *linter) provenance() {
 		}
 		return false
 	}
+	// A tool that is not mapped may be meant for intents that bring their provenance.
+	severity := SeverityInfo
 	if slices.ContainsFunc(r.Match.toolsOrAll(), mapped) {
-		l.warn("no_provenance", key, "has "+key+" on a tool that the tools section maps for bare calls, which have no provenance, so it never fires for them",
-			"Use after_tools or labels, unless the host gives arg_provenance.")
+		severity = SeverityWarning
 	}
+	l.add(severity, "no_provenance", "has "+key+", which never fires for a bare call, since that has no provenance",
+		"Use after_tools or labels, unless the host gives arg_provenance.", key)
 }
 
 func (l *linter) sharedHistory() {

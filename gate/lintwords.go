@@ -22,6 +22,9 @@ var (
 		"send", "receive", "publish", "subscribe", "consume", "query", "select", "insert", "upsert", "upload", "push",
 		"pull", "clone", "merge", "commit", "deploy", "call", "invoke", "request", "click", "type", "navigate", "export",
 	}
+
+	// sendingOperations change something, although they give a path no class.
+	sendingOperations = []string{"post", "patch", "send", "publish", "insert", "upsert", "upload", "push", "merge", "commit", "deploy"}
 )
 
 // unknownWords warns of the items of a list that are none of the known ones.
@@ -71,10 +74,13 @@ func (l *linter) noteOperations(operations []string) {
 func (l *linter) tool(name string, entry toolEntry) {
 	unknownWords(l, []intent.RiskClass{entry.RiskClass}, riskClasses, "tools", name, "risk_class")
 	var classes []intent.EndpointClass
+	sends := false
 	for i, source := range entry.Targets {
 		operation := source.Operation
 		class := l.classOf(source.Kind, operation)
-		classes = append(classes, class)
+		// The operation says the same of a bucket or a URL as it does of a path.
+		classes = append(classes, l.classOf(intent.KindPath, operation))
+		sends = sends || class == intent.ClassProcExec || slices.Contains(sendingOperations, operation)
 		if operation == "" {
 			continue
 		}
@@ -94,7 +100,7 @@ func (l *linter) tool(name string, entry toolEntry) {
 		summary := fmt.Sprintf("the tool %.80q has the unknown operation %.80q, which counts as neither writing nor destructive", name, operation)
 		l.add(SeverityWarning, "unknown_operation", summary, instead, "tools", name, "targets", "["+strconv.Itoa(i)+"]")
 	}
-	writes := slices.Contains(classes, intent.ClassFSWrite) || slices.Contains(classes, intent.ClassFSDelete)
+	writes := sends || slices.Contains(classes, intent.ClassFSWrite) || slices.Contains(classes, intent.ClassFSDelete)
 	if writes && slices.Contains(classes, intent.ClassFSRead) && len(l.mixedTools) < maxRivals {
 		l.mixedTools = append(l.mixedTools, name)
 	}

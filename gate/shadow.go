@@ -117,6 +117,25 @@ func (s *shadows) coversKeys(wide, narrow *rule) bool {
 	return true
 }
 
+// overlap reports whether some call plainly fits both rules, the tool aside: of each
+// key that both have, one covers the other or their lists share an item.
+func (s *shadows) overlap(a, b *rule) bool {
+	if !argsImply(&a.Match, &b.Match) && !argsImply(&b.Match, &a.Match) {
+		return false
+	}
+	for _, one := range s.keysOf(a) {
+		for _, other := range s.keysOf(b) {
+			if one.name != other.name || one.covers(other) || other.covers(one) {
+				continue
+			}
+			if !slices.ContainsFunc(one.items, func(item string) bool { return tidy.Has(other.items, item) }) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
 func (key matchKey) covers(narrow matchKey) bool {
 	switch key.name {
 	case "Args":

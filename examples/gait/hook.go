@@ -36,7 +36,7 @@ func hook(flags *flag.FlagSet) cli.Action {
 		if err := cli.Require(flags, "policy"); err != nil {
 			return cli.Report{}, err
 		}
-		policy, err := policyfile.Loader{}.LoadToServe(*policyPath, inv.Stderr)
+		policy, err := policyfile.Loader{BareCalls: true}.LoadToServe(*policyPath, inv.Stderr)
 		if err != nil {
 			return cli.Report{}, err
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/cli/policycmd"
+	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/internal/policyfile"
 	"github.com/toolgate/toolgate/internal/wire"
 )
@@ -58,11 +59,25 @@ func policyTest(*flag.FlagSet) cli.Action {
 		if err != nil {
 			return cli.Report{}, err
 		}
-		result := p.Test(in, gate.Facts{Now: time.Now()})
+		facts := gate.Facts{Now: time.Now()}
+		result := p.Test(in, facts)
 		fields := struct {
 			gate.TestResult
 			Summary string `json:"summary"`
 		}{result, result.String()}
-		return cli.Report{Fields: fields, Text: fields.Summary, Exit: cli.ExitFor(result.Verdict)}, nil
+		return cli.Report{Fields: fields, Text: testText(result, p.Evaluate(in, facts)), Exit: cli.ExitFor(result.Verdict)}, nil
 	}
+}
+
+// testText is the summary for people, with what each finding has to say.
+func testText(result gate.TestResult, outcome gate.Outcome) string {
+	result.ReasonCodes = []gate.Reason{gate.Reason(judge.ReasonsInWords(&outcome, result.ReasonCodes, ","))}
+	var text cli.Page
+	text.Line("%s", result.String())
+	for _, finding := range outcome.Findings {
+		if finding.Detail != "" {
+			text.Line("%s: %s", finding.Check, finding.Detail)
+		}
+	}
+	return text.String()
 }

@@ -58,7 +58,8 @@ func serve(flags *flag.FlagSet) action {
 }
 
 func (s *serving) run(ctx context.Context, server []string) (err error) {
-	policy, err := policyfile.Loader{Options: gate.ParseOptions{Engine: cel.Engine()}}.LoadToServe(s.proxy.PolicyFile, os.Stderr)
+	loader := policyfile.Loader{Options: gate.ParseOptions{Engine: cel.Engine()}, BareCalls: true}
+	policy, err := loader.LoadToServe(s.proxy.PolicyFile, os.Stderr)
 	if err != nil {
 		return err
 	}

@@ -15,7 +15,12 @@ import (
 
 // A Loader reads policies with its options, which say what language they may use.
 // The zero value reads what [gate.LoadPolicy] does.
-type Loader struct{ Options gate.ParseOptions }
+type Loader struct {
+	Options gate.ParseOptions
+	// BareCalls says that the policy will only see names and arguments, so that
+	// lint's notes on rules which need more are warnings.
+	BareCalls bool
+}
 
 // read returns a file's bytes, and options whose errors name it.
 func (l Loader) read(path string) ([]byte, gate.ParseOptions, error) {

@@ -24,18 +24,20 @@ func (l Loader) LoadToServe(path string, warnings io.Writer) (*gate.Policy, erro
 		}
 		return policy, loadErr
 	}
-	for _, line := range Warnings(path, lints) {
+	for _, line := range l.Warnings(path, lints) {
 		fmt.Fprintln(warnings, line)
 	}
 	return policy, nil
 }
 
 // Warnings returns a line for each warning among the lints of the policy in a file.
-func Warnings(path string, lints []gate.Lint) []string {
+func (l Loader) Warnings(path string, lints []gate.Lint) []string {
 	var lines []string
 	count := 0
 	for _, lint := range lints {
-		if lint.Severity != gate.SeverityWarning {
+		needsMore := lint.Code == "policy.no_provenance" || lint.Code == "policy.tool_unmapped"
+		warns := lint.Severity == gate.SeverityWarning || l.BareCalls && needsMore
+		if !warns {
 			continue
 		}
 		count++

@@ -92,7 +92,8 @@ func (p *Proxy) warnOfMistakes(options gate.ParseOptions, content []byte) {
 		p.log.Warn("the policy was not checked for mistakes", "error", err)
 		return
 	}
-	for _, warning := range policyfile.Warnings(options.File, lints) {
+	loader := policyfile.Loader{BareCalls: true}
+	for _, warning := range loader.Warnings(options.File, lints) {
 		p.log.Warn(warning)
 	}
 }
