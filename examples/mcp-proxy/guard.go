@@ -9,11 +9,13 @@ import (
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/cli/homeflags"
+	"github.com/toolgate/toolgate/internal/tidy"
 )
 
 // guardFlags are what the commands that serve tools say of their Guard.
 type guardFlags struct {
 	toolgate.Options
+	flags        *flag.FlagSet
 	key          *homeflags.Key
 	store        *homeflags.Store
 	killSwitch   string
@@ -21,7 +23,8 @@ type guardFlags struct {
 }
 
 func declareGuard(flags *flag.FlagSet) *guardFlags {
-	g := &guardFlags{key: homeflags.DeclareKey(flags), store: homeflags.DeclareStore(flags)}
+	g := &guardFlags{flags: flags, key: homeflags.DeclareKey(flags), store: homeflags.DeclareStore(flags)}
+	flags.StringVar((*string)(&g.Profile), "profile", "", "`profile`: strict demands --private-key, --store and --evidence, and forbids --no-sync")
 	flags.StringVar(&g.Dir, "evidence", "", "record signed decisions in this `folder`")
 	flags.BoolVar(&g.RawCapture, "raw-capture", false, "record arguments too, secrets and all")
 	flags.BoolVar(&g.NoSync, "no-sync", false, "do not wait for evidence to reach the disk")
@@ -34,9 +37,29 @@ func declareGuard(flags *flag.FlagSet) *guardFlags {
 	return g
 }
 
+// checkProfile keeps the defaults in the user's folder from passing for a key and
+// a store that were given. Replicas on two machines would share neither.
+func (g *guardFlags) checkProfile() error {
+	profile := tidy.Lower(g.Profile)
+	if profile == "" || profile == toolgate.Standard {
+		return nil
+	}
+	if profile != toolgate.Strict {
+		return usageError("--profile is standard or strict")
+	}
+	if g.NoSync {
+		return usageError("--profile strict forbids --no-sync")
+	}
+	return require(g.flags, "private-key", "store", "evidence")
+}
+
 // open returns the Guard, and what closes it with its store.
 func (g *guardFlags) open(ctx context.Context, policy *gate.Policy) (guard *toolgate.Guard, closeAll func() error, err error) {
+	if err := g.checkProfile(); err != nil {
+		return nil, nil, err
+	}
 	opts := g.Options
+	opts.Profile = tidy.Lower(g.Profile)
 	opts.Signer, _, err = g.key.Load()
 	if err != nil {
 		return nil, nil, err
