@@ -11,7 +11,8 @@ import (
 	"github.com/toolgate/toolgate/internal/yamldoc"
 )
 
-// An Engine compiles a policy's expressions. Package gate/cel has the one there is.
+// An Engine compiles a policy's expressions. Package gate/cel has the one there is,
+// and the zero Engine refuses them.
 type Engine = condition.Engine
 
 // The reasons that expressions give.
@@ -25,7 +26,7 @@ const (
 var errNoEngine = errors.New("this is an expression, which the toolgate command reads, " +
 	"and in Go, ParsePolicy and LoadPolicy of package gate/cel")
 
-// Engine returns the one that the policy was read with, or nil.
+// Engine returns the one that the policy was read with.
 func (p *Policy) Engine() Engine { return p.engine }
 
 // A requirement is something that must be true of every call that its rule matches.
@@ -48,10 +49,11 @@ func (p *Policy) compileExpression(source *yamldoc.Code, seesResult bool) (condi
 	if *source == "" {
 		return nil, errRequired
 	}
-	if p.engine == nil {
+	compiler := condition.CompilerOf(p.engine)
+	if compiler == nil {
 		return nil, errNoEngine
 	}
-	program, err := p.engine.Compile(written, condition.Scope{Result: seesResult, CheckTool: p.doc.Tools.checkRemembered})
+	program, err := compiler.Compile(written, condition.Scope{Result: seesResult, CheckTool: p.doc.Tools.checkRemembered})
 	if fault, ok := errors.AsType[*condition.Error](err); ok {
 		return nil, yamldoc.Within(fault.Offset, fault)
 	}

@@ -36,8 +36,6 @@ type Needs struct {
 
 	// Spends are charged if the call is admitted, with one entry for each sum.
 	Spends []Spend
-	// Results is set when the policy has rules on what this call returns.
-	Results *results.Rules
 
 	// Scenarios are those that blocked the call by not being in Facts.Completed.
 	Scenarios []ScenarioRef
@@ -49,7 +47,11 @@ type Needs struct {
 
 	receiptRules []MatchedRule
 	brokersJIT   bool // the broker is asked for a require_jit_credential
+	heldResultRules
 }
+
+// heldResultRules carries the rules on what the call returns to the Guard, which alone can apply them.
+type heldResultRules = results.Holder
 
 // gatherNeeds adds the needs of matched rules. Under Block only the rules that
 // decided count. Otherwise all do, so that losing a tie never frees a call from

@@ -7,6 +7,7 @@ import (
 	"sort"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/condition"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
@@ -32,6 +33,7 @@ type Policy struct {
 	engine        Engine
 	readsLabels   bool // in an expression
 	hasSession    bool // it uses labels or remember
+	sessionAdder
 }
 
 // A document is a policy file.
@@ -183,6 +185,9 @@ func (p *Policy) compile() (err error) {
 	p.usesContext = d.wantsEnvelope()
 	p.usesHints = d.wantsHints()
 	p.hasSession = p.usesSession()
+	if p.hasSession {
+		p.sessionAdder = condition.NewAdder(p.additions)
+	}
 	p.digest, err = d.digest()
 	return err
 }

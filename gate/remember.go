@@ -13,8 +13,14 @@ import (
 )
 
 // A PastCall is what a session remembers of one admitted call: its time At, its
-// Status of "running", "ok" or "error", and its Fields as JSON.
+// Status, and its Fields as JSON.
 type PastCall = condition.Item
+
+// A CallStatus says how far a [PastCall] has got: "running", "ok" or "error".
+type CallStatus = condition.Status
+
+// sessionAdder lets the Guard reach [Policy.additions], which is no part of the API.
+type sessionAdder = condition.Adder
 
 // compileMemory checks what a tool's calls leave in their session. key is the
 // tool's, as the policy spells it.
@@ -88,12 +94,9 @@ func (p *Policy) usesSession() bool {
 	return p.readsLabels || slices.ContainsFunc(p.doc.Rules, func(r *rule) bool { return r.Match.Labels != nil })
 }
 
-// Additions returns the labels and the items that an intent adds to its session
-// once it is admitted. It is nil if the policy makes no use of either.
-func (p *Policy) Additions(in *intent.Normalized) *condition.Additions {
-	if !p.hasSession {
-		return nil
-	}
+// additions returns the labels and the items that an intent adds to its session
+// once it is admitted.
+func (p *Policy) additions(in *intent.Normalized) *condition.Additions {
 	if in.ScriptHash() == "" {
 		return p.additionsOf(in.Call())
 	}

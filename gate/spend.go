@@ -12,6 +12,7 @@ import (
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/exact"
 	"github.com/toolgate/toolgate/internal/jsonptr"
+	"github.com/toolgate/toolgate/internal/results"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
@@ -50,10 +51,12 @@ func (r *reading) gatherObligations(out *Outcome, milderRules []MatchedRule) {
 		return
 	}
 	matched := append(slices.Clip(out.Rules), milderRules...)
+	var rules *results.Rules
 	if p.hasResults {
-		out.Needs.Results = r.resultRules(matched)
+		rules = r.resultRules(matched)
+		results.Set(&out.Needs, rules)
 	}
-	if rules := out.Needs.Results; rules != nil && rules.Require != nil {
+	if rules != nil && rules.Require != nil {
 		wanted := &out.Needs
 		if out.Verdict == Block {
 			wanted = new(Needs) // nothing is fetched for a call that will not run

@@ -12,6 +12,7 @@ import (
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/results"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
@@ -47,7 +48,7 @@ func (x *execution) govern(ctx context.Context, hostOpts []toolgate.CallOption) 
 	switch {
 	case !ran:
 		x.err = refusal(ctx, err)
-	case x.decision.Outcome.Needs.Results != nil && x.decision.Enforced == nil:
+	case results.Of(&x.decision.Outcome.Needs) != nil && x.decision.Enforced == nil:
 		x.takeChecked(checked, err)
 	case err != nil && x.err == nil:
 		x.result, x.err = "", Errorf(CodeExecutionFailed, "the call broke off: %v", err)

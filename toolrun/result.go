@@ -16,7 +16,7 @@ var givesText = judge.Option[toolgate.CallOption](func(o *judge.Options) { o.For
 func (x *execution) takeChecked(checked json.RawMessage, err error) {
 	x.result = ""
 	if x.err != nil {
-		x.err = x.err.redactedBy(x.decision.Outcome.Needs.Results)
+		x.err = x.err.redactedBy(results.Of(&x.decision.Outcome.Needs))
 		return
 	}
 	if withheld, ok := errors.AsType[*toolgate.Withheld](err); ok {

@@ -10,11 +10,12 @@ package cel
 import (
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/condition"
 	"github.com/toolgate/toolgate/internal/textfile"
 )
 
 // Engine returns what [gate.ParseOptions] needs to read expressions.
-func Engine() gate.Engine { return engine{} }
+func Engine() gate.Engine { return condition.NewEngine(compiler{}) }
 
 // ParsePolicy is [gate.ParsePolicy] for a policy that may have expressions. The
 // error for a wrong one has its line and column.

@@ -60,10 +60,10 @@ func newResultEnv() (*celgo.Env, error) {
 	return env.Extend(celgo.Variable("result", celgo.DynType))
 }
 
-type engine struct{}
+type compiler struct{}
 
 // Compile parses, checks and plans an expression.
-func (engine) Compile(source string, scope condition.Scope) (_ condition.Program, err error) {
+func (compiler) Compile(source string, scope condition.Scope) (_ condition.Program, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = &condition.Error{Message: fmt.Sprintf("the expression cannot be compiled: %v", cause)}

@@ -10,8 +10,17 @@ import (
 	"github.com/toolgate/toolgate/internal/kleene"
 )
 
-// An Engine compiles expressions. It is safe for concurrent use.
-type Engine interface {
+// An Engine carries a Compiler through the public API without showing it. Its zero value has none.
+type Engine struct{ compiler Compiler }
+
+// NewEngine wraps a compiler.
+func NewEngine(c Compiler) Engine { return Engine{c} }
+
+// CompilerOf returns an engine's compiler, or nil.
+func CompilerOf(e Engine) Compiler { return e.compiler }
+
+// A Compiler compiles expressions. It is safe for concurrent use.
+type Compiler interface {
 	// Compile checks an expression. A fault in the text is an *[Error].
 	Compile(source string, scope Scope) (Program, error)
 }

@@ -59,8 +59,8 @@ func (p Pointers) Unknown() map[string]json.RawMessage {
 	return fields
 }
 
-// HasUnknown reports whether the item has a field that [Pointers.Unknown] gave.
-func (item Item) HasUnknown() bool {
+// HasUnknown reports whether an item has a field that [Pointers.Unknown] gave.
+func HasUnknown(item Item) bool {
 	for _, value := range item.Fields {
 		if string(value) == unknown {
 			return true

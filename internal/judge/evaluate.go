@@ -11,6 +11,7 @@ import (
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/ledger"
+	"github.com/toolgate/toolgate/internal/results"
 )
 
 // Evaluate starts a judgement: it normalises the call, reads the facts and the
@@ -69,7 +70,8 @@ func (jd *Judge) Evaluate(ctx context.Context, p *gate.Policy, a *Arrival) Judge
 	if j.script.approved() {
 		needs := j.Outcome.Needs
 		j.Outcome = gate.PreApproved(j.Claimed)
-		j.Outcome.Needs = gate.Needs{Spends: needs.Spends, Results: needs.Results}
+		j.Outcome.Needs = gate.Needs{Spends: needs.Spends}
+		results.Set(&j.Outcome.Needs, results.Of(&needs))
 		j.Bound = j.Claimed
 	} else {
 		j.Bound, err = j.Policy.Bind(j.Claimed, j.facts)
@@ -86,7 +88,7 @@ func (jd *Judge) Evaluate(ctx context.Context, p *gate.Policy, a *Arrival) Judge
 	for _, check := range a.Options.Checks {
 		j = j.withRefusal(check(j.Claimed))
 	}
-	if j.Outcome.Needs.Results != nil {
+	if results.Of(&j.Outcome.Needs) != nil {
 		j = j.withResultCheckable(a)
 	}
 	if j.Outcome.Needs.Spends != nil {

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/results"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/relationship"
 	"github.com/toolgate/toolgate/session"
@@ -27,7 +28,7 @@ func (j *Judgement) Record(a *Arrival, signed []byte) session.Call {
 		Relationship: relationship.Normalize(j.relationship),
 		Raw:          j.raw,
 	}
-	c.ResultUnchecked = j.Outcome.Needs.Results != nil && !a.isCheckable() && (runs || c.LeftToHost)
+	c.ResultUnchecked = results.Of(&j.Outcome.Needs) != nil && !a.isCheckable() && (runs || c.LeftToHost)
 	if j.Unreadable == nil {
 		c.Shown = j.Policy.Shown(j.Claimed)
 	}

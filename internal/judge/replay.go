@@ -6,6 +6,7 @@ import (
 
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/condition"
+	"github.com/toolgate/toolgate/internal/results"
 	"github.com/toolgate/toolgate/session"
 )
 
@@ -18,12 +19,12 @@ func (j *Judgement) LacksInReplay(call *session.Call) []string {
 			lacks = append(lacks, "the policy reads facts, and none were recorded")
 		}
 		for _, tool := range slices.Sorted(maps.Keys(j.facts.Calls)) {
-			if slices.ContainsFunc(j.facts.Calls[tool], condition.Item.HasUnknown) {
+			if slices.ContainsFunc(j.facts.Calls[tool], condition.HasUnknown) {
 				lacks = append(lacks, "the policy reads the result of an earlier "+tool+", which was not recorded")
 			}
 		}
 	}
-	rules := j.Outcome.Needs.Results
+	rules := results.Of(&j.Outcome.Needs)
 	if rules != nil && rules.Require != nil && j.Outcome.Verdict != gate.Block && !samePolicy {
 		lacks = append(lacks, "the policy may withhold this call's result, which was not recorded")
 	}

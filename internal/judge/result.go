@@ -26,7 +26,7 @@ func (a *Arrival) isCheckable() bool {
 func (j Judgement) withResultCheckable(a *Arrival) Judgement {
 	verdict := j.Outcome.Verdict
 	mayRun := verdict == gate.Allow || verdict == gate.RequireApproval
-	if mayRun && j.Outcome.Needs.Results.Specific && !a.isCheckable() {
+	if mayRun && results.Of(&j.Outcome.Needs).Specific && !a.isCheckable() {
 		j.Refuse(gate.CheckResult, gate.ReasonResultNotCheckable, "the policy has rules on this call's result, which cannot be applied where the call is made")
 	}
 	return j
@@ -37,5 +37,5 @@ func (j *Judgement) ResultRules(a *Arrival) *results.Rules {
 	if !a.isCheckable() {
 		return nil
 	}
-	return j.Outcome.Needs.Results
+	return results.Of(&j.Outcome.Needs)
 }

@@ -18,13 +18,14 @@ type Requirement struct {
 }
 
 // Compile prepares the requirements of rules that were stored. One that stays
-// without a program, as all do if engine is nil, withholds every result.
+// without a program, as all do under the zero engine, withholds every result.
 func (r *Rules) Compile(engine condition.Engine) {
-	if r == nil || engine == nil {
+	compiler := condition.CompilerOf(engine)
+	if r == nil || compiler == nil {
 		return
 	}
 	for i := range r.Require {
-		program, err := engine.Compile(r.Require[i].Expr, condition.Scope{Result: true})
+		program, err := compiler.Compile(r.Require[i].Expr, condition.Scope{Result: true})
 		if err == nil {
 			r.Require[i].Program = program
 		}

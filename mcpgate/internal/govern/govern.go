@@ -224,7 +224,7 @@ func (x *exchange) tool(ctx context.Context, args json.RawMessage) (json.RawMess
 	result, err := x.run(ctx, Allowed{
 		Params:  Params{args, x.State, x.Responses},
 		Changed: x.changed || !bytes.Equal(args, x.Args),
-		Checked: x.decision.Outcome.Needs.Results != nil && !isShadow && !x.IsTask,
+		Checked: results.Of(&x.decision.Outcome.Needs) != nil && !isShadow && !x.IsTask,
 		x:       x,
 	})
 	if err == nil && x.unfinished.Load() {
