@@ -95,6 +95,40 @@ rules:
 	}
 }
 
+func TestARuleOnTextCannotBePassedWithAnObject(t *testing.T) {
+	const policy = `
+default_verdict: allow
+rules: [{name: no-drop, effect: block, match: {args: {/input: {matches: drop}}}}]`
+	runtime := runtest.Runtime(t, toolrun.Options{Guard: runtest.Guard(t, policy, toolgate.Options{}), Native: native.Backend{}},
+		toolrun.Definition{Name: "query", Func: echo, InputSchema: []byte(`{"type":"string"}`)})
+	client := connect(t.Context(), must(mcpserver.New(runtime, mcpserver.Options{})))
+	defer client.Close()
+	for input, refused := range map[string]bool{
+		`"drop"`:                     true,
+		`{"a":"drop"}`:               true,
+		`"{\"a\":\"drop\"}"`:         true,
+		`"\u00a0{\n\"a\":\"drop\"}"`: true,
+		`"{ viewer { name } }"`:      false,
+	} {
+		result := must(client.CallTool(t.Context(), &mcp.CallToolParams{Name: "query", Arguments: json.RawMessage(`{"input":` + input + `}`)}))
+		if result.IsError != refused {
+			t.Errorf("%s: %s", input, result.Content[0].(*mcp.TextContent).Text)
+		}
+	}
+}
+
+func TestAWrappedSchemaKeepsItsReferences(t *testing.T) {
+	schema := []byte(`{"type":"array","items":{"$ref":"#/$defs/word"},"$defs":{"word":{"type":"string"}}}`)
+	runtime := runtest.Runtime(t, toolrun.Options{}, toolrun.Definition{Name: "list", Func: echo, InputSchema: schema})
+	client := connect(t.Context(), must(mcpserver.New(runtime, mcpserver.Options{})))
+	defer client.Close()
+	got := must(json.Marshal(must(client.ListTools(t.Context(), nil)).Tools[0].InputSchema))
+	const want = `{"$defs":{"word":{"type":"string"}},"properties":{"input":{"items":{"$ref":"#/$defs/word"},"type":"array"}},"required":["input"],"type":"object"}`
+	if string(got) != want {
+		t.Errorf("the schema is %s", got)
+	}
+}
+
 func TestToolsThatCannotBeServed(t *testing.T) {
 	for want, tools := range map[string][]toolrun.Definition{
 		"there is no tool": {{Name: "remote", Type: "grpc"}},

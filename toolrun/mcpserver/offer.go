@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
@@ -56,10 +57,7 @@ func argumentsSchema(input json.RawMessage) (schema map[string]json.RawMessage, 
 		schema = map[string]json.RawMessage{} // none, or true
 	}
 	if !admitsObjects(schema["type"]) {
-		schema = map[string]json.RawMessage{
-			"properties": fmt.Appendf(nil, `{"input":%s}`, input),
-			"required":   json.RawMessage(`["input"]`),
-		}
+		schema = wrap(schema)
 		wrapped = true
 	}
 	schema["type"] = json.RawMessage(`"object"`)
@@ -67,6 +65,20 @@ func argumentsSchema(input json.RawMessage) (schema map[string]json.RawMessage, 
 		schema["properties"] = json.RawMessage(`{}`) // some model APIs insist on it
 	}
 	return schema, wrapped
+}
+
+// wrap makes a schema that of the member "input". Its definitions move to the new
+// root, where references look for them.
+func wrap(inner map[string]json.RawMessage) map[string]json.RawMessage {
+	outer := map[string]json.RawMessage{"required": json.RawMessage(`["input"]`)}
+	for _, keyword := range []string{"$schema", "$id", "$defs", "definitions"} {
+		if value, has := inner[keyword]; has {
+			outer[keyword] = value
+			delete(inner, keyword)
+		}
+	}
+	outer["properties"], _ = json.Marshal(map[string]map[string]json.RawMessage{"input": inner}) // made of decoded JSON
+	return outer
 }
 
 func admitsObjects(types json.RawMessage) bool {
@@ -100,8 +112,15 @@ func (o offer) input(arguments json.RawMessage) (string, error) {
 		return "", errors.New(`the arguments must have one member "input"`)
 	}
 	var text string
-	if json.Unmarshal(members["input"], &text) == nil {
-		return text, nil
+	if json.Unmarshal(members["input"], &text) != nil {
+		text = string(members["input"])
 	}
-	return string(members["input"]), nil
+	if objectStart.MatchString(strings.TrimSpace(text)) {
+		return "", errors.New(`"input" must not start as a JSON object, which this tool does not take`)
+	}
+	return text, nil
 }
+
+// objectStart matches an input that the runtime has judged by its own members. A
+// rule on /input would not see it.
+var objectStart = regexp.MustCompile(`^[\s\x00\x{feff}]*\{[\s\x00\x{feff}]*["}]`)
