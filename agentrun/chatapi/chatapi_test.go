@@ -25,6 +25,11 @@ var (
 
 func start(t *testing.T, replies ...chattest.Reply) (*rt.Rig, *chattest.Server) {
 	t.Helper()
+	return startWithKey(t, key, replies...)
+}
+
+func startWithKey(t *testing.T, key string, replies ...chattest.Reply) (*rt.Rig, *chattest.Server) {
+	t.Helper()
 	server := chattest.New(chattest.InOrder(replies...))
 	t.Cleanup(server.Close)
 	provider, err := chatapi.New(chatapi.Options{BaseURL: server.BaseURL() + "/", Model: "m", Key: key, MaxAttempts: 4, MaxSteps: 5})
@@ -172,6 +177,16 @@ func TestALongConversationIsShortened(t *testing.T) {
 	r.Turn(node, "one")
 	r.Turn(node, "two")
 	rt.Equal(t, "messages", len(lastRequest(server).Messages), 2)
+}
+
+func TestAPlaceholderKeyLeavesWordsWhole(t *testing.T) {
+	full := chattest.Reply{Status: 400, Text: "The context length is exceeded."}
+	r, _ := startWithKey(t, "x", done, full, done, chattest.Reply{Status: 401, Text: "the key 'x' has expired"})
+	node := r.Node("a")
+	r.Turn(node, "one")
+	r.Turn(node, "two")
+	r.Say(node, "three")
+	rt.Has(t, rt.Last[agentrun.TurnProgress](r.End(node, agentrun.TurnFailed)).Detail, "the key '[redacted]' has expired")
 }
 
 func TestAnOrchestratorWithNothingToDoRests(t *testing.T) {

@@ -83,11 +83,23 @@ type failure struct {
 
 func (s *session) failureOf(err error) failure {
 	f := classify(err)
-	if s.opts.Key != "" { // a server may quote the key that it refuses
-		f.cause = strings.ReplaceAll(f.cause, s.opts.Key, "[redacted]")
-	}
+	f.cause = withoutKey(f.cause, s.opts.Key)
 	f.cause = fmt.Sprintf("%.1000s", strings.Join(strings.Fields(f.cause), " "))
 	return f
+}
+
+// withoutKey hides the key, which a server may quote when it refuses it. Local
+// servers are given such keys as "x", and those are not looked for within words.
+func withoutKey(text, key string) string {
+	const shortestDistinct = 8
+	switch {
+	case key == "":
+		return text
+	case len(key) >= shortestDistinct:
+		return strings.ReplaceAll(text, key, "[redacted]")
+	}
+	alone := regexp.MustCompile(`(^|\W)` + regexp.QuoteMeta(strings.ToValidUTF8(key, "\ufffd")) + `($|\W)`)
+	return alone.ReplaceAllString(text, "${1}[redacted]${2}")
 }
 
 func classify(err error) failure {
