@@ -100,7 +100,7 @@ func create(path string, h Header, opts *Options) error {
 	if err != nil {
 		return err
 	}
-	if err := durable.MkdirAll(filepath.Dir(path)); err != nil {
+	if err := durable.MkdirIgnored(filepath.Dir(path)); err != nil {
 		return &durable.WriteError{Path: path, Err: err}
 	}
 	release, err := lockJournal(path, opts)

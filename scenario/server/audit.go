@@ -20,7 +20,7 @@ func (s *Server) openAudit() error {
 	case audit.Path == "":
 		s.audit = s.log.Handler()
 	default:
-		if err := durable.MkdirAll(filepath.Dir(audit.Path)); err != nil {
+		if err := durable.MkdirIgnored(filepath.Dir(audit.Path)); err != nil {
 			return fmt.Errorf("server.audit.path: %w", err)
 		}
 		f, err := os.OpenFile(audit.Path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
