@@ -117,3 +117,14 @@ func TestLintOfBudgetsAndResults(t *testing.T) {
 		}
 	}
 }
+
+func TestAScriptThatFailsClosedStillOwesItsSpends(t *testing.T) {
+	p := parse(t, `
+fail_closed: {enabled: true, required_fields: [delegation]}
+budgets: {b: {max: 1}}
+rules: [{name: r, effect: allow, spend: [{budget: b}]}]`)
+	out := p.Evaluate(call(t, "script", script("pay", "pay")), gate.Facts{Now: noon})
+	if out.Verdict != gate.Block || len(out.Needs.Spends) != 1 || out.Needs.Spends[0].Amount != "2" {
+		t.Errorf("got %s, spending %v", summary(out), out.Needs.Spends)
+	}
+}

@@ -51,6 +51,10 @@ func (r *reading) gatherObligations(out *Outcome, milderRules []MatchedRule) {
 		return
 	}
 	matched := append(slices.Clip(out.Rules), milderRules...)
+	if steps := r.in.Steps(); steps != nil && out.Script == nil {
+		// It was blocked before any rule, which an approval in advance may yet lift.
+		matched = append(matched, r.judgeScript(steps).Rules...)
+	}
 	var rules *results.Rules
 	if p.hasResults {
 		rules = r.resultRules(matched)
