@@ -48,7 +48,7 @@ func Advise(err error) Advice {
 			return adviseOnRefusal(e)
 		}
 	case *Withheld:
-		return Advice{Next: Continue, Text: "The call was carried out, so do not repeat it; but you may not see its result.\n" + e.Error()}
+		return adviseOnWithheld(e)
 	case *unreadableError:
 		if e.isInArguments() {
 			return Advice{Next: Continue, Text: "The arguments could not be read, so nothing ran." + correctIt + e.Error()}
@@ -59,6 +59,15 @@ func Advise(err error) Advice {
 		}
 	}
 	return Advice{Next: Fail, Text: "The call failed, and it may or may not have had its effect. Tell the user."}
+}
+
+func adviseOnWithheld(e *Withheld) Advice {
+	withoutToolErr := Withheld{Messages: e.Messages}
+	text := "The call was carried out, so do not repeat it; but you may not see its result.\n" + withoutToolErr.Error()
+	if e.toolErr != nil {
+		text += "; the tool also failed"
+	}
+	return Advice{Next: Continue, Text: text}
 }
 
 func adviseOnRefusal(d *Denied) Advice {

@@ -146,3 +146,15 @@ func TestShownArguments(t *testing.T) {
 		t.Errorf("shown: %q and %q", calls[2].Shown, calls[3].Shown)
 	}
 }
+
+func TestAdviceOnAWithheldResultDoesNotQuoteTheToolsError(t *testing.T) {
+	r := newRig(t, `{default_verdict: allow, result: {redact: {keys: [ssn]}}}`, toolgate.Options{})
+	broken := func(context.Context, json.RawMessage) (json.RawMessage, error) {
+		return json.RawMessage(`{"ssn": "07`), errors.New("cannot parse ssn 078")
+	}
+	_, err := r.Do(t.Context(), toolgate.Call{Tool: "get"}, broken)
+	text := toolgate.Advise(err).Text
+	if !strings.Contains(text, "also failed") || strings.Contains(text, "078") {
+		t.Errorf("the model is told: %s", text)
+	}
+}
