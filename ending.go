@@ -44,11 +44,14 @@ type ending struct {
 	shown    json.RawMessage
 	err      error
 	withheld bool
+	// neverStarted says that the call failed before its tool could have any effect.
+	neverStarted bool
 }
 
 // endingOf applies the rules on a result. Do and Permit.End both come this way.
 func endingOf(call *ledger.OpenCall, result json.RawMessage, toolErr error) ending {
 	e := ending{status: statusOf(toolErr), result: result, shown: result, err: fromTool(toolErr)}
+	e.neverStarted = errors.Is(toolErr, ledger.ErrNeverStarted)
 	if call.Rules == nil {
 		return e
 	}
@@ -88,9 +91,11 @@ func (e ending) inSession() session.Ending {
 // receipt is the call's, with what its session remembers of the result.
 func (e ending) receipt(call *ledger.OpenCall) ledger.Receipt {
 	switch {
+	case e.neverStarted:
+		return call.Receipt.Repaying()
 	case call.Receipt.Remembered == nil || e.inSession() != session.Succeeded:
 		return call.Receipt
-	case e.source == assumed:
+	case e.source == assumed || call.Form.IsPromise(e.result):
 		receipt := call.Receipt
 		receipt.Remembered = nil // its items stay running: succeeded lists only what is known
 		return receipt

@@ -133,6 +133,7 @@ func outputOf(call openCall) toolgate.CallOption {
 	return judge.Option[toolgate.CallOption](func(o *judge.Options) {
 		o.Form = results.Text
 		if !call.Host {
+			o.Form = results.Elsewhere
 			o.Output = judge.OutputFixed
 		}
 	})

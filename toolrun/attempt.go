@@ -18,6 +18,9 @@ func (x *execution) dispatch(ctx context.Context) {
 	tool := &x.call.Tool
 	for n := 1; ; n++ {
 		x.try(ctx, backend)
+		if x.err == nil || !x.err.NotRun {
+			x.mayHaveRun = true
+		}
 		if x.err == nil || !x.err.Retryable || n >= tool.Retry.MaxAttempts {
 			return
 		}

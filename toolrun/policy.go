@@ -12,6 +12,7 @@ import (
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/ledger"
 	"github.com/toolgate/toolgate/internal/results"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/tidy"
@@ -40,7 +41,11 @@ func (x *execution) govern(ctx context.Context, hostOpts []toolgate.CallOption) 
 		if string(allowed) != string(args) {
 			x.call.Input = inputOf(allowed, wrapped)
 		}
-		if x.deliver(ctx, asked); x.err != nil {
+		x.deliver(ctx, asked)
+		if x.err != nil && !x.mayHaveRun {
+			return nil, errors.Join(x.err, ledger.ErrNeverStarted)
+		}
+		if x.err != nil {
 			return nil, x.err
 		}
 		return encode(nil, func(w *rfc8785.Writer) { w.String("result", x.result) })

@@ -32,3 +32,25 @@ func TestRulesOnResultsApplyToOutputsAndErrors(t *testing.T) {
 		t.Errorf("the error is %v", failure)
 	}
 }
+
+func TestOnlyAToolThatMayHaveStartedKeepsItsCharge(t *testing.T) {
+	guard := runtest.Guard(t, `{budgets: {b: {max: 1}}, rules: [{name: r, effect: allow, spend: [{budget: b}]}]}`, toolgate.Options{})
+	fail := func(context.Context, *toolrun.Call) (string, error) {
+		return "", toolrun.Errorf(toolrun.CodeExecutionFailed, "half done")
+	}
+	tool := toolrun.Definition{Name: "t", Func: fail}
+	withNoBackend := runtest.Runtime(t, toolrun.Options{Guard: guard}, tool)
+	r := runtest.Runtime(t, toolrun.Options{Guard: guard, Native: native.Backend{}}, tool)
+	for _, step := range []struct {
+		runtime *toolrun.Runtime
+		want    toolrun.Code
+	}{
+		{withNoBackend, toolrun.CodeUnsupportedTool},
+		{r, toolrun.CodeExecutionFailed},
+		{r, toolrun.CodePermissionDenied},
+	} {
+		if got := step.runtime.Execute(t.Context(), runtest.Request("t", "x")).Error; got.Code != step.want {
+			t.Errorf("got %v, want %s", got, step.want)
+		}
+	}
+}

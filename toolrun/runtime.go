@@ -162,6 +162,8 @@ type execution struct {
 	decision *toolgate.Decision
 	replayed bool
 	notKept  bool
+	// mayHaveRun says that some attempt of this delivery may have started the tool.
+	mayHaveRun bool
 
 	args []byte // the input as the Guard is given it; the Guard takes a copy
 }

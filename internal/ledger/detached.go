@@ -29,6 +29,9 @@ var (
 	// ErrUnfinished is for a tool of this module to return when it has only put a
 	// question, and the call will come again. Such a call gets no ending.
 	ErrUnfinished = errors.New("the call has not ended")
+	// ErrNeverStarted is for a tool of this module to return when the call failed
+	// before it could have any effect. It ends as failed, and spends nothing.
+	ErrNeverStarted = errors.New("the tool never started")
 )
 
 // An OpenCall is an admitted call that has not ended, with all that its ending needs.

@@ -60,6 +60,14 @@ type Receipt struct {
 	Tools   []string `json:"tools,omitempty"`
 	// Remembered is set if it has given its session labels or items.
 	Remembered *Remembered `json:"remembered,omitzero"`
+
+	repays bool // whatever the ending
+}
+
+// Repaying returns the receipt of a call that gives its payments back, and keeps all else.
+func (r Receipt) Repaying() Receipt {
+	r.repays = true
+	return r
 }
 
 // Commit takes a claim in one update, and returns its counters as they then
@@ -183,6 +191,8 @@ func (r Receipt) keys(ending session.Ending) []string {
 	var keys []string
 	if ending == session.Skipped {
 		keys = slices.Concat(r.Counters, r.Tokens)
+	}
+	if ending == session.Skipped || r.repays {
 		for _, payment := range r.Payments {
 			keys = append(keys, payment.Key)
 		}
@@ -202,7 +212,12 @@ func (r Receipt) settle(tx *store.Tx, ending session.Ending) error {
 		for _, key := range r.Tokens {
 			tx.Delete(key)
 		}
-		if err := errors.Join(refund(tx, r.Counters), repay(tx, r.Payments)); err != nil {
+		if err := refund(tx, r.Counters); err != nil {
+			return err
+		}
+	}
+	if ending == session.Skipped || r.repays {
+		if err := repay(tx, r.Payments); err != nil {
 			return err
 		}
 	}

@@ -19,6 +19,8 @@ const (
 	// Text is the output of a tool that gives text: a JSON string, or an object with
 	// that string as its result.
 	Text Form = "text"
+	// Elsewhere is no result: the call was only handed on to whoever runs it.
+	Elsewhere Form = "elsewhere"
 )
 
 // Value returns what a policy means by /result, or nil if there is no such JSON
@@ -93,9 +95,12 @@ func (f Form) redact(r *redact.Redactor, result []byte) ([]byte, int, error) {
 	return r.Result(result)
 }
 
-// isPromise reports whether a result only names a task, whose own result the
-// client would fetch where no rule sees it.
-func (f Form) isPromise(result []byte) bool {
+// IsPromise reports whether a result only says that the call goes on where no rule
+// sees its ending, as one does that names an MCP task.
+func (f Form) IsPromise(result []byte) bool {
+	if f == Elsewhere {
+		return true
+	}
 	if f != MCP || !bytes.Contains(result, []byte(`"taskId"`)) {
 		return false
 	}

@@ -57,7 +57,7 @@ func (r *Rules) Review(form Form, args, result json.RawMessage, toolErr error) R
 
 // objections says why the result may not be seen at all, or returns nil.
 func (r *Rules) objections(form Form, args, result []byte, failed bool) []string {
-	if r.Specific && form.isPromise(result) {
+	if r.Specific && form.IsPromise(result) {
 		return []string{"the server made the call a task, whose result could not be checked"}
 	}
 	if r.Require == nil || !form.needsCheck(result, failed) {

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/gate/cel"
 	"github.com/toolgate/toolgate/mcpgate/proxy"
 )
 
@@ -41,6 +43,46 @@ func TestATaskCannotCarryAResultPastTheRules(t *testing.T) {
 	w.client.tell(w.server, call(2, "get", `{}`))
 	w.server.say(result(2, `{"resultType":"task","taskId":"t1"}`))
 	w.client.hear("did run", `"isError":true`)
+	w.quiet()
+}
+
+func withExpressions(t *testing.T, policy string) *wire {
+	guard := must(toolgate.New(must(cel.ParsePolicy([]byte(policy))), toolgate.Options{}))
+	t.Cleanup(func() { guard.Close() })
+	return relay(t, guard, proxy.Options{})
+}
+
+const deploysAfterACheck = `
+default_verdict: allow
+tools: {check: {remember: {}}}
+rules: [{name: d, effect: allow, match: {tool_names: [deploy]}, require: [{expr: size(succeeded.check) > 0}]}]
+`
+
+func TestAResultThatFailsARequirementIsWithheld(t *testing.T) {
+	w := withExpressions(t, deploysAfterACheck+`result: {require: [{expr: result.public, message: It is private.}]}`)
+	for _, withheld := range []string{`{"structuredContent":{"public":false,"s":"pin 1234"}}`, withPin} {
+		w.client.tell(w.server, call(1, "check", `{}`))
+		w.server.say(result(1, withheld))
+		if heard := w.client.hear("did run", "It is private.", `"isError":true`); strings.Contains(heard, "1234") {
+			t.Errorf("the client got %s", heard)
+		}
+	}
+	w.client.say(call(2, "deploy", `{}`))
+	w.client.hear("requirement_not_met")
+
+	w.client.tell(w.server, call(3, "check", `{}`))
+	w.server.tell(w.client, result(3, `{"content":[{"type":"text","text":"{\"public\":true}"}]}`))
+	w.client.tell(w.server, call(4, "deploy", `{}`))
+}
+
+func TestATaskThatHasOnlyBegunHasNotSucceeded(t *testing.T) {
+	w := withExpressions(t, deploysAfterACheck)
+	w.client.tell(w.server, `{"jsonrpc":"2.0","id":1,"method":"tools/call","params":{"name":"check","task":{}}}`)
+	w.server.tell(w.client, result(1, `{"task":{"taskId":"t1","status":"working"}}`))
+	w.client.tell(w.server, call(2, "check", `{}`))
+	w.server.tell(w.client, result(2, `{"resultType":"task","taskId":"t2"}`))
+	w.client.say(call(3, "deploy", `{}`))
+	w.client.hear("requirement_not_met")
 	w.quiet()
 }
 
