@@ -47,8 +47,9 @@ func (e *Error) redactedBy(rules *results.Rules) *Error {
 		redacted.Reason = rules.Text(e.Reason)
 	}
 	redacted.Details = nil
+	result := &redacted
 	for key, value := range e.Details {
-		redacted.With(rules.Text(key), rules.Text(value))
+		result = result.With(rules.Text(key), rules.Text(value))
 	}
-	return &redacted
+	return result
 }
