@@ -95,10 +95,11 @@ type Turn struct {
 	asking        chan struct{} // holds one question at a time
 
 	// The run's lock guards the rest.
-	replied  bool
-	streamed int
-	logged   int
-	calls    map[string]*providerCall
+	replied                  bool
+	streamed                 int
+	heldReply, heldReasoning heldText
+	logged                   int
+	calls                    map[string]*providerCall
 }
 
 // SkipChecks reports whether the provider may let its own tools work without
@@ -125,36 +126,22 @@ func (t *Turn) report(change func(*liveRun)) {
 	})
 }
 
-// stream emits text, within the limit for a turn.
-func (t *Turn) stream(text string, body func(string) Body) {
-	if text == "" {
-		return
-	}
-	flooded := false
-	t.report(func(r *liveRun) {
-		t.streamed += len(text)
-		if flooded = t.streamed > maxReplyBytes; !flooded {
-			t.t.emit(body(r.e.redact(text)))
-		}
-	})
-	if flooded {
-		t.t.fail(errReplyTooLong)
-	}
-}
-
 // Say shows a piece of the reply as it is written.
 func (t *Turn) Say(delta string) {
-	t.stream(delta, func(text string) Body { t.t.text.WriteString(text); return TextDelta{text} })
+	t.stream(delta, func(e *Engine) { t.showReply(t.heldReply.pass(e, delta)) })
 }
 
 // Think shows a piece of the model's reasoning.
 func (t *Turn) Think(delta string) {
-	t.stream(delta, func(text string) Body { return ThinkingDelta{text} })
+	t.stream(delta, func(e *Engine) { t.showReasoning(t.heldReasoning.pass(e, delta)) })
 }
 
 // Thought gives a whole stretch of reasoning.
 func (t *Turn) Thought(content string) {
-	t.stream(content, func(text string) Body { return ThinkingFinal{text} })
+	t.stream(content, func(e *Engine) {
+		t.showReasoning(t.heldReasoning.release())
+		t.t.emit(ThinkingFinal{e.redact(content)})
+	})
 }
 
 // Log keeps a line that is no part of the reply: up to 1,000 in a turn.

@@ -37,6 +37,7 @@ func (t *Turn) propose(r *liveRun, c ProviderCall) ToolCall {
 		call.Args = json.RawMessage("{}")
 	}
 	t.calls[c.ID] = &providerCall{id: call.ID}
+	t.endStreams()
 	t.t.emit(ToolProposed{Tool: call})
 	return call
 }

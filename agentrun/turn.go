@@ -171,6 +171,7 @@ func (t *turn) converse() error {
 	}
 	faults := misreadCalls(text)
 	return t.update(func() error {
+		public.endStreams()
 		public.replied = true
 		t.r.dropCalls(t.node, "the provider replied without a result for this call")
 		if t.w.briefed = public.briefing; !t.withdraw() {
