@@ -77,6 +77,7 @@ func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err er
 					return admission{}, err
 				}
 				a.Request.Args = heard.last.Args
+				a.Options.Repeat = a.Options.Repeat.Edited()
 			}
 			if heard.accepted {
 				continue

@@ -14,7 +14,7 @@ import (
 	"github.com/modelcontextprotocol/go-sdk/mcp"
 
 	"github.com/toolgate/toolgate"
-	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/gate/cel"
 	"github.com/toolgate/toolgate/mcpgate"
 	"github.com/toolgate/toolgate/mcpgate/proxy"
 	"github.com/toolgate/toolgate/store"
@@ -116,7 +116,7 @@ func (r *rig) wantRuns(want ...string) {
 }
 
 func (r *rig) connect(policy string) {
-	r.guard = must(toolgate.New(must(gate.ParsePolicy([]byte(policy))), r.guardOptions))
+	r.guard = must(toolgate.New(must(cel.ParsePolicy([]byte(policy))), r.guardOptions))
 	r.Cleanup(func() { r.guard.Close() })
 	p := proxy.New(r.guard, proxy.Options{NoElicitation: r.noElicitation})
 	var transport mcp.Transport
@@ -239,7 +239,7 @@ func (r *rig) resolve(id string, state toolgate.ApprovalState, by string) {
 }
 
 func (r *rig) setPolicy(policy string) {
-	if err := r.guard.SetPolicy(must(gate.ParsePolicy([]byte(policy)))); err != nil {
+	if err := r.guard.SetPolicy(must(cel.ParsePolicy([]byte(policy)))); err != nil {
 		r.Fatal(err)
 	}
 }

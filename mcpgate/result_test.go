@@ -78,3 +78,22 @@ rules: [{name: twice, effect: allow, spend: [{budget: b}], result: {redact: {key
 		r.wantRefusal(r.call("ask", `{}`), "budget_exceeded")
 	})
 }
+
+func TestACallThatComesAgainIsRememberedOnce(t *testing.T) {
+	everywhere(t, func(r *rig) {
+		r.clientOptions.ElicitationHandler = func(context.Context, *mcp.ElicitRequest) (*mcp.ElicitResult, error) {
+			return &mcp.ElicitResult{Action: "accept", Content: map[string]any{"colour": "red"}}, nil
+		}
+		r.tool("ask", r.asking)
+		r.plain("next")
+		r.connect(`
+default_verdict: block
+tools: {ask: {remember: {said: /result}, labels: [asked]}}
+rules:
+  - {name: once, effect: allow, match: {tool_names: [ask]}, require: [{expr: 'size(started.ask) == 0 && labels == []'}]}
+  - {name: next, effect: allow, match: {labels: [asked], tool_names: [next], when: 'started.ask.map(a, a.said) == ["mine1red"]'}}`)
+		r.wantText(r.call("ask", `{}`), "mine1red")
+		r.wantText(r.call("next", `{}`), "ran")
+		r.wantRefusal(r.call("ask", `{}`), "requirement_not_met")
+	})
+}

@@ -14,7 +14,7 @@ import (
 // excess a person may approve, and all of them if a person would be asked anyway.
 // The commit tests each again.
 func (jd *Judge) withBudgetsPreviewed(ctx context.Context, a *Arrival, j Judgement) Judgement {
-	if a.Options.AlreadySpent {
+	if a.Options.Repeat.Spent {
 		return j
 	}
 	j.charges = ledger.Charges(j.Outcome.Needs.Spends, ledger.SessionOf(j.Claimed), j.now)

@@ -35,6 +35,9 @@ func (jd *Judge) Commit(ctx context.Context, a *Arrival, j Judgement, people Peo
 	case counters != nil:
 		j = j.withCounts(counters)
 	}
+	if a.Options.Repeat.Left != nil {
+		a.Options.Repeat.Left(receipt.Remembered)
+	}
 	return j.withCharges(receipt.Charges), receipt, false
 }
 

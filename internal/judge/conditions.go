@@ -29,7 +29,7 @@ func (jd *Judge) applyRules(ctx context.Context, a *Arrival, j *Judgement) (err 
 	}
 	j.additions = condition.AdditionsOf(j.Policy, j.Claimed)
 	if j.additions != nil {
-		err = jd.readLabels(ctx, j)
+		err = jd.readLabels(ctx, a, j)
 	}
 	for {
 		j.Outcome = j.Policy.Evaluate(j.Claimed, j.facts)
@@ -44,11 +44,12 @@ func (jd *Judge) applyRules(ctx context.Context, a *Arrival, j *Judgement) (err 
 	}
 }
 
-func (jd *Judge) readLabels(ctx context.Context, j *Judgement) (err error) {
+func (jd *Judge) readLabels(ctx context.Context, a *Arrival, j *Judgement) (err error) {
 	j.memory, err = jd.Ledger.Memory(ctx, ledger.SessionOf(j.Claimed))
 	if err != nil {
 		return err
 	}
+	j.memory.Continue(a.Options.Repeat.Earlier)
 	j.facts.Labels = j.memory.Labels
 	return nil
 }

@@ -94,8 +94,8 @@ type Options struct {
 	// Output and Form say whether the Guard will see the result, and how it is wrapped.
 	Output Output
 	Form   results.Form
-	// AlreadySpent says that an earlier arrival of this very call was charged to its budgets.
-	AlreadySpent bool
+	// Repeat is set for a call that can arrive more than once.
+	Repeat Repeat
 
 	Simulate      bool
 	CorrelationID string

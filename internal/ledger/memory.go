@@ -4,8 +4,6 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/go-json-experiment/json"
@@ -53,8 +51,6 @@ func decodeHead(entry store.Entry, found bool) (head, error) {
 	return h, nil
 }
 
-func (h *head) labels() []string { return slices.Sorted(maps.Keys(h.Labels)) }
-
 // start readies a head to be added to.
 func (h *head) start(now time.Time) {
 	if h.Epoch == "" {
@@ -88,6 +84,7 @@ type Memory struct {
 	session Session
 	head    head
 	lists   map[string]itemList
+	earlier *Remembered // see [Memory.Continue]
 }
 
 // Memory reads a session's labels, and none of its calls.
@@ -100,7 +97,9 @@ func (l Ledger) Memory(ctx context.Context, s Session) (*Memory, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Memory{Labels: h.labels(), session: s, head: h}, nil
+	m := &Memory{session: s, head: h}
+	m.Labels = m.labelsIn(&h)
+	return m, nil
 }
 
 // ReadCalls adds one tool's calls to a memory.
@@ -126,7 +125,7 @@ func (l Ledger) ReadCalls(ctx context.Context, m *Memory, tool string) error {
 		m.Calls = map[string][]condition.Item{}
 	}
 	m.lists[tool] = list
-	m.Calls[tool] = list.items
+	m.Calls[tool] = m.itemsIn(list, tool)
 	return nil
 }
 

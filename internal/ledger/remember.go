@@ -107,7 +107,7 @@ func (c *MemoryClaim) check(tx *store.Tx) (head, error) {
 	if err != nil || c.Add == nil {
 		return h, err
 	}
-	labels := h.labels()
+	labels := c.Read.labelsIn(&h)
 	changed := !slices.Equal(labels, c.Read.Labels)
 	calls := maps.Clone(c.Read.Calls)
 	for tool, list := range c.Read.lists {
@@ -124,7 +124,7 @@ func (c *MemoryClaim) check(tx *store.Tx) (head, error) {
 		if err != nil {
 			return head{}, err
 		}
-		calls[tool] = current.items
+		calls[tool] = c.Read.itemsIn(current, tool)
 		changed = true
 	}
 	if changed && !c.Holds(labels, calls) {
@@ -148,6 +148,11 @@ func (c *MemoryClaim) take(tx *store.Tx, h head, runs bool) (*Remembered, error)
 	}
 	if !adds {
 		return nil, h.save(tx, c.Read.session, keepHistory)
+	}
+	if own := c.Read.ownIn(&h); own != nil {
+		continued := *own
+		continued.Continued = true
+		return &continued, h.save(tx, c.Read.session, keepHistory)
 	}
 
 	taken := &Remembered{Session: c.Read.session, Epoch: h.Epoch, Labels: c.Add.Labels}
@@ -178,6 +183,8 @@ type Remembered struct {
 	Labels []string `json:"labels,omitempty"`
 	// Items are those that still run.
 	Items []OpenItem `json:"items,omitempty"`
+	// Continued says that an earlier arrival added them, so they stay even if this one never starts.
+	Continued bool `json:"continued,omitzero"`
 }
 
 // An OpenItem is a remembered call that awaits its ending.
@@ -209,7 +216,7 @@ func (r Receipt) WithFields(find func(condition.Pointers) map[string]json.RawMes
 
 // keys returns those that an ending changes.
 func (r *Remembered) keys(ending session.Ending) []string {
-	if r == nil {
+	if r == nil || r.Continued && ending == session.Skipped {
 		return nil
 	}
 	hasEnded := ending == session.Succeeded || ending == session.Failed

@@ -132,16 +132,17 @@ type exchange struct {
 	run        func(context.Context, Allowed) (json.RawMessage, error)
 	ran        bool
 	unfinished atomic.Bool             // the server answered with a question
-	room       [11]toolgate.CallOption // for the options of a usual call
+	room       [12]toolgate.CallOption // for the options of a usual call
 
 	// Few calls need these, so key and earlier work them out on first use.
 	keyed, looked sync.Once
 	digest        canon.Digest
 	left          *ticket
 
-	decision *toolgate.Decision
-	reply    json.RawMessage // the client's answer to the gate's own question
-	changed  bool
+	decision   *toolgate.Decision
+	remembered *ledger.Remembered
+	reply      json.RawMessage // the client's answer to the gate's own question
+	changed    bool
 
 	talk  sync.Mutex // the Guard asks on a goroutine that it may abandon
 	asked canon.Digest
@@ -161,7 +162,6 @@ type Reply struct {
 var (
 	wrappedAsMCP = judge.Option[toolgate.CallOption](func(o *judge.Options) { o.Form = results.MCP })
 	fetchedLater = judge.Option[toolgate.CallOption](func(o *judge.Options) { o.Output = judge.OutputFixed })
-	alreadySpent = judge.Option[toolgate.CallOption](func(o *judge.Options) { o.AlreadySpent = true })
 )
 
 // Do judges a call, and hands it to run if it is allowed. The error is run's, or
@@ -174,6 +174,9 @@ func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed
 		toolgate.OnDecision(func(d *toolgate.Decision) { x.decision = d }), x.resume(ctx))
 	if c.State != "" || c.Responses != nil {
 		opts = append(opts, x.carriedOptions()...)
+	}
+	if c.Rounds {
+		opts = append(opts, x.notingSession())
 	}
 	if c.Malformed != nil { // in case the Guard can read what the protocol cannot
 		opts = append(opts, toolgate.WithRefusal(gate.ReasonCallUnreadable, ""))
@@ -262,10 +265,24 @@ func (x *exchange) carriedOptions() []toolgate.CallOption {
 	if x.wasCounted() {
 		opts = append(opts, toolgate.WithCounted(func() bool { return true }))
 	}
-	if x.hasSpent() {
-		opts = append(opts, alreadySpent)
+	return append(opts, judge.Option[toolgate.CallOption](func(o *judge.Options) {
+		o.Repeat.Spent = x.hasSpent()
+		o.Repeat.Earlier = x.leftInSession()
+	}))
+}
+
+// notingSession keeps what the call leaves in its session, in case it comes again.
+func (x *exchange) notingSession() toolgate.CallOption {
+	note := func(left *ledger.Remembered) { x.remembered = left }
+	return judge.Option[toolgate.CallOption](func(o *judge.Options) { o.Repeat.Left = note })
+}
+
+func (x *exchange) leftInSession() *ledger.Remembered {
+	t := x.earlier()
+	if t == nil || t.Policy != x.policy {
+		return nil
 	}
-	return opts
+	return t.Remembered
 }
 
 func (x *exchange) hasSpent() bool {

@@ -16,6 +16,7 @@ import (
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/jsonptr"
+	"github.com/toolgate/toolgate/internal/ledger"
 	"github.com/toolgate/toolgate/internal/statekey"
 	"github.com/toolgate/toolgate/store"
 )
@@ -44,6 +45,8 @@ type ticket struct {
 	Spent   bool         `json:"spent,omitzero"`
 	Counted bool         `json:"counted,omitzero"`
 	Policy  canon.Digest `json:"policy"`
+	// Remembered is what it has left in its session under Policy.
+	Remembered *ledger.Remembered `json:"remembered,omitzero"`
 	// Question is what the client was asked, or what Approvers have approved.
 	Question  canon.Digest `json:"question,omitempty"`
 	Approvers []string     `json:"approvers,omitempty"`
@@ -56,7 +59,7 @@ func (t ticket) late() bool { return !time.Now().Before(t.Deadline) }
 
 // newTicket describes the call as it stands. The caller holds x.talk.
 func (x *exchange) newTicket(deadline time.Time) ticket {
-	t := ticket{Deadline: deadline, Arrivals: 1, Counted: x.wasCounted(), Spent: x.hasSpent(), Policy: x.policy}
+	t := ticket{Deadline: deadline, Arrivals: 1, Counted: x.wasCounted(), Spent: x.hasSpent(), Remembered: x.leftInSession(), Policy: x.policy}
 	if earlier := x.earlier(); earlier != nil {
 		t.Arrivals += earlier.Arrivals
 		t.CallID = earlier.CallID
@@ -121,6 +124,7 @@ func (x *exchange) carryOver(ctx context.Context, state string, judged json.RawM
 	t := x.newTicket(time.Now().Add(serverPatience))
 	t.Counted = x.decision.RateLimit != nil || x.decision.Budget != nil
 	t.Spent = x.decision.Outcome.Needs.Spends != nil
+	t.Remembered = x.remembered
 	t.CallID = x.decision.CallID
 	if audit := x.decision.ApprovalAudit; audit != nil {
 		t.Question, t.Approvers = x.asked, audit.Approvers
