@@ -35,8 +35,8 @@ func (jd *Judge) Commit(ctx context.Context, a *Arrival, j Judgement, people Peo
 	case counters != nil:
 		j = j.withCounts(counters)
 	}
-	if a.Options.Repeat.Left != nil {
-		a.Options.Repeat.Left(receipt.Remembered)
+	if a.Options.Repeat.Took != nil {
+		a.Options.Repeat.Took(receipt)
 	}
 	return j.withCharges(receipt.Charges), receipt, false
 }

@@ -8,9 +8,9 @@ type Repeat struct {
 	Spent bool
 	// Earlier is what one left in the session.
 	Earlier *ledger.Remembered
-	// Left, if set, is told what the call has in its session after the commit.
-	Left func(*ledger.Remembered)
+	// Took, if set, is told what this arrival's commit took.
+	Took func(ledger.Receipt)
 }
 
 // Edited returns the Repeat of a call whose arguments have changed, and that is thus another.
-func (r Repeat) Edited() Repeat { return Repeat{Left: r.Left} }
+func (r Repeat) Edited() Repeat { return Repeat{Took: r.Took} }

@@ -64,6 +64,11 @@ type Receipt struct {
 	repays bool // whatever the ending
 }
 
+// AwaitsEnding reports whether later calls of the session can depend on how this one ends.
+func (r Receipt) AwaitsEnding() bool {
+	return len(r.Tools) > 0 || r.Remembered != nil && len(r.Remembered.Items) > 0
+}
+
 // Repaying returns the receipt of a call that gives its payments back, and keeps all else.
 func (r Receipt) Repaying() Receipt {
 	r.repays = true

@@ -221,7 +221,7 @@ func (x *exchange) pass(ctx context.Context, body, id []byte, w watch) (response
 // the rules: it answers a held call and is not its response, or it comes to a client
 // that resumes a stream on its own. m is nil if the frame holds no message.
 func (x *exchange) isUnchecked(m *message, w watch, streams bool) bool {
-	if w.holds {
+	if w.checks {
 		return !streams || m != nil && m.isResponse()
 	}
 	return x.r.Method == http.MethodGet && m != nil && x.hasHeld.Load() && mayEndCall(m)

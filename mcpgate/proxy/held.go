@@ -12,8 +12,10 @@ import (
 type watch struct {
 	// seen, if not nil, is shown the response.
 	seen func(*message)
-	// holds keeps it from the client, since the policy has rules on the result.
+	// holds keeps it from the client until the call has ended in the Guard.
 	holds bool
+	// checks says also that the policy has rules on the result, which nothing may pass.
+	checks bool
 }
 
 // heldOutcome is a response as the rules on results take it.
@@ -59,7 +61,7 @@ func mayEndCall(m *message) bool {
 // abandon notes a held call that ended with no response, so that one which comes
 // late is dropped. Its id stays in use until then. The caller has the lock.
 func (t *callTable) abandon(c *openCall) {
-	if !c.holds {
+	if !c.checks {
 		return
 	}
 	if t.abandoned == nil {

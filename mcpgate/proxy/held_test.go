@@ -1,14 +1,17 @@
 package proxy_test
 
 import (
+	"context"
 	"net/http"
 	"net/http/httptest"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/gate/cel"
 	"github.com/toolgate/toolgate/mcpgate/proxy"
+	"github.com/toolgate/toolgate/store"
 )
 
 const (
@@ -73,6 +76,29 @@ func TestAResultThatFailsARequirementIsWithheld(t *testing.T) {
 	w.client.tell(w.server, call(3, "check", `{}`))
 	w.server.tell(w.client, result(3, `{"content":[{"type":"text","text":"{\"public\":true}"}]}`))
 	w.client.tell(w.server, call(4, "deploy", `{}`))
+}
+
+// A slowStore lets a client that has its response get ahead of the call's ending.
+type slowStore struct{ store.Store }
+
+func (s slowStore) Update(ctx context.Context, keys []string, fn func(*store.Tx) error) error {
+	time.Sleep(20 * time.Millisecond)
+	return s.Store.Update(ctx, keys, fn)
+}
+
+func TestACallHasEndedByTheTimeItsClientHears(t *testing.T) {
+	const afterTools = `
+default_verdict: block
+rules:
+  - {name: c, effect: allow, match: {tool_names: [check]}}
+  - {name: d, effect: allow, match: {tool_names: [deploy], after_tools: [check]}}`
+	for _, policy := range []string{deploysAfterACheck, afterTools} {
+		guard := must(toolgate.New(must(cel.ParsePolicy([]byte(policy))), toolgate.Options{Store: slowStore{store.NewMemory(store.Options{})}}))
+		t.Cleanup(func() { guard.Close() })
+		w := relay(t, guard, proxy.Options{})
+		w.roundTrip("check", `{}`)
+		w.roundTrip("deploy", `{}`)
+	}
 }
 
 func TestATaskThatHasOnlyBegunHasNotSucceeded(t *testing.T) {

@@ -118,13 +118,15 @@ func (p *Proxy) call(ctx context.Context, m *message, from caller, via route) {
 	}
 	// forward has told the client of any failure of the server's.
 	var held *message
+	checked := false
 	reply, err := p.gate.Do(ctx, call, func(ctx context.Context, allowed govern.Allowed) (json.RawMessage, error) {
 		raw := m.raw
 		if allowed.Changed {
 			raw = m.withParams(allowed.Params)
 		}
-		w := watch{holds: allowed.Checked}
-		if w.holds {
+		checked = allowed.Checked
+		w := watch{holds: checked || allowed.Remembered, checks: checked}
+		if checked {
 			p.hasHeld.Store(true)
 		}
 		if rounds {
@@ -141,6 +143,8 @@ func (p *Proxy) call(ctx context.Context, m *message, from caller, via route) {
 		}
 		if w.holds {
 			held = response
+		}
+		if checked {
 			return heldOutcome(response)
 		}
 		result, err := response.outcome()
@@ -150,6 +154,8 @@ func (p *Proxy) call(ctx context.Context, m *message, from caller, via route) {
 		return result, err
 	})
 	switch {
+	case held != nil && !checked:
+		via.answerHeld(held.raw)
 	case held != nil:
 		via.answerHeld(checkedResponse(held, reply))
 	case ctx.Err() != nil:

@@ -89,6 +89,9 @@ type Allowed struct {
 	// nothing but the [Reply], and run must return a JSON-RPC error as its result,
 	// with [ErrToolFailed].
 	Checked bool
+	// Remembered says that the session keeps how the call ends. The client must not
+	// have the response until [Gate.Do] returns, or its next call could be judged first.
+	Remembered bool
 
 	x *exchange
 }
@@ -132,17 +135,17 @@ type exchange struct {
 	run        func(context.Context, Allowed) (json.RawMessage, error)
 	ran        bool
 	unfinished atomic.Bool             // the server answered with a question
-	room       [12]toolgate.CallOption // for the options of a usual call
+	room       [11]toolgate.CallOption // for the options of a usual call
 
 	// Few calls need these, so key and earlier work them out on first use.
 	keyed, looked sync.Once
 	digest        canon.Digest
 	left          *ticket
 
-	decision   *toolgate.Decision
-	remembered *ledger.Remembered
-	reply      json.RawMessage // the client's answer to the gate's own question
-	changed    bool
+	decision *toolgate.Decision
+	receipt  ledger.Receipt
+	reply    json.RawMessage // the client's answer to the gate's own question
+	changed  bool
 
 	talk  sync.Mutex // the Guard asks on a goroutine that it may abandon
 	asked canon.Digest
@@ -158,11 +161,14 @@ type Reply struct {
 	Checked json.RawMessage
 }
 
-// The options that tell the Guard how MCP gives a result.
-var (
-	wrappedAsMCP = judge.Option[toolgate.CallOption](func(o *judge.Options) { o.Form = results.MCP })
-	fetchedLater = judge.Option[toolgate.CallOption](func(o *judge.Options) { o.Output = judge.OutputFixed })
-)
+// describe tells the Guard how MCP gives a result, and asks for the commit's receipt.
+func (x *exchange) describe(o *judge.Options) {
+	o.Form = results.MCP
+	if x.IsTask {
+		o.Output = judge.OutputFixed
+	}
+	o.Repeat.Took = func(r ledger.Receipt) { x.receipt = r }
+}
 
 // Do judges a call, and hands it to run if it is allowed. The error is run's, or
 // the call's Malformed.
@@ -170,19 +176,13 @@ func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed
 	x := &exchange{Gate: g, Call: c, ctx: ctx, policy: g.Guard.Policy().Digest(), run: run}
 	x.supersede()
 	opts := append(append(x.room[:0], c.Options...),
-		toolgate.WithServer(c.Server), toolgate.WithApprover(x), wrappedAsMCP,
+		toolgate.WithServer(c.Server), toolgate.WithApprover(x), judge.Option[toolgate.CallOption](x.describe),
 		toolgate.OnDecision(func(d *toolgate.Decision) { x.decision = d }), x.resume(ctx))
 	if c.State != "" || c.Responses != nil {
 		opts = append(opts, x.carriedOptions()...)
 	}
-	if c.Rounds {
-		opts = append(opts, x.notingSession())
-	}
 	if c.Malformed != nil { // in case the Guard can read what the protocol cannot
 		opts = append(opts, toolgate.WithRefusal(gate.ReasonCallUnreadable, ""))
-	}
-	if c.IsTask {
-		opts = append(opts, fetchedLater)
 	}
 	if c.Identity != "" {
 		opts = append(opts, toolgate.WithIdentity(c.Identity))
@@ -225,10 +225,11 @@ func (x *exchange) tool(ctx context.Context, args json.RawMessage) (json.RawMess
 	x.ran = true
 	isShadow := x.decision.Enforced != nil
 	result, err := x.run(ctx, Allowed{
-		Params:  Params{args, x.State, x.Responses},
-		Changed: x.changed || !bytes.Equal(args, x.Args),
-		Checked: results.Of(&x.decision.Outcome.Needs) != nil && !isShadow && !x.IsTask,
-		x:       x,
+		Params:     Params{args, x.State, x.Responses},
+		Changed:    x.changed || !bytes.Equal(args, x.Args),
+		Checked:    results.Of(&x.decision.Outcome.Needs) != nil && !isShadow && !x.IsTask,
+		Remembered: x.receipt.AwaitsEnding(),
+		x:          x,
 	})
 	if err == nil && x.unfinished.Load() {
 		return result, ledger.ErrUnfinished
@@ -269,12 +270,6 @@ func (x *exchange) carriedOptions() []toolgate.CallOption {
 		o.Repeat.Spent = x.hasSpent()
 		o.Repeat.Earlier = x.leftInSession()
 	}))
-}
-
-// notingSession keeps what the call leaves in its session, in case it comes again.
-func (x *exchange) notingSession() toolgate.CallOption {
-	note := func(left *ledger.Remembered) { x.remembered = left }
-	return judge.Option[toolgate.CallOption](func(o *judge.Options) { o.Repeat.Left = note })
 }
 
 func (x *exchange) leftInSession() *ledger.Remembered {

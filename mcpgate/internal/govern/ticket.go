@@ -124,7 +124,7 @@ func (x *exchange) carryOver(ctx context.Context, state string, judged json.RawM
 	t := x.newTicket(time.Now().Add(serverPatience))
 	t.Counted = x.decision.RateLimit != nil || x.decision.Budget != nil
 	t.Spent = x.decision.Outcome.Needs.Spends != nil
-	t.Remembered = x.remembered
+	t.Remembered = x.receipt.Remembered
 	t.CallID = x.decision.CallID
 	if audit := x.decision.ApprovalAudit; audit != nil {
 		t.Question, t.Approvers = x.asked, audit.Approvers
