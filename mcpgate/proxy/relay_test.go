@@ -299,9 +299,9 @@ func TestTextIsDigestedAsItIs(t *testing.T) {
 }
 
 func TestProxyLinksNoMCPLibrary(t *testing.T) {
-	imports := string(must(exec.Command("go", "list", "-deps", "../../examples/mcp-proxy").Output()))
+	imports := string(must(exec.Command("go", "list", "-deps", ".").Output()))
 	if contains(t, imports, "mcpgate/proxy"); strings.Contains(imports, "modelcontextprotocol") {
-		t.Error("the command links the SDK")
+		t.Error("the package links the SDK")
 	}
 }
 
