@@ -18,11 +18,9 @@ type kind struct {
 }
 
 var (
-	invalidRequest = kind{-32600, "invalid_request", http.StatusBadRequest}
-	methodNotFound = kind{-32601, "method_not_found", http.StatusBadRequest}
-	invalidParams  = kind{-32602, "invalid_params", http.StatusBadRequest}
-	// Decision Gate's clients show nothing of a reply whose status is not 2xx.
-	misplacedPack   = kind{-32602, "invalid_params", http.StatusOK}
+	invalidRequest  = kind{-32600, "invalid_request", http.StatusBadRequest}
+	methodNotFound  = kind{-32601, "method_not_found", http.StatusBadRequest}
+	invalidParams   = kind{-32602, "invalid_params", http.StatusBadRequest}
 	unauthenticated = kind{-32001, "unauthenticated", http.StatusUnauthorized}
 	unauthorized    = kind{-32003, "unauthorized", http.StatusForbidden}
 	notFound        = kind{-32004, "not_found", http.StatusOK}

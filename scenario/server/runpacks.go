@@ -47,7 +47,7 @@ func (s *Server) packDir(c *call, member, dir string) (string, error) {
 	if c.local { // no other caller learns the server's paths
 		where += ", which is " + root
 	}
-	f := misplacedPack.errorf("/%s: %.300q is not within %s; %s", member, dir, where, remedy)
+	f := invalidParams.errorf("/%s: %.300q is not within %s; %s", member, dir, where, remedy)
 	f.reason = member + " is not within runpacks.root"
 	return "", f
 }
@@ -75,7 +75,7 @@ func (s *settings) isEvidence(path string) bool {
 // them, unless the operator has left exports no other place.
 func (s *settings) sparesEvidence(dir, manifestName string) error {
 	if !s.isEvidence(s.Runpacks.Root) && (s.isEvidence(filepath.Join(dir, layout.Folder)) || s.isEvidence(filepath.Join(dir, manifestName))) {
-		return misplacedPack.errorf("/output_dir: a runpack cannot be written into the json provider's root; choose another folder within runpacks.root")
+		return invalidParams.errorf("/output_dir: a runpack cannot be written into the json provider's root; choose another folder within runpacks.root")
 	}
 	return nil
 }

@@ -19,7 +19,7 @@ func TestAFolderOutsideTheRootSaysWhatToSet(t *testing.T) {
 		url := listen(t, open(t, fmt.Sprintf("runpacks.root = %q\n%s", root, auth), Options{Log: &log}))
 		status, _, reply := post(http.DefaultClient, url+"/rpc", request, "Authorization", "Bearer one")
 		// Decision Gate's clients read an error only from a reply that is 2xx.
-		if status != http.StatusOK || !bytes.Contains(reply, []byte("set runpacks.root")) || bytes.Contains(reply, []byte("the-root")) != (auth == "") {
+		if status != http.StatusBadRequest || !bytes.Contains(reply, []byte("set runpacks.root")) || bytes.Contains(reply, []byte("the-root")) != (auth == "") {
 			t.Errorf("%q: %d %s", auth, status, reply)
 		}
 		if !strings.Contains(log.String(), "set runpacks.root") || !strings.Contains(log.String(), "the-root") {
