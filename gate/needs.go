@@ -45,13 +45,13 @@ type Needs struct {
 	Facts bool
 	Calls []string
 
-	receiptRules []MatchedRule
-	brokersJIT   bool // the broker is asked for a require_jit_credential
-	heldResultRules
+	receiptRules    []MatchedRule
+	brokersJIT      bool // the broker is asked for a require_jit_credential
+	heldResultRules      //nolint:unused // results.Of and results.Set reach it through its method
 }
 
 // heldResultRules carries the rules on what the call returns to the Guard, which alone can apply them.
-type heldResultRules = results.Holder
+type heldResultRules = results.Holder //nolint:unused // Needs embeds it
 
 // gatherNeeds adds the needs of matched rules. Under Block only the rules that
 // decided count. Otherwise all do, so that losing a tie never frees a call from
