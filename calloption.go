@@ -68,6 +68,10 @@ func WithIdentity(identity string) CallOption { return func(o *callOptions) { o.
 // WithWorkspace says where the call works, whatever an intent claims.
 func WithWorkspace(dir string) CallOption { return func(o *callOptions) { o.Workspace = dir } }
 
+// WithWorkingDir says where the relative paths in a Call's arguments start, if not
+// at the workspace. The policy's relative patterns still start at the workspace.
+func WithWorkingDir(dir string) CallOption { return func(o *callOptions) { o.WorkingDir = dir } }
+
 // WithSession names the call's session, whatever an intent claims.
 func WithSession(id string) CallOption { return func(o *callOptions) { o.Session = id } }
 

@@ -55,6 +55,7 @@ func New(p *gate.Policy, opts Options) (*Guard, error) {
 		Identity:          opts.Identity,
 		Workspace:         opts.Workspace,
 		Home:              opts.Home,
+		Folders:           judge.LocalFolders(),
 		SharedFileSystem:  opts.SharedFileSystem,
 		RefuseCredentials: opts.RefuseCredentials,
 		RawCapture:        opts.RawCapture && opts.Dir != "",

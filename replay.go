@@ -42,6 +42,7 @@ func recordedArrival(c *session.Call, opts []CallOption) (*arrival, error) {
 	o := &callOptions{Options: judge.Options{
 		At:             raw.At,
 		Home:           raw.Home,
+		WorkingDir:     raw.WorkingDir,
 		Server:         raw.Server,
 		ServerAdvisory: raw.ServerAdvisory,
 		Capabilities:   slices.Clip(raw.Capabilities),

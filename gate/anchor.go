@@ -11,8 +11,10 @@ import (
 
 // A Place is where a bare call's paths are taken from.
 type Place struct {
-	// Workspace is where relative paths start.
+	// Workspace is where relative patterns start, and relative paths unless Dir is set.
 	Workspace string
+	// Dir is the absolute folder where relative paths start.
+	Dir string
 	// Home stands for a leading ~.
 	Home string
 	// Follow, if set, returns a path with its links resolved. What it returns is
@@ -25,6 +27,7 @@ func (m *Mapping) Anchor(at Place) {
 	workspace, home := strings.ReplaceAll(at.Workspace, `\`, "/"), strings.ReplaceAll(at.Home, `\`, "/")
 	windows := tidy.IsAbs(workspace) && (workspace[0] != '/' || strings.HasPrefix(workspace, "//"))
 	m.workspace = path.Clean(workspace)
+	dir := cmp.Or(strings.ReplaceAll(at.Dir, `\`, "/"), workspace)
 	if home != "" {
 		m.home = path.Clean(home)
 	}
@@ -44,7 +47,7 @@ func (m *Mapping) Anchor(at Place) {
 		case strings.HasPrefix(first, "~"), windows && strings.Contains(first, ":"):
 			m.Unreadable = cmp.Or(m.Unreadable, "a path starts with a home folder or a drive that cannot be resolved; give it in full, or start it with ./")
 		default:
-			base = workspace
+			base = dir
 		}
 		spelled := t.Value
 		if base != "" {
@@ -59,7 +62,7 @@ func (m *Mapping) Anchor(at Place) {
 		if !windows && (strings.Contains(t.Value, `\`) || t.Value[0] != '/') && tidy.IsAbs(workspace) {
 			// On Unix a backslash and a drive are parts of a name, and the path leads elsewhere.
 			if t.Value[0] != '/' {
-				spelled = workspace + "/" + t.Value
+				spelled = dir + "/" + t.Value
 			}
 			t.Value = path.Clean(spelled)
 			m.Targets = append(m.Targets, t)
@@ -108,9 +111,11 @@ func (m *Mapping) fitsRelative(p string, fits func(spelling string) bool) bool {
 		}
 		return strings.TrimPrefix(p[len(root):], "/"), true
 	}
-	if rest, ok := below(m.workspace); ok && (fits(cmp.Or(rest, ".")) || fits("./"+rest)) {
+	rest, ok := below(m.workspace)
+	_, posing := cutFolder(rest) // a folder that is named ${tmp} is not that one
+	if ok && (!posing && fits(cmp.Or(rest, ".")) || fits("./"+rest)) {
 		return true
 	}
-	rest, ok := below(m.home)
+	rest, ok = below(m.home)
 	return ok && fits(path.Join("~", rest))
 }

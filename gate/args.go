@@ -48,8 +48,11 @@ type argTest struct {
 	// OnlyCommands holds if each command of a shell line starts with one of these.
 	// Setting a variable, or redirecting a file, breaks it.
 	OnlyCommands []string `yaml:"only_commands,omitempty" json:",omitempty"`
-	// AnyCommand wants a shell line with some command that begins with one of these.
+	// AnyCommand wants a shell line with one of these commands, whose options may stand anywhere.
+	// A line that could hide one leaves the answer unknown.
 	AnyCommand []string `yaml:"any_command,omitempty" json:",omitempty"`
+	// VisibleCommand wants a shell line that plainly runs one of these commands or pipelines.
+	VisibleCommand []string `yaml:"visible_command,omitempty" json:",omitempty"`
 
 	text      string
 	pointer   jsonptr.Pointer
@@ -126,8 +129,9 @@ func (t *argTest) compile(text string) error {
 		t.addBound("less_than", t.LessThan, bound{side: belowLimit}),
 		t.addBound("less_than_or_equal", t.LessThanOrEqual, bound{side: belowLimit, inclusive: true}),
 		t.addPattern(),
-		t.addShell("only_commands", &t.OnlyCommands, (*shell.Line).Only),
-		t.addShell("any_command", &t.AnyCommand, (*shell.Line).Any),
+		addShell(t, "only_commands", &t.OnlyCommands, shell.Words, (*shell.Line).Only),
+		addShell(t, "any_command", &t.AnyCommand, shell.Words, (*shell.Line).Any),
+		addShell(t, "visible_command", &t.VisibleCommand, shell.ParsePipeline, (*shell.Line).Visible),
 	)
 	if err != nil {
 		return err
@@ -246,13 +250,13 @@ func (t *argTest) addPattern() error {
 	return nil
 }
 
-func (t *argTest) addShell(key string, list *[]string, ask func(*shell.Line, [][]string) kleene.Truth) error {
+func addShell[Entry any](t *argTest, key string, list *[]string, read func(string) (Entry, bool), ask func(*shell.Line, []Entry) kleene.Truth) error {
 	if *list == nil {
 		return nil
 	}
-	var commands [][]string
+	var commands []Entry
 	for i, entry := range *list {
-		words, ok := shell.Words(entry)
+		words, ok := read(entry)
 		if !ok {
 			return at(key, yamldoc.AtIndex(i, fmt.Errorf("%q is not the plain words of one command; there are no wildcards", entry)))
 		}

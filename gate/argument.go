@@ -69,26 +69,33 @@ func (t *argTest) holds(a *argument) kleene.Truth {
 }
 
 // argsHold tests a rule's arguments. If the answer is unknown, it comes with the
-// pointer of the first that could not be compared.
-func (m *match) argsHold(c *call) (truth kleene.Truth, incomparable string) {
+// first test that could not be made.
+func (m *match) argsHold(c *call) (truth kleene.Truth, incomparable *argTest) {
 	truth = kleene.True
 	for _, t := range m.argTests {
 		holds := t.holds(c.argument(t))
 		if holds == kleene.False {
-			return kleene.False, ""
+			return kleene.False, nil
 		}
 		if holds == kleene.Unknown && truth == kleene.True {
 			truth = kleene.Unknown
-			incomparable = t.text
+			incomparable = t
 		}
 	}
 	return truth, incomparable
 }
 
-func incomparableArgument(pointer string) Finding {
-	return Finding{
-		Check:  CheckRule,
-		Reason: ReasonArgumentNotComparable,
-		Detail: "the argument " + pointer + " has an unexpected type, a twin in another letter case, a line break where a pattern has a dot, or a meaning that its text does not fix",
+func (t *argTest) readsShell() bool {
+	return t.OnlyCommands != nil || t.AnyCommand != nil || t.VisibleCommand != nil
+}
+
+func (t *argTest) incomparable(a *argument) Finding {
+	why := "has an unexpected type, a twin in another letter case, a line break where a pattern has a dot, or a meaning that its text does not fix"
+	if t.readsShell() && t.Matches == nil && a.state == jsonptr.Found {
+		why = "is not a string; give the shell line as one"
+		if line := a.shellLine(); line != nil {
+			why = "is a shell line that " + line.Obstacle(t.AnyCommand != nil)
+		}
 	}
+	return Finding{Check: CheckRule, Reason: ReasonArgumentNotComparable, Detail: "the argument " + t.text + " " + why}
 }

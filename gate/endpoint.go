@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/toolgate/toolgate/intent"
@@ -19,6 +20,10 @@ type endpointConstraint struct {
 	PathAllowlist []string `yaml:"path_allowlist,omitempty"`
 	// PathDenylist holds patterns that no path may fit.
 	PathDenylist []string `yaml:"path_denylist,omitempty"`
+	// PathDenylistExcept holds patterns, written as the denylist's are, that it does not cover.
+	PathDenylistExcept []string `yaml:"path_denylist_except,omitempty" json:",omitempty"`
+	// Operations limits the path and domain lists to targets with these, such as write and delete.
+	Operations []string `yaml:"operations,omitempty" json:",omitempty"`
 	// DomainAllowlist holds patterns, one of which every domain must fit.
 	DomainAllowlist []string `yaml:"domain_allowlist,omitempty"`
 	// DomainDenylist holds patterns that no domain may fit.
@@ -35,18 +40,22 @@ type endpointConstraint struct {
 	Violation Violation `yaml:"violation,omitempty"`
 
 	allowPaths, denyPaths, allowDomains, denyDomains *patternList
+
+	exceptPaths []string // resolved
+	usesFolders bool     // a pattern starts with ${tmp} or ${config}
 }
 
 func (e *endpointConstraint) compile() (on bool, err error) {
 	// Checked before the lists are sorted, so that an error finds its line.
 	err = cmp.Or(
 		wellFormed("path_denylist", e.PathDenylist, "/**"),
+		wellFormed("path_denylist_except", e.PathDenylistExcept, "/**"),
 		wellFormed("domain_denylist", e.DomainDenylist, ""),
 		enumSet("egress_classes", &e.EgressClasses, []intent.EndpointClass{intent.ClassNetHTTP, intent.ClassNetDNS}),
 		refusal("destructive_action", &e.DestructiveAction, ""),
 	)
-	trimSets(&e.PathAllowlist, &e.PathDenylist)
-	lowerSets(&e.DomainAllowlist, &e.DomainDenylist)
+	trimSets(&e.PathAllowlist, &e.PathDenylist, &e.PathDenylistExcept)
+	lowerSets(&e.DomainAllowlist, &e.DomainDenylist, &e.Operations)
 	e.Enabled = e.Enabled || e.hasLists() || e.EgressClasses != nil || e.DestructiveAction != ""
 	if !e.Enabled {
 		return false, err
@@ -56,6 +65,8 @@ func (e *endpointConstraint) compile() (on bool, err error) {
 	withoutDots := func(domain string) string { return cmp.Or(strings.TrimRight(domain, "."), domain) }
 	e.allowPaths = newPatternList(e.PathAllowlist, tidy.Path)
 	e.denyPaths = newPatternList(e.PathDenylist, tidy.Path)
+	e.exceptPaths = resolveAll(e.PathDenylistExcept, tidy.Path)
+	e.usesFolders = namesFolders(e.PathAllowlist, e.PathDenylist, e.PathDenylistExcept)
 	e.allowDomains = newPatternList(e.DomainAllowlist, withoutDots)
 	e.denyDomains = newPatternList(e.DomainDenylist, withoutDots)
 	return true, cmp.Or(err, refusal("action", &e.Action, Block))
@@ -89,7 +100,7 @@ func (e *endpointConstraint) judge(c *call, result *ruling) {
 	if e == nil {
 		return
 	}
-	if c.facts.Mapping != nil && c.action.NumTargets() == 0 && e.hasLists() {
+	if c.facts.Mapping != nil && c.action.NumTargets() == 0 && e.lacksTargets(c.facts.Mapping) {
 		result.add(Block, breach(CheckTools, ReasonToolTargetsUnmapped, e.mappingHint(c)))
 		return
 	}
@@ -102,8 +113,38 @@ func (e *endpointConstraint) judge(c *call, result *ruling) {
 	}
 }
 
+// lacksTargets reports whether a list has nothing to check because nothing is mapped,
+// and not because the call rightly names nothing.
+func (e *endpointConstraint) lacksTargets(m *Mapping) bool {
+	if e.DomainAllowlist != nil || e.DomainDenylist != nil {
+		return !m.mayLackOthers
+	}
+	return e.hasLists() && !m.mayLackPaths && !m.mayLackOthers
+}
+
+// listsApplyTo is true of a target that does not say its operation, and takes append or create for write.
+func (e *endpointConstraint) listsApplyTo(t intent.Target) bool {
+	if e.Operations == nil || t.Operation == "" || tidy.Has(e.Operations, t.Operation) {
+		return true
+	}
+	general, onFiles := strings.CutPrefix(string(t.EndpointClass), "fs.")
+	return onFiles && tidy.Has(e.Operations, general)
+}
+
 func (e *endpointConstraint) checkTarget(c *call, i int, faults *endpointFaults) {
 	t := c.target(i)
+	if e.listsApplyTo(t) {
+		e.checkLists(c, i, t, faults)
+	}
+	if strings.HasPrefix(string(t.EndpointClass), "net.") && lacks(e.EgressClasses, t.EndpointClass) {
+		faults.egress = true
+	}
+	if t.Destructive && e.DestructiveAction != "" {
+		faults.destructive = true
+	}
+}
+
+func (e *endpointConstraint) checkLists(c *call, i int, t intent.Target, faults *endpointFaults) {
 	if t.Kind == intent.KindPath {
 		e.checkPath(c, t.Value, faults)
 		if c.resolved {
@@ -120,16 +161,10 @@ func (e *endpointConstraint) checkTarget(c *call, i int, faults *endpointFaults)
 			faults.domainDenied = true
 		}
 	}
-	if strings.HasPrefix(string(t.EndpointClass), "net.") && lacks(e.EgressClasses, t.EndpointClass) {
-		faults.egress = true
-	}
-	if t.Destructive && e.DestructiveAction != "" {
-		faults.destructive = true
-	}
 }
 
 func (e *endpointConstraint) checkPath(c *call, p string, faults *endpointFaults) {
-	if !faults.pathDenied {
+	if !faults.pathDenied && !e.excepts(c, p) {
 		faults.pathPattern = e.denyingPattern(c, p)
 		faults.pathDenied = faults.pathPattern != ""
 	}
@@ -193,7 +228,21 @@ func (e *endpointConstraint) allows(c *call, p string) bool {
 	if c.either(e.allowPaths.fit(p, pathFits)) {
 		return true
 	}
-	return c.facts.Mapping.fitsRelative(p, func(spelling string) bool { return anyFits(e.PathAllowlist, spelling, pathFits) })
+	fits := func(spelling string) bool { return anyFits(e.PathAllowlist, spelling, pathFits) }
+	return c.facts.Mapping.fitsRelative(p, fits) || e.fitsFromFolders(c, p, fits)
+}
+
+func (e *endpointConstraint) fitsFromFolders(c *call, p string, fits func(spelling string) bool) bool {
+	return e.usesFolders && slices.ContainsFunc(c.facts.Folders.spellings(c.absolute(p)), fits)
+}
+
+// excepts looks only at the clean path, so that no .. leads out of an exception.
+func (e *endpointConstraint) excepts(c *call, p string) bool {
+	if e.exceptPaths == nil {
+		return false
+	}
+	fits := func(spelling string) bool { return anyFits(e.exceptPaths, spelling, deniedPathFits) }
+	return fits(tidy.Path(p)) || fits(c.absolute(p)) || c.facts.Mapping.fitsRelative(p, fits) || e.fitsFromFolders(c, p, fits)
 }
 
 // denyingPattern returns the pattern of the denylist that a path fits, or "". The
@@ -207,7 +256,10 @@ func (e *endpointConstraint) denyingPattern(c *call, p string) string {
 		resolved = firstFit(e.denyPaths.resolved, spelling, deniedPathFits)
 		return resolved != ""
 	}
-	if c.facts.Mapping.fitsRelative(p, fitsResolved) {
+	if c.facts.Mapping.fitsRelative(p, fitsResolved) || e.fitsFromFolders(c, p, fitsResolved) {
+		return resolved
+	}
+	if e.usesFolders && slices.ContainsFunc(usualConfigSpellings(c.absolute(p)), fitsResolved) {
 		return resolved
 	}
 	if !fitsResolved(p) && !tidy.IsAbs(p) && tidy.IsAbs(c.context.Workspace) {

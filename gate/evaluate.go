@@ -25,11 +25,13 @@ func (p *Policy) Evaluate(in *intent.Normalized, facts Facts) (out Outcome) {
 	}
 
 	reachedRules := r.judge(&out)
+	skipsPrompt := out.allRulesSkipPrompt()
 	var milderRules []MatchedRule // those of the reading that does not stand
 	if r.disagrees || in.Ambiguous() || in.ScriptHash() != "" {
 		r.resolved = true
 		var other Outcome
 		otherReachedRules := r.judge(&other)
+		skipsPrompt = skipsPrompt && other.allRulesSkipPrompt()
 		if other.Verdict.Stricter(out.Verdict) {
 			out, other = other, out
 			reachedRules = otherReachedRules
@@ -37,6 +39,8 @@ func (p *Policy) Evaluate(in *intent.Normalized, facts Facts) (out Outcome) {
 		out.keepDemandsOf(&other)
 		milderRules = other.Rules
 	}
+
+	out.skipsPrompt = skipsPrompt
 
 	if reachedRules {
 		out.ContextSource = r.contextSource()

@@ -47,6 +47,8 @@ type Facts struct {
 	Calls map[string][]PastCall
 	// Completed are the scenarios that the intent's run has completed.
 	Completed []ScenarioRef
+	// Folders, if set, are what ${tmp} and ${config} stand for in path patterns.
+	Folders *Folders
 	// Mapping is set when the intent was built from a bare call with [Policy.Map].
 	Mapping *Mapping
 }

@@ -60,6 +60,8 @@ func (t *argTest) impliesOperator(wide *argTest, key string) bool {
 		return t.OnlyCommands != nil && hasAll(wide.OnlyCommands, t.OnlyCommands)
 	case "any_command":
 		return t.AnyCommand != nil && hasAll(wide.AnyCommand, t.AnyCommand)
+	case "visible_command":
+		return t.VisibleCommand != nil && hasAll(wide.VisibleCommand, t.VisibleCommand)
 	}
 	return false
 }

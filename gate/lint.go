@@ -245,5 +245,5 @@ func (t *argTest) impossible() bool {
 			}
 		}
 	}
-	return t.bounds != nil && (t.Matches != nil || t.OnlyCommands != nil || t.AnyCommand != nil)
+	return t.bounds != nil && (t.Matches != nil || t.readsShell())
 }

@@ -35,9 +35,16 @@ func (l *linter) entries(code string, list []string, check func(entry string) ad
 func (l *linter) lists() {
 	r := l.rule
 	if e := r.Endpoint; e != nil {
-		denied := func(entry string) advice { return adviseOnDeniedPath(entry, e.denyPaths.resolved) }
+		denied := func(entry string) advice {
+			// To delete a folder is to delete what it holds, so it can be meant alone.
+			if slices.Equal(e.Operations, []string{"delete"}) && strings.HasPrefix(entry, "./") {
+				return adviseOnPathSyntax(entry)
+			}
+			return adviseOnDeniedPath(entry, e.denyPaths.resolved)
+		}
 		allowed := func(entry string) advice { return adviseOnAllowedPath(entry, e.allowPaths.resolved) }
 		l.entries("path_pattern", e.PathDenylist, denied, "endpoint", "path_denylist")
+		l.entries("path_pattern", e.PathDenylistExcept, adviseOnPathSyntax, "endpoint", "path_denylist_except")
 		l.entries("path_pattern", e.PathAllowlist, allowed, "endpoint", "path_allowlist")
 		l.entries("domain_pattern", e.DomainDenylist, adviseOnDomain, "endpoint", "domain_denylist")
 		l.entries("domain_pattern", e.DomainAllowlist, adviseOnDomain, "endpoint", "domain_allowlist")
@@ -123,6 +130,18 @@ func adviseOnShellSyntax(entry string) advice {
 	return advice{"whose variable is not expanded", "Write its value out. A relative path starts at the workspace."}
 }
 
+// adviseOnPathSyntax is adviseOnShellSyntax for the lists that know ${tmp} and ${config}.
+func adviseOnPathSyntax(entry string) advice {
+	rest, found := cutFolder(entry)
+	if !found {
+		return adviseOnShellSyntax(entry)
+	}
+	if slices.ContainsFunc(strings.Split(rest, "/"), isVariable) {
+		return advice{"whose second variable is not expanded", "Write its value out."}
+	}
+	return adviseOnBraces(entry)
+}
+
 func isVariable(segment string) bool {
 	if strings.Contains(segment, "${") || strings.Contains(segment, "$(") || strings.HasPrefix(segment, "$env:") ||
 		len(segment) > 2 && segment[0] == '%' && segment[len(segment)-1] == '%' {
@@ -159,7 +178,7 @@ func namesFolder(entry string) bool {
 
 // adviseOnDeniedPath says nothing if the list also covers the entry that it would suggest.
 func adviseOnDeniedPath(entry string, list []string) advice {
-	if found := adviseOnShellSyntax(entry); found.why != "" {
+	if found := adviseOnPathSyntax(entry); found.why != "" {
 		return found
 	}
 	if strings.HasPrefix(entry, "!") {
@@ -174,7 +193,7 @@ func adviseOnDeniedPath(entry string, list []string) advice {
 	clean := tidy.Path(entry)
 	folder, name := path.Split(clean)
 	anywhere := ""
-	if !strings.ContainsAny(strings.TrimRight(entry, `/\`), `/\`) && !slices.Contains([]string{".", "~", "**", "/"}, clean) {
+	if _, rooted := cutFolder(clean); !rooted && !strings.ContainsAny(strings.TrimRight(entry, `/\`), `/\`) && !slices.Contains([]string{".", "~", "**", "/"}, clean) {
 		anywhere = "**/"
 	}
 	var why, better string
@@ -214,7 +233,7 @@ func deniesAll(list []string, pattern string) bool {
 }
 
 func adviseOnAllowedPath(entry string, list []string) advice {
-	if found := adviseOnShellSyntax(entry); found.why != "" {
+	if found := adviseOnPathSyntax(entry); found.why != "" {
 		return found
 	}
 	folder, wholeTree := strings.CutSuffix(entry, "/**")
@@ -222,7 +241,7 @@ func adviseOnAllowedPath(entry string, list []string) advice {
 	switch {
 	case strings.Contains(folder, "**") || wholeTree && strings.Contains(folder, "*"):
 		return advice{"but an allowlist reaches into subfolders only with a plain folder before /**", "Write each folder as DIR/**."}
-	case strings.HasSuffix(entry, "/") && !tidy.Has(list, contents):
+	case (strings.HasSuffix(entry, "/") || entry == tempVariable || entry == configVariable) && !tidy.Has(list, contents):
 		return writeInstead("which allows the folder and nothing in it", contents)
 	}
 	return advice{}

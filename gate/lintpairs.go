@@ -73,7 +73,7 @@ const wildcards = "*?[]"
 
 func pathsMayMeet(a, b string) bool {
 	// Where a relative pattern leads depends on the call.
-	if tidy.IsAbs(a) != tidy.IsAbs(b) || strings.HasPrefix(a, "~") != strings.HasPrefix(b, "~") {
+	if namesFolders([]string{a, b}) || tidy.IsAbs(a) != tidy.IsAbs(b) || strings.HasPrefix(a, "~") != strings.HasPrefix(b, "~") {
 		return true
 	}
 	i, j := strings.IndexAny(a, wildcards), strings.IndexAny(b, wildcards)

@@ -56,6 +56,9 @@ func (l *linter) sections() {
 		if r.Match.Target != nil {
 			l.noteOperations(r.Match.Target.DestinationOps)
 		}
+		if r.Endpoint != nil {
+			l.noteOperations(r.Endpoint.Operations)
+		}
 		if r.Dataflow != nil {
 			l.noteOperations(r.Dataflow.DestinationOperations)
 		}
@@ -77,14 +80,22 @@ func (l *linter) tool(name string, entry toolEntry) {
 	sends := false
 	for i, source := range entry.Targets {
 		operation := source.Operation
-		class := l.classOf(source.Kind, operation)
+		if source.Kind.holdsFiles() {
+			classes = append(classes, intent.ClassFSWrite)
+			if source.Kind == kindShell {
+				classes = append(classes, intent.ClassFSRead)
+			}
+			continue
+		}
+		kind := intent.TargetKind(source.Kind)
+		class := l.classOf(kind, operation)
 		// The operation says the same of a bucket or a URL as it does of a path.
 		classes = append(classes, l.classOf(intent.KindPath, operation))
 		sends = sends || class == intent.ClassProcExec || slices.Contains(sendingOperations, operation)
 		if operation == "" {
 			continue
 		}
-		classless := source.Kind == intent.KindPath && class == intent.ClassOther && operation != "exec" && operation != "spawn"
+		classless := kind == intent.KindPath && class == intent.ClassOther && operation != "exec" && operation != "spawn"
 		if slices.Contains(commonOperations, operation) && !classless {
 			continue
 		}
@@ -149,6 +160,9 @@ func (l *linter) words() {
 	if m.Target != nil {
 		l.entries("unknown_operation", m.Target.DestinationOps, adviseOnOperation, "match", "destination_operations")
 	}
+	if r.Endpoint != nil {
+		l.entries("unknown_operation", r.Endpoint.Operations, adviseOnOperation, "endpoint", "operations")
+	}
 	if d := r.Dataflow; d != nil {
 		unknownWords(l, d.TaintedSources, sources, "dataflow", "tainted_sources")
 		unknownWords(l, d.DestinationKinds, kinds, "dataflow", "destination_kinds")
@@ -188,4 +202,14 @@ func (l *linter) switchedOff() {
 	}
 	off(r.Dataflow == nil, "dataflow")
 	off(r.Endpoint == nil, "endpoint")
+
+	idle := func(isIdle bool, why string, keys ...string) {
+		if isIdle && written(keys...) {
+			l.add(SeverityWarning, "no_effect", "has "+keys[len(keys)-1]+", which does nothing "+why, "Delete it, or add what it lacks.", keys...)
+		}
+	}
+	idle(r.SkipPrompt && r.Effect != Allow, "without effect: allow", "skip_prompt")
+	idle(r.AllowDestructive && r.Effect != Allow, "without effect: allow", "allow_destructive")
+	idle(r.Endpoint == nil || r.Endpoint.PathDenylist == nil, "without a path_denylist", "endpoint", "path_denylist_except")
+	idle(r.Endpoint == nil || !r.Endpoint.hasLists(), "without a path or domain list", "endpoint", "operations")
 }

@@ -24,7 +24,7 @@ func blocksOf(t *testing.T, page, language string) (texts [][]byte) {
 }
 
 func TestTheManualsPoliciesLoad(t *testing.T) {
-	for _, text := range blocksOf(t, "policy.md", "yaml") {
+	for _, text := range append(blocksOf(t, "policy.md", "yaml"), blocksOf(t, "shell.md", "yaml")...) {
 		_, lints, err := gate.ParseOptions{}.Lint(text)
 		if err != nil {
 			t.Error(err)

@@ -111,12 +111,12 @@ func (m *match) test(c *call) (kleene.Truth, []Finding) {
 		return kleene.False, nil
 	}
 	if m.argTests != nil {
-		truth, pointer := m.argsHold(c)
+		truth, test := m.argsHold(c)
 		switch truth {
 		case kleene.False:
 			return kleene.False, nil
 		case kleene.Unknown:
-			unknowns = append(unknowns, incomparableArgument(pointer))
+			unknowns = append(unknowns, test.incomparable(c.argument(test)))
 		}
 	}
 	if m.when != nil {

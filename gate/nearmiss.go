@@ -100,6 +100,8 @@ func (t *argTest) operand(key string) string {
 		return inBrackets(t.OnlyCommands)
 	case "any_command":
 		return inBrackets(t.AnyCommand)
+	case "visible_command":
+		return inBrackets(t.VisibleCommand)
 	}
 	return ""
 }

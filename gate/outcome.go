@@ -34,6 +34,8 @@ type Outcome struct {
 	ContextSource string
 	// Frozen is set when any matched rule's freeze window is active or invalid.
 	Frozen bool
+
+	skipsPrompt bool
 }
 
 // A MatchedRule is a rule that took part in a verdict.

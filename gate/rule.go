@@ -25,6 +25,10 @@ type rule struct {
 	Match match `yaml:"match,omitempty"`
 	// Message is told to the model, the approver and the call log when the rule does not allow a call.
 	Message string `yaml:"message,omitempty" json:",omitempty"`
+	// SkipPrompt lets a coding agent run an allowed call without asking its user, if every rule that matches has it.
+	SkipPrompt bool `yaml:"skip_prompt,omitempty" json:",omitzero"`
+	// AllowDestructive keeps this rule from asking for approval of a destructive target.
+	AllowDestructive bool `yaml:"allow_destructive,omitempty" json:",omitzero"`
 	// Require lists what must be true of every call that matches.
 	Require []requirement `yaml:"require,omitempty" json:",omitempty"`
 	// ReasonCodes are reported in place of matched_rule_<name>.

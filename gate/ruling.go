@@ -53,7 +53,7 @@ func (r *rule) judge(c *call) ruling {
 	r.FreezeWindow.judge(c, &result)
 	r.Sandbox.judge(c, &result)
 	r.RequireScenario.judge(c, &result)
-	judgeDestruction(c, &result)
+	r.judgeDestruction(c, &result)
 	if result.verdict != Allow && r.Message != "" {
 		result.add(Allow, Finding{Check: CheckRule, Reason: r.reasons[0], Detail: r.Message})
 	}
@@ -61,8 +61,9 @@ func (r *rule) judge(c *call) ruling {
 }
 
 // judgeDestruction keeps any rule from allowing a destructive call outright,
-// unless it only runs programs, in a sandbox that the rule has checked.
-func judgeDestruction(c *call, result *ruling) {
+// unless it has allow_destructive, or the call only runs programs, in a sandbox
+// that the rule has checked.
+func (r *rule) judgeDestruction(c *call, result *ruling) {
 	if !c.anyTarget(isDestructive) {
 		return
 	}
@@ -73,6 +74,9 @@ func judgeDestruction(c *call, result *ruling) {
 	if c.context.Phase == intent.PhasePlan {
 		result.dryRun = true
 		result.add(DryRun, Finding{Check: CheckDestructive, Reason: ReasonPlanPhaseNonDestructive})
+		return
+	}
+	if r.AllowDestructive {
 		return
 	}
 	result.add(RequireApproval, Finding{Check: CheckDestructive, Reason: ReasonDestructiveApplyRequiresApproval})

@@ -24,6 +24,8 @@ const (
 	StarterHighRisk   Starter = "baseline-highrisk"
 	// StarterClaudeCode is for the hook of that coding agent.
 	StarterClaudeCode Starter = "claude-code"
+	// StarterCodingAgents is for the hooks of Claude Code, Codex, Gemini CLI, Cursor and Copilot CLI.
+	StarterCodingAgents Starter = "coding-agents"
 )
 
 // ParseStarter reads a starter's name, in any letter case. For a baseline, "low"
@@ -35,7 +37,7 @@ func ParseStarter(name string) (Starter, error) {
 			s = "baseline-" + level + "risk"
 		}
 	}
-	return s, wire.OneOf(s, StarterLowRisk, StarterMediumRisk, StarterHighRisk, StarterClaudeCode)
+	return s, wire.OneOf(s, StarterLowRisk, StarterMediumRisk, StarterHighRisk, StarterClaudeCode, StarterCodingAgents)
 }
 
 // Text returns the policy file, with workspace as the folder that may be written

@@ -12,6 +12,8 @@ import (
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/condition"
 	"github.com/toolgate/toolgate/internal/jsonptr"
+	"github.com/toolgate/toolgate/internal/patch"
+	"github.com/toolgate/toolgate/internal/shell"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/yamldoc"
 )
@@ -41,15 +43,37 @@ type targetSource struct {
 	// Arg is a JSON Pointer to a string or an array of strings. A * segment stands
 	// for every item of an array.
 	Arg string `yaml:"arg"`
-	// Kind is the kind of target that the argument names.
-	Kind intent.TargetKind `yaml:"kind"`
+	// Kind is the kind of target that the argument names. With shell it is a Bash line,
+	// and with patch a patch in Codex's format, whose files are the targets.
+	Kind sourceKind `yaml:"kind"`
 	// Operation is what the tool does to it, such as read, write or delete.
 	Operation string `yaml:"operation,omitempty" json:",omitempty"`
 	// Optional lets the argument be absent or null.
 	Optional bool `yaml:"optional,omitempty" json:",omitzero"`
+	// Default is what an absent argument stands for. With "" the call has no such target, and passes the lists.
+	Default *string `yaml:"default,omitempty" json:",omitzero"`
 
 	pointer jsonptr.Pointer
 }
+
+// A sourceKind is a kind of target, or of a text that names files.
+type sourceKind string
+
+const (
+	kindShell sourceKind = "shell"
+	kindPatch sourceKind = "patch"
+)
+
+// Values lists every kind.
+func (sourceKind) Values() []sourceKind {
+	var kinds []sourceKind
+	for _, kind := range intent.KindOther.Values() {
+		kinds = append(kinds, sourceKind(kind))
+	}
+	return append(kinds, kindShell, kindPatch)
+}
+
+func (k sourceKind) holdsFiles() bool { return k == kindShell || k == kindPatch }
 
 func (t *toolTable) compile() error {
 	table := make(toolTable, len(*t))
@@ -81,6 +105,9 @@ func (s *targetSource) compile() (err error) {
 	s.Operation = tidy.Lower(s.Operation)
 	if err := requiredText("arg", &s.Arg); err != nil {
 		return err
+	}
+	if s.Kind.holdsFiles() && s.Operation != "" {
+		return at("operation", fmt.Errorf("with kind %s the text gives each file its operation; delete this key", s.Kind))
 	}
 	s.pointer, err = jsonptr.Parse(s.Arg)
 	return cmp.Or(at("arg", err), oneOf("kind", s.Kind, s.Kind.Values()...))
@@ -119,6 +146,8 @@ type Mapping struct {
 	Linked []intent.Target
 
 	workspace, home string // clean, once anchored
+	// These say that the call may rightly name no path, or no target of another kind.
+	mayLackPaths, mayLackOthers bool
 }
 
 // Map reads a bare call's targets from its arguments.
@@ -131,11 +160,9 @@ func (p *Policy) Map(tool string, args json.RawMessage) Mapping {
 			switch {
 			case state == jsonptr.Twin:
 				m.fail(s, "has a twin in another letter case")
-			case state == jsonptr.Absent || string(value) == "null":
-				if !s.Optional {
-					m.fail(s, "is absent")
-				}
-			case state == jsonptr.Found && value[0] == '[':
+			case state == jsonptr.Absent || string(value) == "null", s.Default != nil && string(value) == `""`:
+				m.addDefault(s)
+			case state == jsonptr.Found && value[0] == '[' && !s.Kind.holdsFiles():
 				jsonptr.Members(value, func(_, item []byte) { m.add(s, item) })
 			default:
 				m.add(s, value)
@@ -147,20 +174,78 @@ func (p *Policy) Map(tool string, args json.RawMessage) Mapping {
 
 func (m *Mapping) add(s *targetSource, value []byte) {
 	text, ok := jsonptr.Text(value)
-	switch target := string(text); {
-	case !ok:
+	if !ok {
 		m.fail(s, "is not a string")
+		return
+	}
+	m.addText(s, string(text))
+}
+
+func (m *Mapping) addDefault(s *targetSource) {
+	switch {
+	case s.Default == nil:
+		if !s.Optional {
+			m.fail(s, "is absent")
+		}
+	case *s.Default != "":
+		m.addText(s, *s.Default)
+	case s.Kind.holdsFiles() || s.Kind == sourceKind(intent.KindPath):
+		m.mayLackPaths = true
+	default:
+		m.mayLackOthers = true
+	}
+}
+
+func (m *Mapping) addText(s *targetSource, target string) {
+	switch {
+	case s.Kind == kindShell:
+		m.addShell(s, target)
 	case tidy.Trim(target) == "":
 		m.fail(s, "is blank")
 	case strings.Contains(target, "\x00"):
 		m.fail(s, "holds a NUL character")
+	case s.Kind == kindPatch:
+		m.addPatch(s, target)
 	default:
-		m.Targets = append(m.Targets, intent.Target{Kind: s.Kind, Value: target, Operation: s.Operation})
+		m.Targets = append(m.Targets, intent.Target{Kind: intent.TargetKind(s.Kind), Value: target, Operation: s.Operation})
+	}
+}
+
+func (m *Mapping) addShell(s *targetSource, line string) {
+	files, problem := shell.Parse(line).Files()
+	if problem != "" {
+		m.fail(s, problem)
+	}
+	m.mayLackPaths = true
+	for _, file := range files {
+		m.Targets = append(m.Targets, intent.Target{Kind: intent.KindPath, Value: file.Path, Operation: string(file.Operation)})
+	}
+}
+
+func (m *Mapping) addPatch(s *targetSource, text string) {
+	changes, err := patch.Changes(text)
+	if err != nil {
+		m.fail(s, err.Error())
+	}
+	for _, change := range changes {
+		target := intent.Target{Kind: intent.KindPath, Value: change.Path, Operation: "write"}
+		if change.Deletes {
+			target.Operation = "delete"
+		}
+		m.Targets = append(m.Targets, target)
 	}
 }
 
 func (m *Mapping) fail(s *targetSource, why string) {
-	if m.Unreadable == "" {
-		m.Unreadable = fmt.Sprintf("the argument %s, which must name a %s, %s", s.Arg, s.Kind, why)
+	if m.Unreadable != "" {
+		return
 	}
+	duty := "name a " + string(s.Kind)
+	switch s.Kind {
+	case kindShell:
+		duty = "be a shell line"
+	case kindPatch:
+		duty = "be a patch"
+	}
+	m.Unreadable = fmt.Sprintf("the argument %s, which must %s, %s", s.Arg, duty, why)
 }

@@ -112,6 +112,8 @@ type Raw struct {
 	Hints *gate.Hints `json:"hints,omitzero"`
 	// Home is the folder that a leading ~ in a bare call's paths stood for.
 	Home string `json:"home,omitempty"`
+	// WorkingDir is where a bare call's relative paths started, if not at the workspace.
+	WorkingDir string `json:"working_dir,omitempty"`
 	// Completed are the scenarios that the policy asked about, and that the call's run had completed.
 	Completed []gate.ScenarioRef `json:"completed,omitempty"`
 	// Refusals are the reasons for which the host itself refused the call.

@@ -28,6 +28,7 @@ func capture(a *Arrival, req intent.Request) *session.Raw {
 func captureBare(a *Arrival, req intent.Request, mapped *gate.Mapping) *session.Raw {
 	raw := capture(a, req)
 	raw.Bare = true
+	raw.WorkingDir = a.Options.WorkingDir
 	byPolicy := make(map[intent.Target]int, len(mapped.Targets))
 	for _, t := range mapped.Targets {
 		byPolicy[t]++

@@ -19,6 +19,7 @@ import (
 func (jd *Judge) Evaluate(ctx context.Context, p *gate.Policy, a *Arrival) Judgement {
 	j := Judgement{Policy: p, now: jd.Now(), Shadow: jd.Shadow}
 	j.facts = gate.Facts{
+		Folders:      jd.Folders,
 		Now:          a.Options.At,
 		Server:       a.Options.ServerName(),
 		Inventory:    jd.Inventory,

@@ -25,6 +25,7 @@ import (
 // those of toolgate.Options, with the defaults filled in.
 type Judge struct {
 	Identity, Workspace, Home string
+	Folders                   *gate.Folders
 	SharedFileSystem          bool
 	RefuseCredentials         bool
 	RawCapture                bool
@@ -68,6 +69,7 @@ type Arrival struct {
 // toolgate.CallOption of a like name.
 type Options struct {
 	Identity, Workspace, Session string
+	WorkingDir                   string
 	Home                         string // only a recorded call has its own
 	Risk                         intent.RiskClass
 	Targets                      []intent.Target

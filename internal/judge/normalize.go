@@ -80,7 +80,7 @@ func (jd *Judge) normalizeBare(a *Arrival, p *gate.Policy, now time.Time) (norma
 		n.raw.Home = strings.ToValidUTF8(home, "\ufffd")
 	}
 
-	place := gate.Place{Workspace: workspace, Home: home}
+	place := gate.Place{Workspace: workspace, Dir: workingDir(workspace, a.Options.WorkingDir), Home: home}
 	if jd.SharedFileSystem {
 		place.Follow = followFrom(workspace)
 	}
@@ -94,6 +94,14 @@ func (jd *Judge) normalizeBare(a *Arrival, p *gate.Policy, now time.Time) (norma
 	options := intent.Options{Limits: jd.Limits, AllowCredentials: !jd.RefuseCredentials, ExactArgs: true}
 	n.intent, err = options.Normalize(req)
 	return n, err
+}
+
+// workingDir starts a relative folder at the workspace.
+func workingDir(workspace, dir string) string {
+	if dir == "" || tidy.IsAbs(strings.ReplaceAll(dir, `\`, "/")) {
+		return dir
+	}
+	return workspace + "/" + dir
 }
 
 // TooLarge reports whether arguments are past the limit, and so are never read.

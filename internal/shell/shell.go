@@ -1,10 +1,11 @@
-// Package shell answers two questions about a Bash command line, without running
-// it: are all its commands on a list, and is any. Where the text alone cannot
+// Package shell reads a Bash command line without running it: are all its commands
+// on a list, is any, and which files does it name. Where the text alone cannot
 // tell, the answer is Unknown.
 package shell
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"path"
 	"runtime"
@@ -40,38 +41,64 @@ type Line struct {
 	// plain says that it has no assignment, no redirection to or from a file and
 	// no construct that is a command of the shell's own.
 	plain kleene.Truth
-	// opaque says that it may run commands that are not in its text.
-	opaque bool
+	// hidden says why it may run commands that are not in its text, or is "".
+	hidden string
+	// subscript says that a word holds text such as a[$(b)].
+	subscript bool
+	assigns   bool
+
+	source   []byte       // the text, in which quoted characters get masked
+	file     *syntax.File // nil if it does not parse
+	followed *effects     // once they are asked for
 }
 
 // A command is the words that are known before the shell expands any.
 type command struct {
 	words []string
-	open  bool // what follows them is an expansion
+	open  bool   // what follows them is an expansion
+	all   []word // those and the rest
 }
 
 // Parse reads a line. One that does not parse answers every question with Unknown.
 func Parse(text string) *Line {
-	unreadable := &Line{plain: kleene.Unknown, opaque: true}
-	// The parser and Bash disagree on these two characters.
-	if len(text) > maxLine || strings.ContainsAny(text, "\x00\r") {
-		return unreadable
+	file, problem := parse(text)
+	if file == nil {
+		return &Line{plain: kleene.Unknown, hidden: problem}
+	}
+	// The parser and Bash disagree on this character.
+	if strings.Contains(text, "\r") {
+		return &Line{plain: kleene.Unknown, hidden: hiddenByControl, file: file}
+	}
+	l := &Line{plain: kleene.True, file: file, source: []byte(text)}
+	syntax.Walk(file, l.visit)
+	l.checkContinuations()
+	l.hide(l.subscript && l.evaluatesNames(), hiddenBySubscript)
+	return l
+}
+
+func parse(text string) (file *syntax.File, problem string) {
+	if len(text) > maxLine {
+		return nil, "is over 128 KiB; split it, or write long text with a file tool"
+	}
+	if strings.Contains(text, "\x00") {
+		return nil, hiddenByControl
 	}
 	file, err := syntax.NewParser().Parse(shallowReader{strings.NewReader(text)}, "")
-	if err != nil {
-		return unreadable
+	if err == nil {
+		return file, ""
 	}
-	// The parser joins continued lines in some places where Bash does not, and the reverse.
-	l := &Line{plain: kleene.True, opaque: strings.Contains(text, "\\\n")}
-	syntax.Walk(file, l.visit)
-	return l
+	where := ""
+	if fault, ok := errors.AsType[syntax.ParseError](err); ok {
+		where = fmt.Sprintf(" at line %d, column %d", fault.Pos.Line(), fault.Pos.Col())
+	}
+	return nil, "does not parse as Bash" + where + "; close each quote, bracket and here-document, and nest less"
 }
 
 // Words splits a list's entry as the shell would. It fails unless the entry is
 // one simple command with no expansion.
 func Words(entry string) ([]string, bool) {
 	l := Parse(entry)
-	if len(l.commands) != 1 || l.commands[0].open || l.opaque {
+	if len(l.commands) != 1 || l.commands[0].open || l.hidden != "" {
 		return nil, false
 	}
 	return l.commands[0].words, true
@@ -81,7 +108,7 @@ func Words(entry string) ([]string, bool) {
 // begins with all the words of an entry.
 func (l *Line) Only(entries [][]string) kleene.Truth {
 	all := l.plain
-	if l.opaque {
+	if l.hidden != "" || l.subscript {
 		all = all.And(kleene.Unknown)
 	} else if len(l.commands) == 0 {
 		return kleene.False
@@ -96,11 +123,11 @@ func (l *Line) Only(entries [][]string) kleene.Truth {
 	return all
 }
 
-// Any reports whether some command, however nested, begins with the words of an
-// entry. A program is compared by its base name.
+// Any reports whether some command, however nested, has an entry's options and, as
+// its first operands, the entry's other words. A program is compared by its base name.
 func (l *Line) Any(entries [][]string) kleene.Truth {
 	found := kleene.False
-	if l.opaque {
+	if l.hidden != "" {
 		found = kleene.Unknown
 	}
 	for _, c := range l.commands {
@@ -108,17 +135,20 @@ func (l *Line) Any(entries [][]string) kleene.Truth {
 			found = found.Or(kleene.Unknown)
 			continue
 		}
-		program, rest := path.Base(c.words[0]), command{c.words[1:], c.open}
-		if runsOthers(loosely(program), rest) {
+		if c.runsOthers() {
 			found = found.Or(kleene.Unknown)
 		}
+		program := path.Base(c.words[0])
 		for _, entry := range entries {
-			switch want := path.Base(entry[0]); {
-			case want == program:
-				found = found.Or(rest.beginsWith(entry[1:]))
-			case loosely(want) == loosely(program):
-				found = found.Or(rest.beginsWith(entry[1:]).And(kleene.Unknown))
+			want := path.Base(entry[0])
+			if loosely(want) != loosely(program) {
+				continue
 			}
+			fit := fits(loosely(program), c.all[1:], entry[1:])
+			if want != program {
+				fit = fit.And(kleene.Unknown)
+			}
+			found = found.Or(fit)
 		}
 	}
 	return found
@@ -141,7 +171,15 @@ func (c command) beginsWith(entry []string) kleene.Truth {
 }
 
 // runsOthers reports whether a program takes a command, or code, as its arguments.
-func runsOthers(program string, args command) bool {
+func (c command) runsOthers() bool {
+	if len(c.words) == 0 {
+		return false
+	}
+	program := loosely(path.Base(c.words[0]))
+	args := command{words: c.words[1:], open: c.open}
+	if program == "command" && len(args.words) > 0 && args.words[0] == "-v" {
+		return false
+	}
 	given := func(options ...string) bool {
 		return args.open || slices.ContainsFunc(args.words, func(word string) bool { return slices.Contains(options, word) })
 	}

@@ -2,7 +2,6 @@ package shell
 
 import (
 	"strings"
-	"unicode"
 
 	"mvdan.cc/sh/v3/syntax"
 
@@ -16,37 +15,64 @@ func (l *Line) visit(node syntax.Node) bool {
 			l.commands = append(l.commands, commandOf(n.Args))
 		}
 	case *syntax.DeclClause:
-		l.commands = append(l.commands, command{[]string{n.Variant.Value}, len(n.Args) > 0})
-		l.plain = kleene.False
+		l.commands = append(l.commands, declaration(n))
+		l.assign()
 	case *syntax.Assign:
-		l.plain, l.opaque = kleene.False, l.opaque || n.Index != nil
+		l.assign()
+		l.hide(n.Index != nil, hiddenBySubscript)
 	case *syntax.WordIter, *syntax.FuncDecl, *syntax.CoprocClause, *syntax.TestClause:
-		l.plain = kleene.False
+		l.assign()
 	case *syntax.ArithmCmd, *syntax.LetClause, *syntax.CStyleLoop:
-		l.plain, l.opaque = kleene.False, true
+		l.assign()
+		l.hide(true, hiddenByArithmetic)
 	case *syntax.ArithmExp:
 		// Arithmetic evaluates a variable's text, substitutions in subscripts included.
-		l.opaque = l.opaque || !constant(n.X)
+		l.hide(!constant(n.X), hiddenByArithmetic)
 	case *syntax.BinaryTest:
-		l.opaque = l.opaque || n.Op >= syntax.TsEql && n.Op <= syntax.TsGtr
+		l.hide(n.Op >= syntax.TsEql && n.Op <= syntax.TsGtr, hiddenByArithmetic)
 	case *syntax.ParamExp:
 		l.parameter(n)
 	case *syntax.CmdSubst:
 		// Bash finds the end of a backquote before it looks at quotes; the parser does not.
-		l.opaque = l.opaque || n.Backquotes
+		l.hide(n.Backquotes, hiddenByBackquotes)
 	case *syntax.ExtGlob:
-		l.opaque = l.opaque || strings.ContainsAny(n.Pattern.Value, special)
+		l.hide(strings.ContainsAny(n.Pattern.Value, special), hiddenByPattern)
 	case *syntax.Redirect:
 		l.plain = l.plain.And(harmless(n))
-		l.opaque = l.opaque || (n.Op == syntax.Hdoc || n.Op == syntax.DashHdoc) && !plainHeredoc(n)
+		if n.N != nil && strings.HasPrefix(n.N.Value, "{") {
+			l.assign()
+		}
+		if n.Op == syntax.Hdoc || n.Op == syntax.DashHdoc {
+			isText := l.heredoc(n)
+			return !isText
+		}
+	case *syntax.SglQuoted:
+		mask(l.sourceOf(n), "#")
+	case *syntax.DblQuoted:
+		for _, part := range n.Parts {
+			if text, ok := part.(*syntax.Lit); ok {
+				mask(l.sourceOf(text), "#")
+			}
+		}
 	case *syntax.Word:
 		// Builtins such as test -v and printf -v run a substitution in a subscript, quoted or not.
 		text, _ := literal(n)
 		_, subscript, _ := strings.Cut(text, "[")
-		l.opaque = l.opaque || strings.Contains(subscript, "$(") || strings.Contains(subscript, "`")
+		l.subscript = l.subscript || strings.Contains(subscript, "$(") || strings.Contains(subscript, "`")
 	}
 	return true
 }
+
+func declaration(d *syntax.DeclClause) command {
+	c := command{words: []string{d.Variant.Value}, open: len(d.Args) > 0, all: []word{{text: d.Variant.Value}}}
+	if c.open {
+		c.all = append(c.all, word{partial: true})
+	}
+	return c
+}
+
+// escapableInQuotes are the characters that a backslash escapes between double quotes.
+const escapableInQuotes = "$`\"\\\n"
 
 // special are the characters with which text can start a command.
 const special = "$`<>()\\'\""
@@ -56,27 +82,20 @@ func inert(w *syntax.Word) bool {
 	return w == nil || len(w.Parts) == 0 || w.Lit() != "" && !strings.ContainsAny(w.Lit(), special)
 }
 
-// plainHeredoc reports whether the parser and Bash must agree on where a
-// here-document ends: its delimiter is a plain name, and its body only text.
-func plainHeredoc(r *syntax.Redirect) bool {
-	delimiter, known := literal(r.Word)
-	named := known && delimiter != "" && strings.TrimFunc(delimiter, func(c rune) bool { return c == '_' || unicode.IsLetter(c) || unicode.IsDigit(c) }) == ""
-	return named && (r.Hdoc == nil || r.Hdoc.Lit() != "")
-}
-
 // parameter distrusts any operand but plain text, since Bash expands more inside
 // ${...} than the parser sees.
 func (l *Line) parameter(p *syntax.ParamExp) {
-	l.opaque = l.opaque || p.Excl || p.Index != nil || p.Slice != nil || p.Repl != nil && (!inert(p.Repl.Orig) || !inert(p.Repl.With))
+	l.hide(p.Excl || p.Index != nil || p.Slice != nil, hiddenByParameter)
+	l.hide(p.Repl != nil && (!inert(p.Repl.Orig) || !inert(p.Repl.With)), hiddenByParameter)
 	if p.Exp == nil {
 		return
 	}
-	l.opaque = l.opaque || !inert(p.Exp.Word)
+	l.hide(!inert(p.Exp.Word), hiddenByParameter)
 	switch p.Exp.Op {
 	case syntax.AssignUnset, syntax.AssignUnsetOrNull:
-		l.plain = kleene.False
+		l.assign()
 	case syntax.OtherParamOps: // ${x@P} runs what x holds
-		l.opaque = true
+		l.hide(true, hiddenByParameter)
 	}
 }
 
@@ -112,10 +131,14 @@ func harmless(r *syntax.Redirect) kleene.Truth {
 func commandOf(words []*syntax.Word) (c command) {
 	for _, w := range words {
 		text, known := literal(w)
-		if c.open = !known; c.open {
-			break
+		c.open = c.open || !known
+		if !c.open {
+			c.words = append(c.words, text)
 		}
-		c.words = append(c.words, text)
+		if !known {
+			text = ""
+		}
+		c.all = append(c.all, word{text: text, partial: !known})
 	}
 	return c
 }
@@ -136,7 +159,7 @@ func literal(w *syntax.Word) (text string, known bool) {
 			for _, inner := range p.Parts {
 				lit, ok := inner.(*syntax.Lit)
 				if known = known && ok && !p.Dollar; ok {
-					unescape(&b, new(strings.Builder), lit.Value, "$`\"\\\n")
+					unescape(&b, new(strings.Builder), lit.Value, escapableInQuotes)
 				}
 			}
 		default:

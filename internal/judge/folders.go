@@ -1,0 +1,31 @@
+package judge
+
+import (
+	"os"
+	"path/filepath"
+
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/realpath"
+)
+
+// LocalFolders returns what ${tmp} and ${config} stand for on this machine.
+func LocalFolders() *gate.Folders {
+	folders := &gate.Folders{Temp: withRealPaths("/tmp", "/var/tmp", os.TempDir())}
+	if dir, err := os.UserConfigDir(); err == nil {
+		folders.Config = withRealPaths(filepath.Join(dir, "toolgate"))
+	}
+	return folders
+}
+
+// withRealPaths adds where each folder's links lead, as /tmp does on macOS.
+func withRealPaths(dirs ...string) []string {
+	var all []string
+	for _, dir := range dirs {
+		all = append(all, dir)
+		resolved, err := realpath.Resolve(dir)
+		if err == nil && resolved != dir {
+			all = append(all, resolved)
+		}
+	}
+	return all
+}
