@@ -155,11 +155,10 @@ func (f *follower) transfer(u usage, sources, folders []word) {
 
 func (f *follower) dd(words []word) {
 	for _, w := range words {
-		switch key, _, _ := strings.Cut(w.text, "="); {
-		case key == w.text:
-		case key == "if":
+		switch {
+		case strings.HasPrefix(w.text, "if="):
 			f.touch(Read, w.from(len("if=")))
-		case key == "of":
+		case strings.HasPrefix(w.text, "of="):
 			f.touch(Write, w.from(len("of=")))
 		}
 	}
