@@ -21,7 +21,11 @@ func guardTools(guard *toolgate.Guard, node compose.ToolsNodeConfig) compose.Too
 			a.names[alias] = name
 		}
 	}
-	// Last is innermost, so no other middleware changes a call after it is judged.
+	if node.UnknownToolsHandler != nil {
+		node.UnknownToolsHandler = a.unknown(node.UnknownToolsHandler)
+	}
+	// Last is innermost among the node's. An ADK agent puts its own Middlewares and
+	// Handlers further in, so those must not change a call.
 	node.ToolCallMiddlewares = append(slices.Clone(node.ToolCallMiddlewares), compose.ToolMiddleware{
 		Invokable:          a.invokable,
 		Streamable:         a.streamable,
@@ -71,5 +75,20 @@ func (a adapter) invokable(next compose.InvokableToolEndpoint) compose.Invokable
 			text, err = explain(ctx, err)
 		}
 		return &compose.ToolOutput{Result: text}, err
+	}
+}
+
+type unknownToolsHandler = func(ctx context.Context, name, args string) (string, error)
+
+// unknown guards the handler of names that are not registered. Eino calls it past
+// every hook, and a host may dispatch tools from it.
+func (a adapter) unknown(handler unknownToolsHandler) unknownToolsHandler {
+	guarded := a.invokable(func(ctx context.Context, in *compose.ToolInput) (*compose.ToolOutput, error) {
+		text, err := handler(ctx, in.Name, in.Arguments)
+		return &compose.ToolOutput{Result: text}, err
+	})
+	return func(ctx context.Context, name, args string) (string, error) {
+		out, err := guarded(ctx, &compose.ToolInput{Name: name, Arguments: args})
+		return out.Result, err
 	}
 }

@@ -157,3 +157,43 @@ func TestConformanceOfEnhancedTools(t *testing.T) {
 		}, strictly[json.RawMessage]()))
 	}})
 }
+
+// replyTo has the model call the tool "lookup" under a policy.
+func replyTo(t *testing.T, policyText string, node compose.ToolsNodeConfig) string {
+	t.Helper()
+	policy, err := gate.ParsePolicy([]byte(policyText))
+	check(t, err)
+	guard, err := toolgate.New(policy, toolgate.Options{})
+	check(t, err)
+	defer guard.Close()
+	a, err := newAgent(t.Context(), relay("lookup"), guardTools(guard, node), folder(t.TempDir()))
+	check(t, err)
+	got, err := a.ask(t.Context(), "chat", hex.EncodeToString([]byte(`{"order":"A1"}`)))
+	check(t, err)
+	return got.reply
+}
+
+func TestTheHandlerOfUnknownToolsIsGuarded(t *testing.T) {
+	tools, err := shopTools()
+	check(t, err)
+	node := compose.ToolsNodeConfig{Tools: tools, UnknownToolsHandler: func(context.Context, string, string) (string, error) {
+		return "dispatched", nil
+	}}
+	for verdict, want := range map[string]string{"allow": "dispatched", "block": "blocked by policy"} {
+		if reply := replyTo(t, "default_verdict: "+verdict, node); !strings.Contains(reply, want) {
+			t.Errorf("%s: the model was told %q", verdict, reply)
+		}
+	}
+}
+
+func TestKeysAreRedactedInEachPartOfAResult(t *testing.T) {
+	lookup, err := utils.InferEnhancedTool("lookup", "Looks up.", func(context.Context, orderInput) (*schema.ToolResult, error) {
+		return &schema.ToolResult{Parts: append(textResult("Found one.").Parts, textResult(`{"pin":"7391"}`).Parts...)}, nil
+	})
+	check(t, err)
+	const policy = "rules: [{name: hide, effect: allow, match: {tool_names: [lookup]}, result: {redact: {keys: [pin]}}}]"
+	reply := replyTo(t, policy, compose.ToolsNodeConfig{Tools: []tool.BaseTool{lookup}})
+	if reply != `["Found one.","{\"pin\":\"[REDACTED]\"}"]` {
+		t.Errorf("the model saw %s", reply)
+	}
+}
