@@ -14,9 +14,10 @@ import (
 //
 // In must encode to a JSON object, and fn gets what was judged, decoded anew. For a
 // framework that hands over the model's text, let In be [json.RawMessage]. An Out
-// that is a string with a JSON object or array in it is judged as that JSON. If
-// redaction leaves a result that no longer fits Out, as when it hides a number,
-// the error is a *[Withheld]; a string, a map and any always fit.
+// that is a string with a JSON object or array in it is judged as that JSON, and a
+// []byte of UTF-8 as the string that it spells. If redaction leaves a result that
+// no longer fits Out, as when it hides a number, the error is a *[Withheld]; a
+// string, a map and any always fit.
 func Func[In, Out any](g *Guard, name string, fn func(context.Context, In) (Out, error), opts ...CallOption) func(context.Context, In) (Out, error) {
 	return func(ctx context.Context, in In) (Out, error) {
 		var none Out

@@ -6,6 +6,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
+	"unicode/utf8"
 
 	"github.com/toolgate/toolgate/canon"
 )
@@ -78,6 +79,8 @@ type Result[Out any] struct {
 	value Out
 	// unquoted says that value is a string, and JSON its content.
 	unquoted bool
+	// textBytes says that value is a []byte, judged as the string that it spells.
+	textBytes bool
 }
 
 // EncodeResult returns out with its JSON.
@@ -85,6 +88,11 @@ func EncodeResult[Out any](out Out) (Result[Out], error) {
 	switch value := any(out).(type) {
 	case json.RawMessage:
 		return Result[Out]{JSON: value, value: out}, nil
+	case []byte:
+		if len(value) > 0 && utf8.Valid(value) { // as base64, no rule could read it
+			text, err := EncodeResult(string(value))
+			return Result[Out]{JSON: text.JSON, value: out, unquoted: text.unquoted, textBytes: true}, err
+		}
 	case string:
 		if isContainer([]byte(value)) {
 			return Result[Out]{JSON: json.RawMessage(value), value: out, unquoted: true}, nil
@@ -107,6 +115,11 @@ func isContainer(text []byte) bool {
 func (r Result[Out]) As(shown json.RawMessage) (out Out, fits bool) {
 	if bytes.Equal(shown, r.JSON) {
 		return r.value, true
+	}
+	if r.textBytes {
+		text, isText := Result[string]{unquoted: r.unquoted}.As(shown)
+		out, fits = any([]byte(text)).(Out)
+		return out, fits && isText
 	}
 	if r.unquoted {
 		out, fits = any(string(shown)).(Out)
