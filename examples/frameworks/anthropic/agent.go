@@ -28,7 +28,8 @@ func (a *agent) resume(ctx context.Context, session string) (outcome, error) {
 	if err := a.paused.load(session, &messages); err != nil {
 		return outcome{}, err
 	}
-	return a.run(ctx, session, messages)
+	got, err := a.run(ctx, session, messages)
+	return a.paused.settle(session, got, err)
 }
 
 func (a *agent) run(ctx context.Context, session string, messages []anthropic.BetaMessageParam) (outcome, error) {
@@ -36,6 +37,12 @@ func (a *agent) run(ctx context.Context, session string, messages []anthropic.Be
 	defer cancel(nil)
 	if err := a.repeatPausedCalls(ctx, messages); err != nil {
 		return outcome{}, err
+	}
+	if len(messages) > 1 {
+		// Saved before the model is asked, so that a second try never repeats a call that ran.
+		if err := a.paused.save(session, messages); err != nil {
+			return outcome{}, err
+		}
 	}
 	runner := a.client.Beta.Messages.NewToolRunner(a.tools, anthropic.BetaToolRunnerParams{
 		BetaMessageNewParams: anthropic.BetaMessageNewParams{Model: anthropic.ModelClaudeSonnet5_5, MaxTokens: 4096, Messages: messages},

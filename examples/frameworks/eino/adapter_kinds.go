@@ -62,7 +62,8 @@ func (a adapter) enhancedInvokable(next compose.EnhancedInvokableToolEndpoint) c
 		}
 		result := &schema.ToolResult{Parts: others}
 		if text != "" {
-			result.Parts = append(textResult(text).Parts, others...)
+			result = textResult(text)
+			result.Parts = append(result.Parts, others...)
 		}
 		return &compose.EnhancedInvokableToolOutput{Result: result}, err
 	}

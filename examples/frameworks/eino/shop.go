@@ -23,7 +23,7 @@ func shopAgent(ctx context.Context, guard *toolgate.Guard, apiKey string, paused
 	}
 	var chat model.BaseChatModel = script(clerk)
 	if apiKey != "" {
-		chat, err = openai.NewChatModel(ctx, &openai.ChatModelConfig{APIKey: apiKey, Model: "gpt-5-mini"})
+		chat, err = openai.NewChatModel(ctx, &openai.ChatModelConfig{APIKey: apiKey, Model: "gpt-5.4-mini"})
 		if err != nil {
 			return nil, err
 		}

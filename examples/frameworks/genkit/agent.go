@@ -52,10 +52,15 @@ func (a *agent) resume(ctx context.Context, session string) (outcome, error) {
 		}
 		results = append(results, ai.NewResponseForToolRequest(part, output))
 	}
-	if waiting {
-		return outcome{paused: true}, a.paused.save(session, messages)
+	// Saved before the model is asked, so that a second try never repeats a call that ran.
+	if err := a.paused.save(session, messages); err != nil {
+		return outcome{}, err
 	}
-	return a.run(ctx, session, append(messages, ai.NewMessage(ai.RoleTool, nil, results...)))
+	if waiting {
+		return outcome{paused: true}, nil
+	}
+	got, err := a.run(ctx, session, append(messages, ai.NewMessage(ai.RoleTool, nil, results...)))
+	return a.paused.settle(session, got, err)
 }
 
 // pendingOutput is where Genkit keeps the result of a call whose turn was interrupted.

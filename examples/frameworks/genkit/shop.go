@@ -18,7 +18,7 @@ func shopAgent(ctx context.Context, guard *toolgate.Guard, apiKey string, paused
 		a.model = defineScripted(a.genkit, clerk)
 	} else {
 		a.genkit = genkit.Init(ctx, genkit.WithPlugins(&openai.OpenAI{APIKey: apiKey}))
-		a.model = "openai/gpt-5-mini"
+		a.model = "openai/gpt-5.4-mini"
 	}
 	a.tools = []ai.ToolRef{
 		defineTool(a.genkit, guard, "get_order", "Looks an order up.", getOrder),

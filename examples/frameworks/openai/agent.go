@@ -35,11 +35,22 @@ func (a *agent) resume(ctx context.Context, session string) (outcome, error) {
 	if err := a.paused.load(session, &c); err != nil {
 		return outcome{}, err
 	}
-	return a.run(ctx, session, c)
+	if err := a.answerCalls(ctx, &c); err != nil {
+		return outcome{}, err
+	}
+	// Saved before the model is asked, so that a second try never repeats a call that ran.
+	if err := a.paused.save(session, c); err != nil {
+		return outcome{}, err
+	}
+	if len(c.Open) > 0 {
+		return outcome{paused: true}, nil
+	}
+	got, err := a.run(ctx, session, c)
+	return a.paused.settle(session, got, err)
 }
 
 func (a *agent) run(ctx context.Context, session string, c conversation) (outcome, error) {
-	params := openai.ChatCompletionNewParams{Model: openai.ChatModelGPT5Mini}
+	params := openai.ChatCompletionNewParams{Model: openai.ChatModelGPT5_4Mini}
 	for _, t := range a.tools {
 		params.Tools = append(params.Tools, openai.ChatCompletionFunctionTool(t.definition))
 	}

@@ -42,3 +42,11 @@ func (f folder) load(session string, conversation any) error {
 	}
 	return json.Unmarshal(text, conversation)
 }
+
+// settle forgets a conversation that was resumed and has come to its reply.
+func (f folder) settle(session string, got outcome, err error) (outcome, error) {
+	if err != nil || got.paused {
+		return got, err
+	}
+	return got, os.Remove(f.path(session))
+}
