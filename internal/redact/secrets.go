@@ -3,6 +3,7 @@ package redact
 import (
 	"bytes"
 	"regexp"
+	"sync"
 )
 
 // An alphabet is a set of bytes.
@@ -141,7 +142,9 @@ func hasPrefix(text []byte, prefix string) bool {
 }
 
 // escapeEnd matches the end of an escape in quoted text, in a URL or for a terminal.
-var escapeEnd = regexp.MustCompile(`(\\[nrt]|\\u[[:xdigit:]]{4}|%[[:xdigit:]]{2}|\[[0-9;]*m)$`)
+var escapeEnd = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(\\[nrt]|\\u[[:xdigit:]]{4}|%[[:xdigit:]]{2}|\[[0-9;]*m)$`)
+})
 
 // startsWord reports whether no letter or digit stands before text[i], other than an escape's.
 func startsWord(text []byte, i int) bool {
@@ -149,7 +152,7 @@ func startsWord(text []byte, i int) bool {
 		return true
 	}
 	before := text[max(i-12, 0):i]
-	return bytes.ContainsAny(before, `\%[`) && escapeEnd.Match(before)
+	return bytes.ContainsAny(before, `\%[`) && escapeEnd().Match(before)
 }
 
 func tokenSize(text []byte, startsWord bool) int {
@@ -218,16 +221,20 @@ func jwtSize(text []byte) int {
 }
 
 var (
-	keyBegin = regexp.MustCompile(`^-----BEGIN [A-Z0-9 ]{0,40}PRIVATE KEY( BLOCK)?-----`)
-	keyEnd   = regexp.MustCompile(`-----END [A-Z0-9 ]{0,40}PRIVATE KEY( BLOCK)?-----`)
+	keyBegin = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`^-----BEGIN [A-Z0-9 ]{0,40}PRIVATE KEY( BLOCK)?-----`)
+	})
+	keyEnd = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`-----END [A-Z0-9 ]{0,40}PRIVATE KEY( BLOCK)?-----`)
+	})
 )
 
 // privateKeySize measures a key block. One that was cut short lasts to the end of the text.
 func privateKeySize(text []byte) int {
-	if !keyBegin.Match(text[:min(len(text), 100)]) {
+	if !keyBegin().Match(text[:min(len(text), 100)]) {
 		return 0
 	}
-	end := keyEnd.FindIndex(text)
+	end := keyEnd().FindIndex(text)
 	if end == nil {
 		return len(text)
 	}
@@ -261,7 +268,9 @@ func findPassword(text []byte) (skip, size int) {
 	return colon + 1, at - colon - 1
 }
 
-var awsSecret = regexp.MustCompile(`^(?i:secret_?access_?key)[\\"' ]{0,4}[=:][\\"' ]{0,4}([A-Za-z0-9+/]{40,})`)
+var awsSecret = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^(?i:secret_?access_?key)[\\"' ]{0,4}[=:][\\"' ]{0,4}([A-Za-z0-9+/]{40,})`)
+})
 
 // findAWSSecret finds a secret access key, which has no prefix, by the name before it.
 func findAWSSecret(text []byte) (skip, size int) {
@@ -269,7 +278,7 @@ func findAWSSecret(text []byte) (skip, size int) {
 	if len(text) < len(awsKeyLabel) || !bytes.EqualFold(text[:len(start)], []byte(start)) {
 		return 0, 0
 	}
-	match := awsSecret.FindSubmatchIndex(text[:min(len(text), 100)])
+	match := awsSecret().FindSubmatchIndex(text[:min(len(text), 100)])
 	if match == nil {
 		return 0, 0
 	}

@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync"
 	"unicode"
 
 	"mvdan.cc/sh/v3/syntax"
@@ -102,7 +103,9 @@ func mask(text []byte, characters string) {
 
 var (
 	continuation = []byte("\\\n")
-	commentStart = regexp.MustCompile(`(^|[\s;&|()<>])#`)
+	commentStart = sync.OnceValue(func() *regexp.Regexp {
+		return regexp.MustCompile(`(^|[\s;&|()<>])#`)
+	})
 )
 
 // checkContinuations accepts a backslash at a line's end only between words. Elsewhere
@@ -117,7 +120,7 @@ func (l *Line) checkContinuations() {
 		}
 		blankBefore := bytes.HasSuffix(before, []byte(" ")) || bytes.HasSuffix(before, []byte("\t"))
 		blankAfter := bytes.HasPrefix(l.source[end:], []byte(" ")) && !bytes.HasSuffix(before, []byte(`\`))
-		l.hide(!blankBefore && !blankAfter || commentStart.Match(before), hiddenByContinuation)
+		l.hide(!blankBefore && !blankAfter || commentStart().Match(before), hiddenByContinuation)
 	}
 }
 
