@@ -58,7 +58,11 @@ func (m *meter) equal(a, b ref.Val) ref.Val {
 			return m.equal(left.GetValue(), right.GetValue())
 		}
 	}
-	return a.Equal(b)
+	same := a.Equal(b)
+	if same == types.True && roundedAway(a, b) != 0 {
+		return types.False
+	}
+	return same
 }
 
 func (m *meter) equalLists(a, b traits.Lister) ref.Val {

@@ -31,6 +31,11 @@ var comparisons = map[string]comparison{
 	"hasExactly":        (*meter).equivalent,
 	"hasAny":            (*meter).intersects,
 	overloads.Matches:   (*meter).matches,
+
+	operators.Less:          ordering(func(sign types.Int) bool { return sign < 0 }),
+	operators.LessEquals:    ordering(func(sign types.Int) bool { return sign <= 0 }),
+	operators.Greater:       ordering(func(sign types.Int) bool { return sign > 0 }),
+	operators.GreaterEquals: ordering(func(sign types.Int) bool { return sign >= 0 }),
 }
 
 // A strictPlanner replaces the steps of cel-go's plan that would not fail closed.
