@@ -33,7 +33,9 @@ func TestBetweenImplementations(t *testing.T) {
 		for transport, over := range map[string]func(*testing.T, *proxy.Proxy, server, string) endpoint{"stdio": overStdio, "http": overHTTP} {
 			for _, revision := range []string{"2025-06-18", "2025-11-25", newRevision} {
 				t.Run(pair.name+"/"+transport+"/"+revision, func(t *testing.T) {
-					t.Parallel()
+					if transport != "stdio" { // mcp-go keeps one stdio session for the whole process
+						t.Parallel()
+					}
 					now := time.Now() // a limit's window must not turn during the test
 					guard := must(toolgate.New(must(gate.ParsePolicy([]byte(policy))), toolgate.Options{Now: func() time.Time { return now }}))
 					p := proxy.New(guard, proxy.Options{Pins: must(proxy.LoadPins(filepath.Join(t.TempDir(), "pins.json")))})
