@@ -59,7 +59,8 @@ func writeLines[T any](to io.Writer, records iter.Seq2[T, error], limits canon.L
 
 func (e *encoder) intent(w *rfc8785.Writer, in Intent) (err error) {
 	in.inherit(IntentSchemaID, e.Run.Header)
-	if in.Args, in.ArgsDigest, err = argsPayload.digest(in.Args, in.ArgsDigest); err != nil {
+	in.Args, in.ArgsDigest, err = argsPayload.digest(in.Args, in.ArgsDigest)
+	if err != nil {
 		return fmt.Errorf("intent \"%s\": %w", rfc8785.Shorten(in.IntentID), err)
 	}
 	in.Args = e.capture(in.Args)
@@ -69,7 +70,8 @@ func (e *encoder) intent(w *rfc8785.Writer, in Intent) (err error) {
 
 func (e *encoder) result(w *rfc8785.Writer, r Result) (err error) {
 	r.inherit(ResultSchemaID, e.Run.Header)
-	if r.Result, r.ResultDigest, err = resultPayload.digest(r.Result, r.ResultDigest); err != nil {
+	r.Result, r.ResultDigest, err = resultPayload.digest(r.Result, r.ResultDigest)
+	if err != nil {
 		return fmt.Errorf("result of \"%s\": %w", rfc8785.Shorten(r.IntentID), err)
 	}
 	r.Result = e.capture(r.Result)

@@ -191,13 +191,15 @@ func saysRequired(envelope []byte) bool {
 func (in *Input) fillDigests() (err error) {
 	for i := range in.Intents {
 		call := &in.Intents[i]
-		if call.ArgsDigest, err = argsPayload.settle(call.ArgsDigest, in.Normalization.IntentArgs[call.IntentID], call.Args); err != nil {
+		call.ArgsDigest, err = argsPayload.settle(call.ArgsDigest, in.Normalization.IntentArgs[call.IntentID], call.Args)
+		if err != nil {
 			return fmt.Errorf("intents[%d] (\"%s\"): %w", i, rfc8785.Shorten(call.IntentID), err)
 		}
 	}
 	for i := range in.Results {
 		r := &in.Results[i]
-		if r.ResultDigest, err = resultPayload.settle(r.ResultDigest, in.Normalization.ResultPayloads[r.IntentID], r.Result); err != nil {
+		r.ResultDigest, err = resultPayload.settle(r.ResultDigest, in.Normalization.ResultPayloads[r.IntentID], r.Result)
+		if err != nil {
 			return fmt.Errorf("results[%d] (\"%s\"): %w", i, rfc8785.Shorten(r.IntentID), err)
 		}
 	}
