@@ -2,17 +2,17 @@ package judge
 
 import (
 	"os"
-	"path/filepath"
 
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/home"
 	"github.com/toolgate/toolgate/internal/realpath"
 )
 
 // LocalFolders returns what ${tmp} and ${config} stand for on this machine.
 func LocalFolders() *gate.Folders {
 	folders := &gate.Folders{Temp: withRealPaths("/tmp", "/var/tmp", os.TempDir())}
-	if dir, err := os.UserConfigDir(); err == nil {
-		folders.Config = withRealPaths(filepath.Join(dir, "toolgate"))
+	if dir, err := home.User(); err == nil {
+		folders.Config = withRealPaths(string(dir))
 	}
 	return folders
 }

@@ -2,18 +2,13 @@ package proxy
 
 import (
 	"bytes"
-	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"maps"
-	"path/filepath"
 	"slices"
 	"strings"
-	"time"
-
-	"github.com/gofrs/flock"
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/durable"
@@ -116,7 +111,7 @@ func parsePins(data []byte) (_ *pinFile, err error) {
 
 // update changes the file while no other process can.
 func (p *Pins) update(change func(map[string]pin) error) error {
-	return locked(p.path, func() error {
+	return durable.Locked(p.path, func() error {
 		old, err := p.load()
 		if err != nil {
 			return err
@@ -141,19 +136,6 @@ func (p *Pins) update(change func(map[string]pin) error) error {
 }
 
 // locked runs fn while it holds the lock that goes with a file.
-func locked(path string, fn func() error) error {
-	if err := durable.MkdirAll(filepath.Dir(path)); err != nil {
-		return err
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), 30*time.Second)
-	defer cancel()
-	lock := flock.New(path + ".lock")
-	if _, err := lock.TryLockContext(ctx, 5*time.Millisecond); err != nil {
-		return fmt.Errorf("locking %s: %w", lock.Path(), err)
-	}
-	return errors.Join(fn(), lock.Unlock())
-}
-
 // see pins the tools that are new, and returns those that differ from their pins.
 // It keeps their new definitions for [Pins.Accept].
 func (p *Pins) see(tools ...Tool) (changes []Change, err error) {

@@ -9,9 +9,8 @@ import (
 	"flag"
 	"fmt"
 	"os/user"
-	"path/filepath"
 
-	"github.com/toolgate/toolgate/mcpgate/proxy"
+	"github.com/toolgate/toolgate/internal/home"
 	"github.com/toolgate/toolgate/sign"
 	"github.com/toolgate/toolgate/store"
 	"github.com/toolgate/toolgate/store/storeurl"
@@ -34,12 +33,12 @@ func (k *Key) Load() (signer crypto.Signer, publicFile string, err error) {
 		signer, err = sign.LoadPrivateKey(k.path)
 		return signer, "", err
 	}
-	home, err := proxy.UserHome()
+	dir, err := home.User()
 	if err != nil {
 		return nil, "", fmt.Errorf("%w; give --private-key", err)
 	}
-	signer, err = home.Key()
-	return signer, home.PublicKeyFile(), err
+	signer, err = dir.Key()
+	return signer, dir.PublicKeyFile(), err
 }
 
 // Store is the flag --store.
@@ -56,11 +55,11 @@ func DeclareStore(flags *flag.FlagSet) *Store {
 func (s *Store) Open(ctx context.Context) (store.Store, error) {
 	url := s.url
 	if url == "" {
-		home, err := proxy.UserHome()
+		dir, err := home.User()
 		if err != nil {
 			return nil, fmt.Errorf("%w; give --store", err)
 		}
-		url = home.StoreURL()
+		url = dir.StoreURL()
 	}
 	return storeurl.Open(ctx, url, store.Options{})
 }
@@ -78,9 +77,9 @@ func DeclareName(flags *flag.FlagSet, name *string) {
 
 // EvidenceDir returns the folder of evidence in the configuration folder.
 func EvidenceDir() (string, error) {
-	home, err := proxy.UserHome()
+	dir, err := home.User()
 	if err != nil {
 		return "", fmt.Errorf("%w; give --evidence", err)
 	}
-	return filepath.Join(string(home), "evidence"), nil
+	return dir.Evidence(), nil
 }
