@@ -135,7 +135,6 @@ func (p *Pins) update(change func(map[string]pin) error) error {
 	})
 }
 
-// locked runs fn while it holds the lock that goes with a file.
 // see pins the tools that are new, and returns those that differ from their pins.
 // It keeps their new definitions for [Pins.Accept].
 func (p *Pins) see(tools ...Tool) (changes []Change, err error) {
