@@ -54,6 +54,7 @@ func (l *linter) lists() {
 	const literal = "literal_wildcard"
 	names := exactList("List each name in full.")
 	l.entries(literal, m.TargetValues, adviseOnTarget, "match", "target_values")
+	l.entries(literal, m.Servers, names, "match", "servers")
 	l.entries(literal, m.Identities, names, "match", "identities")
 	l.entries(literal, m.WorkspacePrefixes, exactList("Write the folder alone; all below it is covered."), "match", "workspace_prefixes")
 	l.entries(literal, m.ToolPatterns, adviseOnToolPattern, "match", "tool_patterns")

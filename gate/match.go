@@ -21,6 +21,8 @@ type match struct {
 	ToolNames []string `yaml:"tool_names,omitempty"`
 	// ToolPatterns is tool_names in which * stands for any text. A rule with both matches either.
 	ToolPatterns []string `yaml:"tool_patterns,omitempty" json:",omitempty"`
+	// Servers lists MCP servers by the names that the host gives them, in any letter case.
+	Servers []string `yaml:"servers,omitempty" json:",omitempty"`
 	// AfterTools lists tools or patterns, one of which has run in the same session.
 	AfterTools []string `yaml:"after_tools,omitempty" json:",omitempty"`
 	// Args tests the arguments, by JSON Pointer.
@@ -64,7 +66,7 @@ func (m *match) compile() error {
 		m.ToolNames = append(m.ToolNames, m.ToolName)
 		m.ToolName = ""
 	}
-	lowerSets(&m.ToolNames, &m.ToolPatterns, &m.AfterTools, &m.Labels, &m.SkillPublishers, &m.SkillSources, &m.Capabilities)
+	lowerSets(&m.ToolNames, &m.ToolPatterns, &m.Servers, &m.AfterTools, &m.Labels, &m.SkillPublishers, &m.SkillSources, &m.Capabilities)
 	trimSets(&m.Identities, &m.WorkspacePrefixes)
 	m.RiskClasses = tidy.LowerSet(m.RiskClasses)
 	m.ProvenanceSources = tidy.LowerSet(m.ProvenanceSources)
@@ -87,6 +89,10 @@ func (m *match) holdsName(tool string) bool {
 		return true
 	}
 	return tidy.Has(m.ToolNames, tool) || anyFits(m.ToolPatterns, tool, nameFits)
+}
+
+func (m *match) holdsServer(server string) bool {
+	return m.Servers == nil || tidy.Has(m.Servers, tidy.Lower(server))
 }
 
 // test says whether the match fits a call. If that is unknown, the findings say
@@ -136,6 +142,9 @@ func (m *match) test(c *call) (kleene.Truth, []Finding) {
 // holds tests the keys whose answer is always known.
 func (m *match) holds(c *call) bool {
 	if lacks(m.Identities, c.context.Identity) {
+		return false
+	}
+	if !m.holdsServer(c.facts.Server) {
 		return false
 	}
 	if lacks(m.RiskClasses, c.context.RiskClass) {

@@ -33,7 +33,8 @@ type Options struct {
 	Identify func(ctx context.Context, req *mcp.CallToolRequest) (string, error)
 	// CallOptions returns what else the host vouches for about a call.
 	CallOptions func(ctx context.Context, req *mcp.CallToolRequest) []toolgate.CallOption
-	// Server names this server to the policy's mcp_trust.
+	// Server names this server to the policy's match.servers and mcp_trust, to whoever
+	// approves, and in the evidence.
 	Server intent.Server
 	// NoElicitation keeps the client's user from approving calls, and leaves that
 	// to the Guard's Approver.

@@ -37,8 +37,8 @@ type Options struct {
 	// ShowChanges lets such a definition reach the client, which otherwise gets the
 	// pinned one in its place. It is for a Guard in shadow mode.
 	ShowChanges bool
-	// Server names the server to the policy's mcp_trust. What a server says of
-	// itself is never used.
+	// Server names the server to the policy's match.servers and mcp_trust, to whoever
+	// approves, and in the evidence. What a server says of itself is never used.
 	Server intent.Server
 	// Session is the session of every call. By default each connection, or each
 	// Mcp-Session-Id, is one.

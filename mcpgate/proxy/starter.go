@@ -75,6 +75,31 @@ default_verdict: block
 	return s.Bytes(), nil
 }
 
+// A Listing is what is known of one server when a starter policy is written.
+type Listing struct {
+	// Name is what the server's proxy is given as Options.Server.Name. A server that
+	// stands alone needs none.
+	Name string
+	// Tools are those that it lists. Nil means that it could not be asked, and a
+	// person then approves each of its calls.
+	Tools []Tool
+	// Folders are where its paths must lie: see [GuessFolders].
+	Folders []string
+	// Remote says that it runs on another machine, so that its paths are not ours.
+	Remote bool
+}
+
+// StarterPolicyFor is [StarterPolicy] for several servers, which share the policy.
+func StarterPolicyFor(servers []Listing) ([]byte, error) {
+	var tools []Tool
+	var folders []string
+	for _, server := range servers {
+		tools = append(tools, server.Tools...)
+		folders = append(folders, server.Folders...)
+	}
+	return StarterPolicy(tools, folders)
+}
+
 type starter struct {
 	bytes.Buffer
 	folders []string

@@ -48,7 +48,11 @@ func Printable(text string) string {
 // cannot push another out of sight. With limit above 0, each is cut there.
 func Describe(q toolgate.Question, limit int) string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s wants to call %s (%s)", Printable(q.Identity), Printable(q.Tool), Printable(tidy.Join(q.Reasons, ", ")))
+	fmt.Fprintf(&b, "%s wants to call %s", Printable(q.Identity), Printable(q.Tool))
+	if q.Server != "" {
+		fmt.Fprintf(&b, " on the server %s", Printable(q.Server))
+	}
+	fmt.Fprintf(&b, " (%s)", Printable(tidy.Join(q.Reasons, ", ")))
 	for _, message := range q.Messages {
 		fmt.Fprintf(&b, "\n%s", Printable(message))
 	}
