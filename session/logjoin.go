@@ -149,9 +149,15 @@ func mayBeLate(line []byte, calls int64) bool {
 	if at.kind != kindResult {
 		return false
 	}
+	number, found := resultNumber(line)
+	return !found || number <= calls
+}
+
+// resultNumber reads which call a result's line ends, where the line starts as ours do.
+func resultNumber(line []byte) (number int64, found bool) {
 	_, rest, _ := bytes.Cut(line[chainEnd:], []byte(","+kindResult))
 	rest, numberFirst := bytes.CutPrefix(rest, []byte(`{"call":`))
 	digits, _, _ := bytes.Cut(rest, []byte(","))
 	number, err := strconv.ParseInt(string(digits), 10, 64)
-	return !numberFirst || err != nil || number <= calls
+	return number, numberFirst && err == nil
 }
