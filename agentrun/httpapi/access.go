@@ -1,15 +1,12 @@
 package httpapi
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
 	"encoding/base64"
-	"net"
 	"net/http"
-	"net/netip"
-	"net/url"
 	"slices"
 	"strings"
+
+	"github.com/toolgate/toolgate/internal/httpaccess"
 )
 
 // A browser can put no header on a WebSocket, so it offers two subprotocols: this
@@ -26,13 +23,11 @@ func (s *server) checkSite(next http.Handler) http.Handler {
 		h := w.Header()
 		// The auditor's page, which is opened from this one, inherits this and has its styles inline.
 		h.Set("Content-Security-Policy", "default-src 'self'; style-src 'self' 'unsafe-inline'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'")
-		h.Set("X-Content-Type-Options", "nosniff")
-		h.Set("Referrer-Policy", "no-referrer")
-		h.Set("Cache-Control", "no-store")
+		httpaccess.Harden(h)
 		origin := r.Header.Get("Origin")
 		listed := slices.ContainsFunc(s.Origins, func(o string) bool { return strings.EqualFold(strings.TrimSuffix(o, "/"), origin) })
 		switch {
-		case !s.knownHost(r):
+		case !httpaccess.KnownHost(r, s.Hosts):
 			fail(w, statusError{http.StatusForbidden, "Host: this server does not answer to that name"})
 			return
 		case origin == "":
@@ -40,7 +35,7 @@ func (s *server) checkSite(next http.Handler) http.Handler {
 			h.Set("Access-Control-Allow-Origin", origin)
 			h.Set("Access-Control-Allow-Headers", "Authorization, Content-Type")
 			h.Set("Access-Control-Allow-Methods", "GET, POST, PATCH, DELETE")
-		case !sameHost(origin, r.Host):
+		case !httpaccess.SameHost(origin, r.Host):
 			fail(w, statusError{http.StatusForbidden, "Origin: pages of that site may not call this server"})
 			return
 		}
@@ -52,28 +47,10 @@ func (s *server) checkSite(next http.Handler) http.Handler {
 	})
 }
 
-func sameHost(origin, host string) bool {
-	u, err := url.Parse(origin)
-	return err == nil && u.Host != "" && strings.EqualFold(u.Host, host)
-}
-
-func (s *server) knownHost(r *http.Request) bool {
-	name := (&url.URL{Host: r.Host}).Hostname()
-	if strings.EqualFold(name, "localhost") || slices.ContainsFunc(s.Hosts, func(h string) bool { return strings.EqualFold(h, name) }) {
-		return true
-	}
-	addr, err := netip.ParseAddr(name)
-	if err != nil {
-		return false
-	}
-	local, _ := r.Context().Value(http.LocalAddrContextKey).(*net.TCPAddr)
-	return addr.IsLoopback() || local != nil && local.AddrPort().Addr().Unmap() == addr.Unmap()
-}
-
 func (s *server) authorize(next http.Handler) http.Handler {
-	want := sha256.Sum256([]byte(s.Token))
+	want := httpaccess.SecretOf(s.Token)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if got := sha256.Sum256([]byte(tokenOf(r))); subtle.ConstantTimeCompare(got[:], want[:]) != 1 {
+		if !want.Equal(httpaccess.SecretOf(tokenOf(r))) {
 			w.Header().Set("WWW-Authenticate", "Bearer")
 			fail(w, statusError{http.StatusUnauthorized, "Authorization: send the server's token, as Bearer"})
 			return
@@ -83,8 +60,8 @@ func (s *server) authorize(next http.Handler) http.Handler {
 }
 
 func tokenOf(r *http.Request) string {
-	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
-		return strings.TrimSpace(token)
+	if token, found := httpaccess.Bearer(r); found {
+		return token
 	}
 	for offer := range strings.SplitSeq(strings.Join(r.Header.Values("Sec-WebSocket-Protocol"), ","), ",") {
 		if encoded, ok := strings.CutPrefix(strings.TrimSpace(offer), tokenPrefix); ok {

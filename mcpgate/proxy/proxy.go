@@ -24,6 +24,7 @@ import (
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/intent"
+	"github.com/toolgate/toolgate/internal/policyfile"
 	"github.com/toolgate/toolgate/mcpgate/internal/govern"
 )
 
@@ -63,7 +64,7 @@ type Proxy struct {
 	opts   Options
 	gate   *govern.Gate
 	log    *slog.Logger
-	policy policyFile
+	policy *policyfile.Reloader
 }
 
 // New returns a Proxy that decides with guard.
@@ -71,7 +72,8 @@ func New(guard *toolgate.Guard, opts Options) *Proxy {
 	log := cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
 	opts.MaxMessageBytes = cmp.Or(max(opts.MaxMessageBytes, 0), canon.DefaultMaxBytes)
 	opts.Grace = cmp.Or(max(opts.Grace, 0), 1500*time.Millisecond)
-	return &Proxy{opts: opts, log: log, gate: &govern.Gate{Guard: guard, NoElicitation: opts.NoElicitation, Log: log}}
+	policy := policyfile.NewReloader(opts.PolicyFile, guard, log)
+	return &Proxy{opts: opts, log: log, policy: policy, gate: &govern.Gate{Guard: guard, NoElicitation: opts.NoElicitation, Log: log}}
 }
 
 // Describe shows a question to a person, whole, with one argument a line. It
@@ -104,7 +106,7 @@ type caller struct {
 
 // call takes one tools/call through the Guard.
 func (p *Proxy) call(ctx context.Context, m *message, from caller, via route) {
-	p.reloadPolicy()
+	p.policy.Reload()
 	c, rounds := m.call, govern.HasRounds(m.call.revision)
 	call := govern.Call{
 		Params: c.Params, Tool: c.name, Identity: from.identity, Session: cmp.Or(p.opts.Session, from.session), Server: from.server,
