@@ -216,6 +216,17 @@ func (b Inbox) Pending(ctx context.Context) ([]Parked, error) {
 	return pending, nil
 }
 
+// Waits reports whether a request still waits for an answer. Once it does not,
+// the same call made again learns what became of it.
+func (b Inbox) Waits(ctx context.Context, id string) (bool, error) {
+	entry, found, err := b.Store.Get(ctx, statekey.Inbox+id[:min(len(id), callIDLength)])
+	if err != nil {
+		return false, err
+	}
+	p, err := readParked(entry, found)
+	return p != nil && p.ID == id && p.waits(), err
+}
+
 // Resolve gives one person's answer to a request: approved, modified or denied.
 // It returns the request, which stays pending if more people must approve.
 func (b Inbox) Resolve(ctx context.Context, id string, a Answer) (resolved Parked, err error) {

@@ -12,12 +12,14 @@ import (
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
-// readsOf finds what an expression names of the facts and the session.
+// readsOf finds what an expression names of the arguments, the facts and the session.
 func readsOf(tree *ast.AST, scope condition.Scope) (condition.Reads, error) {
 	var reads condition.Reads
 	for _, ident := range ast.MatchDescendants(ast.NavigateAST(tree), ast.KindMatcher(ast.IdentKind)) {
 		variable := variableOf(ident)
 		switch variable {
+		case "args":
+			reads.Args = true
 		case "facts":
 			reads.Facts = true
 		case "labels":

@@ -43,9 +43,9 @@ type Program interface {
 	Warnings() []Warning
 }
 
-// Reads is what expressions name of the host's facts and the session's state.
+// Reads is what expressions name of the arguments, the host's facts and the session's state.
 type Reads struct {
-	Facts, Labels bool
+	Args, Facts, Labels bool
 	// Succeeded and Started are keys under tools, in lower case.
 	Succeeded, Started []string
 }

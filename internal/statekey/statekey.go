@@ -32,6 +32,8 @@ const (
 	// Budget is followed by shared/ or session/HASH/, and a hash of a budget's name,
 	// account and window. Its value is a JSON object with the sum.
 	Budget = "guard/v2/budget/"
+	// Announced is followed by the id of a parked request that a webhook tells of. Its value is empty.
+	Announced = "service/v1/announced/"
 	// KillSwitch is the whole key of a kill switch's state, as JSON.
 	KillSwitch = "guard/v1/kill-switch"
 )
