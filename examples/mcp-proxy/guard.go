@@ -31,7 +31,7 @@ func declareGuard(flags *flag.FlagSet) *guardFlags {
 	flags.BoolVar(&g.Shadow, "shadow", false, "run every call, and record what would have been refused")
 	flags.StringVar(&g.Identity, "identity", "agent", "the caller's `name`, for rules and limits")
 	flags.StringVar(&g.Workspace, "workspace", "", "the `folder` that the server takes relative paths from (default: the working folder)")
-	flags.StringVar(&g.killSwitch, "kill-switch", "", "obey the kill switch state in this `file`")
+	flags.StringVar(&g.killSwitch, "kill-switch", "", "obey the stops in this `file`, beside those in the store")
 	flags.DurationVar(&g.ApprovalTimeout, "approval-timeout", 5*time.Minute, "how long a person has to answer")
 	flags.DurationVar(&g.approvalWait, "approval-wait", 50*time.Second, "how long a parked call waits before it is answered as pending")
 	return g
@@ -73,9 +73,7 @@ func (g *guardFlags) open(ctx context.Context, policy *gate.Policy) (guard *tool
 		inbox.Wait = -1 // to an Inbox, zero means until the deadline
 	}
 	opts.Approver = inbox
-	if g.killSwitch != "" {
-		opts.KillSwitch = toolgate.KillSwitchFile(g.killSwitch)
-	}
+	opts.KillSwitch = stopsIn(opts.Store, g.killSwitch)
 	guard, err = toolgate.New(policy, opts)
 	if err != nil {
 		return nil, nil, errors.Join(err, opts.Store.Close())

@@ -12,12 +12,19 @@ import (
 	"github.com/toolgate/toolgate/internal/gaitdoc"
 )
 
+// NoStops is for a kill switch to return while it holds no stop. The call is then
+// judged and signed as if there were no switch, which costs less.
+var NoStops = new(gate.KillSwitch)
+
 // readKillSwitch returns nil if there is no switch. After an error, its state stops every call.
 func (jd *Judge) readKillSwitch(ctx context.Context, now time.Time) (*gate.KillSwitch, error) {
 	if jd.KillSwitch == nil {
 		return nil, nil
 	}
 	state, err := jd.KillSwitch(ctx)
+	if err == nil && state == NoStops {
+		return nil, nil
+	}
 	if err == nil && state == nil {
 		err = errors.New("it gave no state")
 	}
