@@ -204,7 +204,7 @@ func withAnswer(ctx context.Context, j judge.Judgement, h answers) judge.Judgeme
 	case ApprovalExpired:
 		add(gate.RequireApproval, gate.ReasonApprovalExpired, "nobody answered in time")
 	case ApprovalCancelled:
-		add(gate.RequireApproval, gate.ReasonApprovalCancelled, "the wait for a person was given up")
+		add(gate.RequireApproval, gate.ReasonApprovalCancelled, cmp.Or(h.last.Note, "the wait for a person was given up"))
 	default:
 		add(gate.RequireApproval, gate.ReasonApprovalFailed, "asking for approval failed")
 	}

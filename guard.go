@@ -32,6 +32,8 @@ type Guard struct {
 	ledger ledger.Ledger
 	log    *session.Log // nil without Options.Dir
 
+	judgeHolder
+
 	lastObserved atomic.Int64
 
 	calls        sync.RWMutex // each call holds it to read; Close takes it to write
@@ -39,6 +41,9 @@ type Guard struct {
 	startClosing context.CancelFunc
 	closeOnce    func() error
 }
+
+// judgeHolder lets package mcpgate reach the judge, which is no part of the API.
+type judgeHolder = judge.Holder
 
 // New returns a Guard that judges by p.
 func New(p *gate.Policy, opts Options) (*Guard, error) {
@@ -72,6 +77,7 @@ func New(p *gate.Policy, opts Options) (*Guard, error) {
 		Scripts:           opts.Scripts,
 		Now:               opts.Now,
 	}
+	g.judgeHolder = judge.Hold(g.judge)
 	if opts.Facts != nil {
 		g.judge.Facts = func(ctx context.Context, tool string, args json.RawMessage) (json.RawMessage, error) {
 			return opts.Facts(ctx, Call{Tool: tool, Args: args})

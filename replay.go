@@ -43,6 +43,8 @@ func recordedArrival(c *session.Call, opts []CallOption) (*arrival, error) {
 		At:             raw.At,
 		Home:           raw.Home,
 		WorkingDir:     raw.WorkingDir,
+		OtherDirs:      raw.OtherDirs,
+		Resource:       raw.Resource,
 		Server:         raw.Server,
 		ServerAdvisory: raw.ServerAdvisory,
 		Capabilities:   slices.Clip(raw.Capabilities),

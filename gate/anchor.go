@@ -15,6 +15,9 @@ type Place struct {
 	Workspace string
 	// Dir is the absolute folder where relative paths start.
 	Dir string
+	// OtherDirs are absolute folders where the tool may start them instead. Where a
+	// path leads from there is held to the denylists too.
+	OtherDirs []string
 	// Home stands for a leading ~.
 	Home string
 	// Follow, if set, returns a path with its links resolved. What it returns is
@@ -48,6 +51,7 @@ func (m *Mapping) Anchor(at Place) {
 			m.Unreadable = cmp.Or(m.Unreadable, "a path starts with a home folder or a drive that cannot be resolved; give it in full, or start it with ./")
 		default:
 			base = dir
+			m.addElsewhere(t, at, dir)
 		}
 		spelled := t.Value
 		if base != "" {

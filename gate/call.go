@@ -17,6 +17,8 @@ type call struct {
 	args      []byte               // the exact arguments, once a rule has asked for them
 	arguments map[string]*argument // by pointer
 	input     *condition.Input     // once an expression has asked for it
+
+	countsElsewhere bool // see match.fitsElsewhere
 }
 
 func (r *reading) call(action *intent.Action, step int) call {

@@ -64,7 +64,7 @@ func TestACallAddsItsLabelsAndFields(t *testing.T) {
 tools:
   get_order: {labels: [private], remember: {id: /args/id, gone: /args/absent, total: /result/total}}
   "get_*": {labels: [read]}`)
-	added := condition.AdditionsOf(p, call(t, "get_order", `"args": {"id": "A1"}`))
+	added := condition.AdditionsOf(p, call(t, "get_order", `"args": {"id": "A1"}`), "")
 	if added == nil || !slices.Equal(slices.Sorted(slices.Values(added.Labels)), []string{"private", "read"}) || len(added.Calls) != 1 {
 		t.Fatalf("%+v", added)
 	}

@@ -21,7 +21,7 @@ func (d *document) digest() (canon.Digest, error) {
 	if err != nil {
 		return "", err
 	}
-	// Before the rules only budgets have keys of the user's choosing, and those are in lower case.
+	// Before the rules only budgets and mcp.labels have keys of the user's choosing, and those are in lower case.
 	const opening = `"Rules":[`
 	at, sum := bytes.Index(frame, []byte(opening))+len(opening), sha256.New()
 	sum.Write(frame[:at])

@@ -22,6 +22,8 @@ type endpointConstraint struct {
 	PathDenylist []string `yaml:"path_denylist,omitempty"`
 	// PathDenylistExcept holds patterns, written as the denylist's are, that it does not cover.
 	PathDenylistExcept []string `yaml:"path_denylist_except,omitempty" json:",omitempty"`
+	// IgnoreCase makes the path denylist fit in any letter case, as some disks do.
+	IgnoreCase bool `yaml:"ignore_case,omitempty" json:",omitzero"`
 	// Operations limits the path and domain lists to targets with these, such as write and delete.
 	Operations []string `yaml:"operations,omitempty" json:",omitempty"`
 	// DomainAllowlist holds patterns, one of which every domain must fit.
@@ -64,12 +66,20 @@ func (e *endpointConstraint) compile() (on bool, err error) {
 	e.Violation = cmp.Or(tidy.Trim(e.Violation), Violation(ReasonEndpointConstraintViolation))
 	withoutDots := func(domain string) string { return cmp.Or(strings.TrimRight(domain, "."), domain) }
 	e.allowPaths = newPatternList(e.PathAllowlist, tidy.Path)
-	e.denyPaths = newPatternList(e.PathDenylist, tidy.Path)
+	e.denyPaths = newPatternList(e.PathDenylist, func(pattern string) string { return e.folded(tidy.Path(pattern)) })
 	e.exceptPaths = resolveAll(e.PathDenylistExcept, tidy.Path)
 	e.usesFolders = namesFolders(e.PathAllowlist, e.PathDenylist, e.PathDenylistExcept)
 	e.allowDomains = newPatternList(e.DomainAllowlist, withoutDots)
 	e.denyDomains = newPatternList(e.DomainDenylist, withoutDots)
 	return true, cmp.Or(err, refusal("action", &e.Action, Block))
+}
+
+// folded returns a path or a pattern as the denylist compares it.
+func (e *endpointConstraint) folded(p string) string {
+	if e.IgnoreCase {
+		return strings.ToLower(p)
+	}
+	return p
 }
 
 // wellFormed refuses a denylist pattern that would silently never fit. One that
@@ -108,6 +118,7 @@ func (e *endpointConstraint) judge(c *call, result *ruling) {
 	for i := range c.action.NumTargets() {
 		e.checkTarget(c, i, &faults)
 	}
+	e.checkElsewhere(c, &faults)
 	if faults != (endpointFaults{}) {
 		e.report(faults, result)
 	}
@@ -164,11 +175,15 @@ func (e *endpointConstraint) checkLists(c *call, i int, t intent.Target, faults 
 }
 
 func (e *endpointConstraint) checkPath(c *call, p string, faults *endpointFaults) {
+	e.checkDenied(c, p, faults)
+	faults.pathUnlisted = faults.pathUnlisted || !e.allows(c, p)
+}
+
+func (e *endpointConstraint) checkDenied(c *call, p string, faults *endpointFaults) {
 	if !faults.pathDenied && !e.excepts(c, p) {
 		faults.pathPattern = e.denyingPattern(c, p)
 		faults.pathDenied = faults.pathPattern != ""
 	}
-	faults.pathUnlisted = faults.pathUnlisted || !e.allows(c, p)
 }
 
 // checkUnixPath reads a backslash as part of a name, so that a ".." after it climbs further.
@@ -253,7 +268,7 @@ func (e *endpointConstraint) denyingPattern(c *call, p string) string {
 	}
 	var resolved string
 	fitsResolved := func(spelling string) bool {
-		resolved = firstFit(e.denyPaths.resolved, spelling, deniedPathFits)
+		resolved = firstFit(e.denyPaths.resolved, e.folded(spelling), deniedPathFits)
 		return resolved != ""
 	}
 	if c.facts.Mapping.fitsRelative(p, fitsResolved) || e.fitsFromFolders(c, p, fitsResolved) {

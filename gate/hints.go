@@ -29,16 +29,20 @@ func (d *document) wantsHints() bool {
 
 // hold tests the definition's hints if the host gave them, and else the targets'.
 func (a *annotations) hold(c *call) bool {
-	if h := c.facts.Hints; h != nil {
-		return hintFits(a.ReadOnlyHint, h.ReadOnly) &&
-			hintFits(a.DestructiveHint, h.Destructive) &&
-			hintFits(a.IdempotentHint, h.Idempotent) &&
-			hintFits(a.OpenWorldHint, h.OpenWorld)
+	if c.facts.Hints != nil {
+		return a.fit(*c.facts.Hints)
 	}
 	return c.hasHint(a.ReadOnlyHint, func(t intent.Target) bool { return t.ReadOnlyHint }) &&
 		c.hasHint(a.DestructiveHint, func(t intent.Target) bool { return t.DestructiveHint }) &&
 		c.hasHint(a.IdempotentHint, func(t intent.Target) bool { return t.IdempotentHint }) &&
 		c.hasHint(a.OpenWorldHint, func(t intent.Target) bool { return t.OpenWorldHint })
+}
+
+func (a *annotations) fit(h Hints) bool {
+	return hintFits(a.ReadOnlyHint, h.ReadOnly) &&
+		hintFits(a.DestructiveHint, h.Destructive) &&
+		hintFits(a.IdempotentHint, h.Idempotent) &&
+		hintFits(a.OpenWorldHint, h.OpenWorld)
 }
 
 func hintFits(wanted *bool, hint bool) bool { return wanted == nil || *wanted == hint }

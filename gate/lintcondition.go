@@ -48,13 +48,16 @@ func (l *linter) expression(program condition.Program, keys ...string) {
 	}
 }
 
-// toolConditions is conditions for what stands outside the rules. It returns the labels that tools give.
+// toolConditions is conditions for what stands outside the rules. It returns the labels that tools and servers give.
 func (l *linter) toolConditions() (given []string) {
 	d := &l.policy.doc
 	l.resultExpressions(d.Result)
 	for _, name := range slices.Sorted(maps.Keys(d.Tools)) {
 		l.resultExpressions(d.Tools[name].Result)
 		given = append(given, d.Tools[name].Labels...)
+	}
+	for _, labels := range d.MCP.serverLabels() {
+		given = append(given, labels...)
 	}
 	given = tidy.Set(given)
 	if l.policy.readsLabels {

@@ -35,12 +35,13 @@ func (l *linter) entries(code string, list []string, check func(entry string) ad
 func (l *linter) lists() {
 	r := l.rule
 	if e := r.Endpoint; e != nil {
+		cleanDenylist := resolveAll(e.PathDenylist, tidy.Path)
 		denied := func(entry string) advice {
 			// To delete a folder is to delete what it holds, so it can be meant alone.
 			if slices.Equal(e.Operations, []string{"delete"}) && strings.HasPrefix(entry, "./") {
 				return adviseOnPathSyntax(entry)
 			}
-			return adviseOnDeniedPath(entry, e.denyPaths.resolved)
+			return adviseOnDeniedPath(entry, cleanDenylist)
 		}
 		allowed := func(entry string) advice { return adviseOnAllowedPath(entry, e.allowPaths.resolved) }
 		l.entries("path_pattern", e.PathDenylist, denied, "endpoint", "path_denylist")

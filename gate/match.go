@@ -114,7 +114,10 @@ func (m *match) test(c *call) (kleene.Truth, []Finding) {
 		}
 	}
 	if !m.holds(c) {
-		return kleene.False, nil
+		if !m.fitsElsewhere(c) {
+			return kleene.False, nil
+		}
+		unknowns = append(unknowns, startsElsewhere())
 	}
 	if m.argTests != nil {
 		truth, test := m.argsHold(c)

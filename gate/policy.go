@@ -22,17 +22,22 @@ type Policy struct {
 	doc           document
 	digest        canon.Digest
 	defaultReason Reason
-	hasResults    bool
-	showsArgs     bool
-	usesContext   bool
-	usesHints     bool
-	byTool        map[string][]*rule // the rules that name each tool, in policy order
-	anyTool       []*rule            // the rules that must be tried on every tool
-	toolPatterns  []string           // the keys of doc.Tools that are patterns, the most specific first
-	afterTools    []string           // every entry of any after_tools
 	engine        Engine
-	readsLabels   bool // in an expression
-	hasSession    bool // it uses labels or remember
+	traits
+}
+
+// traits are what compiling a document finds out about it.
+type traits struct {
+	hasResults   bool
+	showsArgs    bool
+	usesContext  bool
+	usesHints    bool
+	byTool       map[string][]*rule // the rules that name each tool, in policy order
+	anyTool      []*rule            // the rules that must be tried on every tool
+	toolPatterns []string           // the keys of doc.Tools that are patterns, the most specific first
+	afterTools   []string           // every entry of any after_tools
+	readsLabels  bool               // in an expression
+	hasSession   bool               // it uses labels or remember
 	sessionAdder
 }
 
@@ -52,6 +57,8 @@ type document struct {
 	Scripts scriptLimits `yaml:"scripts,omitempty" json:",omitzero"`
 	// MCPTrust checks MCP servers against a local snapshot.
 	MCPTrust *trustPolicy `yaml:"mcp_trust,omitempty" json:",omitzero"`
+	// MCP holds what only concerns MCP servers.
+	MCP *mcpSection `yaml:"mcp,omitempty" json:",omitzero"`
 	// Tools says, by tool name or * pattern, how a bare call gets its targets.
 	Tools toolTable `yaml:"tools,omitempty" json:",omitempty"`
 	// Budgets bound, by name, what rules spend.
@@ -88,7 +95,7 @@ func LoadPolicy(path string) (*Policy, error) {
 
 // Parse is [ParsePolicy] with these options.
 func (o ParseOptions) Parse(data []byte) (*Policy, error) {
-	p := &Policy{byTool: map[string][]*rule{}, engine: o.Engine}
+	p := &Policy{engine: o.Engine}
 	if yamldoc.DecodeLong(data, o.Limits, &p.doc, "rules", &p.doc.Rules) && p.compile() == nil {
 		return p, nil
 	}
@@ -123,7 +130,7 @@ func (o ParseOptions) parse(data []byte) (*Policy, *yamldoc.Document, error) {
 	if err := findDraftKeys(source); err != nil {
 		return nil, nil, o.locate(source, err)
 	}
-	p := &Policy{byTool: map[string][]*rule{}, engine: o.Engine}
+	p := &Policy{engine: o.Engine}
 	if err := source.Decode(&p.doc); err != nil {
 		return nil, nil, o.locate(source, err)
 	}
@@ -150,6 +157,7 @@ func (p *Policy) compile() (err error) {
 		at("fail_closed", d.FailClosed.compile()),
 		at("scripts", d.Scripts.compile()),
 		block("mcp_trust", &d.MCPTrust, (*trustPolicy).compile),
+		block("mcp", &d.MCP, (*mcpSection).compile),
 		at("tools", d.Tools.compile()),
 		d.compileBudgets(),
 		block("result", &d.Result, (*resultSection).compile),
@@ -166,6 +174,7 @@ func (p *Policy) compile() (err error) {
 	sort.Slice(d.Rules, func(i, j int) bool {
 		return cmp.Or(cmp.Compare(d.Rules[i].Priority, d.Rules[j].Priority), cmp.Compare(d.Rules[i].Name, d.Rules[j].Name)) < 0
 	})
+	p.byTool = map[string][]*rule{}
 	for i, r := range d.Rules {
 		r.order = i
 		p.afterTools = append(p.afterTools, r.Match.AfterTools...)

@@ -91,26 +91,29 @@ func (p *Policy) usesSession() bool {
 			return true
 		}
 	}
+	if len(p.doc.MCP.serverLabels()) > 0 {
+		return true
+	}
 	return p.readsLabels || slices.ContainsFunc(p.doc.Rules, func(r *rule) bool { return r.Match.Labels != nil })
 }
 
 // additions returns the labels and the items that an intent adds to its session
 // once it is admitted.
-func (p *Policy) additions(in *intent.Normalized) *condition.Additions {
+func (p *Policy) additions(in *intent.Normalized, server string) *condition.Additions {
 	if in.ScriptHash() == "" {
-		return p.additionsOf(in.Call())
+		return p.additionsOf(server, in.Call())
 	}
 	actions := slices.Clip(in.Steps())
 	if carrier := in.Carrier(); carrier != nil {
 		actions = append(actions, carrier)
 	}
-	return p.additionsOf(actions...)
+	return p.additionsOf(server, actions...)
 }
 
 // additionsOf applies every entry that fits a tool, so that an entry of its own
 // does not free it from a pattern's labels.
-func (p *Policy) additionsOf(actions ...*intent.Action) *condition.Additions {
-	added := new(condition.Additions)
+func (p *Policy) additionsOf(server string, actions ...*intent.Action) *condition.Additions {
+	added := &condition.Additions{Labels: slices.Clone(p.doc.MCP.serverLabels()[tidy.Lower(server)])}
 	for _, action := range actions {
 		tool := action.ToolName()
 		p.addEntry(added, tool, action)
@@ -140,7 +143,7 @@ func (c *call) earlierSteps() *condition.Additions {
 	}
 	steps := c.in.Steps()
 	for len(c.stepAdditions) < c.step-1 {
-		sum := c.policy.additionsOf(steps[len(c.stepAdditions)])
+		sum := c.policy.additionsOf(c.facts.Server, steps[len(c.stepAdditions)])
 		if len(c.stepAdditions) > 0 {
 			before := c.stepAdditions[len(c.stepAdditions)-1]
 			sum.Labels = tidy.Set(append(sum.Labels, before.Labels...))

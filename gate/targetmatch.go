@@ -2,6 +2,7 @@ package gate
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/tidy"
@@ -100,7 +101,8 @@ func (c *call) hasKind(kinds []intent.TargetKind) bool {
 
 // hasValue reports whether some target has a listed value.
 func (c *call) hasValue(values *valueList) bool {
-	return c.anyTarget(func(t intent.Target) bool { return values.has(c, t) })
+	listed := func(t intent.Target) bool { return values.has(c, t) }
+	return c.anyTarget(listed) || c.countsElsewhere && slices.ContainsFunc(c.elsewhere(), listed)
 }
 
 // namesTargets reports whether the match says which targets a call must have.

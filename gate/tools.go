@@ -145,7 +145,8 @@ type Mapping struct {
 	// Linked are those of Targets that [Mapping.Anchor] found by following links.
 	Linked []intent.Target
 
-	workspace, home string // clean, once anchored
+	workspace, home string          // clean, once anchored
+	elsewhere       []intent.Target // the relative paths, from Place.OtherDirs
 	// These say that the call may rightly name no path, or no target of another kind.
 	mayLackPaths, mayLackOthers bool
 }
@@ -156,6 +157,7 @@ func (p *Policy) Map(tool string, args json.RawMessage) Mapping {
 	m := Mapping{RiskClass: entry.RiskClass}
 	for i := range entry.Targets {
 		s := &entry.Targets[i]
+		before := len(m.Targets)
 		s.pointer.Walk(args, func(value []byte, state jsonptr.State) {
 			switch {
 			case state == jsonptr.Twin:
@@ -168,6 +170,9 @@ func (p *Policy) Map(tool string, args json.RawMessage) Mapping {
 				m.add(s, value)
 			}
 		})
+		if s.Default != nil && !s.Kind.holdsFiles() && len(m.Targets) == before {
+			m.addDefault(s) // an empty array names nothing either
+		}
 	}
 	return m
 }

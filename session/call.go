@@ -114,6 +114,10 @@ type Raw struct {
 	Home string `json:"home,omitempty"`
 	// WorkingDir is where a bare call's relative paths started, if not at the workspace.
 	WorkingDir string `json:"working_dir,omitempty"`
+	// OtherDirs are where else its tool may have started them.
+	OtherDirs []string `json:"other_dirs,omitempty"`
+	// Resource says that it was a read of an MCP resource or prompt, and no tool call.
+	Resource bool `json:"resource,omitzero"`
 	// Completed are the scenarios that the policy asked about, and that the call's run had completed.
 	Completed []gate.ScenarioRef `json:"completed,omitempty"`
 	// Refusals are the reasons for which the host itself refused the call.

@@ -29,6 +29,8 @@ func captureBare(a *Arrival, req intent.Request, mapped *gate.Mapping) *session.
 	raw := capture(a, req)
 	raw.Bare = true
 	raw.WorkingDir = a.Options.WorkingDir
+	raw.OtherDirs = a.Options.OtherDirs
+	raw.Resource = a.Options.Resource
 	byPolicy := make(map[intent.Target]int, len(mapped.Targets))
 	for _, t := range mapped.Targets {
 		byPolicy[t]++

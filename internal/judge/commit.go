@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/ledger"
 )
 
@@ -21,6 +22,9 @@ func (jd *Judge) Commit(ctx context.Context, a *Arrival, j Judgement, people Peo
 		ctx = context.WithoutCancel(ctx) // an intent is counted, whatever became of it
 	}
 	claim := j.claim(a, people)
+	if a.Options.RemembersTool && claim.Tools == nil && j.Admits(a) {
+		claim = jd.withTool(ctx, claim, j.Claimed)
+	}
 	receipt, counters, err := jd.Ledger.Commit(ctx, claim)
 	switch {
 	case errors.Is(err, ledger.ErrStale):
@@ -58,6 +62,15 @@ func (j *Judgement) claim(a *Arrival, people People) ledger.Claim {
 	claim.RunsAnyway = j.Shadow
 	if claim.Tools != nil || claim.Read != nil {
 		claim.Session = ledger.SessionOf(j.Claimed)
+	}
+	return claim
+}
+
+// withTool adds a tool that this policy does not list, for another that may.
+func (jd *Judge) withTool(ctx context.Context, claim ledger.Claim, in *intent.Normalized) ledger.Claim {
+	claim.Session = ledger.SessionOf(in)
+	if !jd.Ledger.Knows(ctx, claim.Session, in.ToolName()) {
+		claim.Tools = []string{in.ToolName()}
 	}
 	return claim
 }

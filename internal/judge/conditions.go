@@ -27,7 +27,7 @@ func (jd *Judge) applyRules(ctx context.Context, a *Arrival, j *Judgement) (err 
 	if a.Options.Facts != nil {
 		jd.takeFacts(j, a.Options.Facts)
 	}
-	j.additions = condition.AdditionsOf(j.Policy, j.Claimed)
+	j.additions = condition.AdditionsOf(j.Policy, j.Claimed, j.facts.Server)
 	if j.additions != nil {
 		err = jd.readLabels(ctx, a, j)
 	}

@@ -17,6 +17,9 @@ import (
 // Evaluate starts a judgement: it normalises the call, reads the facts and the
 // state, and applies the policy, the stops and the host's own checks.
 func (jd *Judge) Evaluate(ctx context.Context, p *gate.Policy, a *Arrival) Judgement {
+	if a.Options.Resource {
+		p = p.ForResources()
+	}
 	j := Judgement{Policy: p, now: jd.Now(), Shadow: jd.Shadow}
 	j.facts = gate.Facts{
 		Folders:      jd.Folders,

@@ -99,6 +99,13 @@ type Options struct {
 	// Repeat is set for a call that can arrive more than once.
 	Repeat Repeat
 
+	// OtherDirs are where else a local tool may start relative paths: see gate.Place.
+	OtherDirs []string
+	// RemembersTool keeps the tool in the session's history even if no after_tools lists it.
+	RemembersTool bool
+	// Resource says that this is no tool call, but a read: see gate.Policy.ForResources.
+	Resource bool
+
 	Simulate      bool
 	CorrelationID string
 }

@@ -81,6 +81,7 @@ func (jd *Judge) normalizeBare(a *Arrival, p *gate.Policy, now time.Time) (norma
 	}
 
 	place := gate.Place{Workspace: workspace, Dir: workingDir(workspace, a.Options.WorkingDir), Home: home}
+	place.OtherDirs = a.Options.OtherDirs
 	if jd.SharedFileSystem {
 		place.Follow = followFrom(workspace)
 	}
