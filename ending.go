@@ -110,6 +110,8 @@ func (e ending) receipt(call *ledger.OpenCall) ledger.Receipt {
 // inLog is the ending as the call log keeps it.
 func (e ending) inLog(call *ledger.OpenCall, now time.Time) session.Result {
 	r := session.NewResult(call.Number, e.status, e.result, now)
+	r.LogID = call.LogID
+	r.EventID = call.EventID
 	if e.review == nil {
 		return r
 	}
@@ -130,13 +132,7 @@ func (e ending) inLog(call *ledger.OpenCall, now time.Time) session.Result {
 // caller's, who must still get the result. The call then stays charged and
 // unsettled, which loosens nothing, and the log tries again until Close.
 func (g *Guard) end(ctx context.Context, held holdings, e ending) {
-	switch {
-	case held.call.Number == 0:
-	case e.status == unfinished:
-		g.log.Release(held.call.Number)
-	default:
-		_ = g.log.Finish(e.inLog(&held.call, g.opts.Now()))
-	}
+	_ = g.recordEnding(ctx, g.recorder, &held.call, e)
 	_ = g.ledger.End(ctx, e.receipt(&held.call), e.inSession())
 	if e.status == session.Skipped {
 		held.answer.giveBack(ctx)

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/judge"
@@ -30,7 +31,9 @@ type Guard struct {
 	policy atomic.Pointer[gate.Policy]
 	judge  *judge.Judge
 	ledger ledger.Ledger
-	log    *session.Log // nil without Options.Dir
+
+	recorder evidence.Recorder // nil if no evidence is kept
+	log      *session.Log      // the recorder, if that is Options.Dir
 
 	judgeHolder
 
@@ -63,7 +66,7 @@ func New(p *gate.Policy, opts Options) (*Guard, error) {
 		Folders:           judge.LocalFolders(),
 		SharedFileSystem:  opts.SharedFileSystem,
 		RefuseCredentials: opts.RefuseCredentials,
-		RawCapture:        opts.RawCapture && opts.Dir != "",
+		RawCapture:        opts.RawCapture && opts.records(),
 		Limits:            opts.Limits,
 		Shadow:            opts.Shadow,
 		Ledger:            g.ledger,
@@ -88,9 +91,8 @@ func New(p *gate.Policy, opts Options) (*Guard, error) {
 	if err := g.SetPolicy(p); err != nil {
 		return nil, err
 	}
-	g.log, err = g.openLog()
-	if err != nil {
-		return nil, err
+	if err := g.startRecording(); err != nil {
+		return nil, errors.Join(err, g.Close())
 	}
 	return g, nil
 }
@@ -106,6 +108,9 @@ func (g *Guard) SetPolicy(p *gate.Policy) error {
 		if err := p.CheckProduction(g.opts.Broker != nil); err != nil {
 			return fmt.Errorf("toolgate: %w", err)
 		}
+	}
+	if err := g.recordPolicy(p); err != nil {
+		return err
 	}
 	g.policy.Store(p)
 	return nil

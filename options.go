@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/gate/broker"
 	"github.com/toolgate/toolgate/gate/grant"
@@ -40,7 +41,7 @@ const (
 // Options configures a [Guard]. The zero value works.
 type Options struct {
 	// Signer signs every decision, with an Ed25519 key. If it is nil the Guard
-	// makes a key that dies with it, and then Dir must be empty.
+	// makes a key that dies with it, and can keep no evidence.
 	Signer crypto.Signer
 	// Identity is who makes a bare [Call]; "agent" unless given.
 	Identity string
@@ -51,10 +52,13 @@ type Options struct {
 	// starts. With "" none is kept on disk.
 	// Several Guards and processes may share one.
 	Dir string
-	// RawCapture also keeps each call's exact arguments and its intent in Dir, and so
-	// in its seals, secrets and all.
+	// Recorder keeps the evidence in place of Dir, such as in a database that
+	// package evidence/postgres opens. Close leaves it open.
+	Recorder evidence.Recorder
+	// RawCapture also keeps each call's exact arguments and its intent in the evidence,
+	// and so in its seals, secrets and all.
 	RawCapture bool
-	// NoSync writes evidence without waiting for the disk. It then survives the
+	// NoSync writes to Dir without waiting for the disk. It then survives the
 	// death of the process, but not of the machine.
 	NoSync bool
 	// SegmentBytes is the size at which a file of the call log is closed: 8 MiB
@@ -127,14 +131,16 @@ func (o Options) check() error {
 	switch {
 	case o.Profile == Strict && o.Signer == nil:
 		return errors.New("toolgate: the strict profile needs Options.Signer, a signing key of your own")
-	case o.Profile == Strict && (o.Dir == "" || o.NoSync):
-		return errors.New("toolgate: the strict profile needs evidence that is synced: set Options.Dir, and not NoSync")
+	case o.Profile == Strict && (!o.records() || o.NoSync):
+		return errors.New("toolgate: the strict profile needs evidence that is synced: set Options.Dir or Recorder, and not NoSync")
 	case o.Profile == Strict && o.Store == nil:
 		return errors.New("toolgate: the strict profile needs Options.Store; without one, each process counts and spends tokens alone")
 	case o.Profile == Production && (o.Signer == nil || o.Shadow || o.NoSync):
 		return errors.New("toolgate: the oss-prod profile needs a signing key of your own, and forbids shadow mode and NoSync")
-	case o.Signer == nil && o.Dir != "":
-		return errors.New("toolgate: Options.Dir needs a Signer, or nobody could verify the evidence later")
+	case o.Signer == nil && o.records():
+		return errors.New("toolgate: Options.Dir needs a Signer, as a Recorder does, or nobody could verify the evidence later")
+	case o.Dir != "" && o.Recorder != nil:
+		return errors.New("toolgate: Options.Dir and Options.Recorder are two places for evidence; give one")
 	case o.PauseForApproval && o.Approver != nil:
 		return errors.New("toolgate: Options.PauseForApproval and Options.Approver are two ways to ask a person; give one")
 	case o.ApprovalTimeout < 0:
@@ -142,6 +148,8 @@ func (o Options) check() error {
 	}
 	return nil
 }
+
+func (o Options) records() bool { return o.Dir != "" || o.Recorder != nil }
 
 // withDefaults fills in what was left out, and returns the signer's public key too.
 func (o Options) withDefaults() (Options, ed25519.PublicKey, error) {

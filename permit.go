@@ -42,10 +42,6 @@ func (g *Guard) Begin(ctx context.Context, call Call, opts ...CallOption) (*Perm
 	if err != nil {
 		return nil, err
 	}
-	if g.log != nil {
-		held.call.LogID = g.log.ID()
-		g.log.Release(held.call.Number) // the ending may come from another process, or never
-	}
 	return &Permit{guard: g, call: held.call}, nil
 }
 
@@ -95,7 +91,7 @@ func (p *Permit) End(ctx context.Context, result json.RawMessage, toolErr error)
 	if err := p.settle(ctx, e); err != nil {
 		return nil, err
 	}
-	if err := p.record(e); err != nil {
+	if err := p.record(ctx, e); err != nil {
 		return e.shown, errors.Join(e.err, err)
 	}
 	return e.shown, e.err
@@ -119,26 +115,27 @@ func (p *Permit) settle(ctx context.Context, e ending) error {
 
 // record writes the ending to this Guard's log, which need not be the one that
 // holds the decision. It fails only where no later Close could tell of it.
-func (p *Permit) record(e ending) error {
+func (p *Permit) record(ctx context.Context, e ending) error {
 	g := p.guard
-	if g.log == nil || p.call.LogID == "" || e.status == unfinished {
-		return nil
-	}
-	result := e.inLog(&p.call, g.opts.Now())
-	result.LogID = p.call.LogID
-	result.EventID = p.call.EventID
 	if g.enter(context.Background()) == nil {
 		defer g.leave()
-		_ = g.log.FinishResumed(result) // the log tries again until Close
+		_ = g.recordEnding(ctx, g.recorder, &p.call, e) // the recorder tries again until it is closed
 		return nil
 	}
-
-	log, err := g.openLog()
-	if err == nil {
-		err = errors.Join(log.FinishResumed(result), log.Close())
-	}
-	if err != nil {
+	if err := p.recordAfterClose(ctx, e); err != nil {
 		return fmt.Errorf("toolgate: the tool ran, but its ending could not be recorded: %w", err)
 	}
 	return nil
+}
+
+func (p *Permit) recordAfterClose(ctx context.Context, e ending) error {
+	g := p.guard
+	if g.log == nil {
+		return g.recordEnding(ctx, g.recorder, &p.call, e)
+	}
+	log, err := g.openLog()
+	if err != nil {
+		return err
+	}
+	return errors.Join(g.recordEnding(ctx, log, &p.call, e), log.Close())
 }

@@ -122,6 +122,9 @@ func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err er
 		held.call.Number = number
 		held.call.EventID = d.EventID
 	}
+	if held.call.Number != 0 {
+		held.call.LogID = g.recorder.ID()
+	}
 
 	// Tell the host.
 	announced = true
@@ -143,7 +146,7 @@ func (g *Guard) conclude(ctx context.Context, a *arrival, j *judge.Judgement, he
 	if err != nil {
 		return nil, 0, err
 	}
-	number, err := g.record(a, j, heard, signed)
+	number, err := g.record(ctx, a, j, heard, t, signed)
 	if err != nil {
 		return nil, 0, fmt.Errorf("the decision could not be recorded: %w", err)
 	}

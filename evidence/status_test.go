@@ -54,7 +54,7 @@ func recordEveryStatus(t *testing.T, dir string) {
 	end := func(logID string, number int64, ending session.Ending) {
 		result := session.NewResult(number, ending, []byte("{}"), sampleTime())
 		result.LogID, result.EventID = logID, eventIDs[number-1]
-		if err := log.FinishResumed(result); err != nil {
+		if err := log.RecordResult(t.Context(), result); err != nil {
 			t.Fatal(err)
 		}
 	}

@@ -20,6 +20,7 @@ const PolicySchemaID = "gait.gate.policy"
 // A Policy is a compiled policy. It is immutable and safe to share.
 type Policy struct {
 	doc           document
+	text          string
 	digest        canon.Digest
 	defaultReason Reason
 	engine        Engine
@@ -95,7 +96,7 @@ func LoadPolicy(path string) (*Policy, error) {
 
 // Parse is [ParsePolicy] with these options.
 func (o ParseOptions) Parse(data []byte) (*Policy, error) {
-	p := &Policy{engine: o.Engine}
+	p := &Policy{text: string(data), engine: o.Engine}
 	if yamldoc.DecodeLong(data, o.Limits, &p.doc, "rules", &p.doc.Rules) && p.compile() == nil {
 		return p, nil
 	}
@@ -130,7 +131,7 @@ func (o ParseOptions) parse(data []byte) (*Policy, *yamldoc.Document, error) {
 	if err := findDraftKeys(source); err != nil {
 		return nil, nil, o.locate(source, err)
 	}
-	p := &Policy{engine: o.Engine}
+	p := &Policy{text: string(data), engine: o.Engine}
 	if err := source.Decode(&p.doc); err != nil {
 		return nil, nil, o.locate(source, err)
 	}
@@ -203,6 +204,9 @@ func (p *Policy) compile() (err error) {
 
 // Digest returns the digest of what the policy means, however it is spelled.
 func (p *Policy) Digest() canon.Digest { return p.digest }
+
+// Text returns the bytes that the policy was read from.
+func (p *Policy) Text() []byte { return []byte(p.text) }
 
 // DefaultVerdict returns the answer to a call that no rule matches.
 func (p *Policy) DefaultVerdict() Verdict { return p.doc.DefaultVerdict }

@@ -5,7 +5,7 @@
 // trace with its reasons and its tool's result, hash-chained, in segments. List a
 // folder's segments with [Segments] and read them with a [Reader].
 // [Call.Status] says what is known of each call. A call may be ended by another
-// process, with [Log.FinishResumed], or never.
+// process, with [Log.RecordResult], or never.
 //
 // A [Journal] is Gait's: one line for each event. [Journal.Checkpoint] turns the
 // newest events into a runpack and links it into a [Chain], which [VerifyChain]

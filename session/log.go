@@ -110,13 +110,16 @@ func (l *Log) ID() string { return l.id }
 // Append returns a call's number once it is on disk. A failed write leaves the log
 // as it was, so a full disk can be outlasted. After a failed sync the log must be
 // opened again; the call is taken back, unless another record has followed it.
-func (l *Log) Append(c *Call) (int64, error) {
+func (l *Log) Append(c *Call) (int64, error) { return l.appendCall(c, c.Runs) }
+
+// appendCall is Append. With awaited, Finish takes the call's result.
+func (l *Log) appendCall(c *Call, awaited bool) (int64, error) {
 	w := rfc8785.NewWriter()
 	defer w.Release()
 	if err := c.encode(w); err != nil {
 		return 0, err
 	}
-	a := &logAppend{kind: kindCall, member: w.Buf, runs: c.Runs}
+	a := &logAppend{kind: kindCall, member: w.Buf, runs: awaited}
 	if err := cmp.Or(l.calls.do(a, l.commitCalls), a.err); err != nil {
 		return 0, err
 	}
@@ -131,29 +134,6 @@ func (l *Log) Finish(r Result) error {
 		return fmt.Errorf("call %d is in another log", r.Call)
 	}
 	return l.finish(&r, &logAppend{kind: kindResult, number: r.Call})
-}
-
-// FinishResumed is [Log.Finish] for a call that another Log appended, or that
-// was released. r.LogID must name the call's log. If that is this one, readers join
-// the result to its call; the first to be written counts. Any other result is kept
-// too, and goes to [Reader.OnUnjoined].
-func (l *Log) FinishResumed(r Result) error {
-	if r.LogID == "" {
-		return errors.New("a resumed call's result needs the id of the call's log")
-	}
-	a := &logAppend{kind: kindResult, resumed: true}
-	if !r.foreign(l.id) {
-		a.number = r.Call
-	}
-	return l.finish(&r, a)
-}
-
-// Release stops waiting for the result of a call that was detached or abandoned.
-// Only [Log.FinishResumed] can end it after that.
-func (l *Log) Release(number int64) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	delete(l.due, number)
 }
 
 func (l *Log) finish(r *Result, a *logAppend) error {

@@ -158,6 +158,9 @@ func resultNumber(line []byte) (number int64, found bool) {
 	_, rest, _ := bytes.Cut(line[chainEnd:], []byte(","+kindResult))
 	rest, numberFirst := bytes.CutPrefix(rest, []byte(`{"call":`))
 	digits, _, _ := bytes.Cut(rest, []byte(","))
+	if at := bytes.LastIndex(line, []byte(endsOpen)); at >= 0 {
+		digits = bytes.TrimSuffix(line[at+len(endsOpen):], []byte("}"))
+	}
 	number, err := strconv.ParseInt(string(digits), 10, 64)
 	return number, numberFirst && err == nil
 }

@@ -34,17 +34,17 @@ func resumed(logID string, call int64, status Ending) Result {
 	return r
 }
 
-func TestAnotherLogEndsAReleasedCall(t *testing.T) {
+func TestAnotherLogEndsARecordedCall(t *testing.T) {
 	dir, call := t.TempDir(), newCall("")
 	first, second := openLog(t, dir, LogOptions{}), openLog(t, dir, LogOptions{})
-	number := must(first.Append(call))
-	first.Release(number)
+	number := must(first.RecordCall(t.Context(), call))
 	if len(first.due) != 0 || first.Finish(succeeded(number)) == nil {
 		t.Error("the log still waits for the call")
 	}
 	result := resumed(first.ID(), number, Failed)
 	result.EventID = must(trace.Parse(call.TraceJSON)).EventID
-	check(t, second.FinishResumed(result))
+	check(t, second.RecordResult(t.Context(), result))
+	result.LogID = "" // a log does not repeat its own id
 	calls, unjoined := readAll(t, dir, 0)
 	if second.ID() != first.ID() || calls[0].Status() != StatusError || *calls[0].Result != result || unjoined != nil {
 		t.Errorf("got %+v and %+v", calls[0].Result, unjoined)
@@ -59,7 +59,7 @@ func TestAForeignResultEndsNoCallOfTheSameNumber(t *testing.T) {
 	if l.Finish(foreign) == nil {
 		t.Error("Finish took a result for another log")
 	}
-	check(t, l.FinishResumed(foreign))
+	check(t, l.RecordResult(t.Context(), foreign))
 	check(t, l.Finish(succeeded(number)))
 	calls, unjoined := readAll(t, dir, 0)
 	if calls[0].Status() != StatusOK || len(unjoined) != 1 || *unjoined[0] != foreign {
@@ -76,7 +76,7 @@ func TestLogRefusesAResultThatNoReaderWouldTake(t *testing.T) {
 		"a long id":  resumed(strings.Repeat("x", maxIDBytes+1), 1, Succeeded),
 		"not a text": resumed("\xff", 1, Succeeded),
 	} {
-		if l.FinishResumed(r) == nil {
+		if l.RecordResult(t.Context(), r) == nil {
 			t.Errorf("%s: it was taken", name)
 		}
 	}
@@ -114,7 +114,10 @@ func TestEachResultIsJoinedOrReported(t *testing.T) {
 			case 2:
 				r.EventID = eventID
 			}
-			check(t, l.FinishResumed(r))
+			check(t, l.RecordResult(t.Context(), r))
+			if r.LogID == l.ID() {
+				r.LogID = ""
+			}
 			if fits {
 				want[r.Call] = r
 				delete(waiting, r.Call)
@@ -180,7 +183,7 @@ func TestResultsAloneCloseASegment(t *testing.T) {
 		if l.tail.size > maxSegmentBytes+1024 {
 			t.Fatalf("the segment has %d bytes", l.tail.size)
 		}
-		check(t, l.FinishResumed(r))
+		check(t, l.RecordResult(t.Context(), r))
 		written++
 	}
 	check(t, l.Close())

@@ -39,10 +39,11 @@ const (
 
 	chainOpen = `{"chain":"`
 	callsOpen = `","calls":`
+	endsOpen  = `,"ends":`
 	chainEnd  = len(chainOpen) + 2*sha256.Size
 )
 
-// A LogLine is one line of a segment, with exactly one of its last four fields.
+// A LogLine is one line of a segment, with exactly one of Segment, Call, Result and Closed.
 // Its members stand in this order, with no white space.
 type LogLine struct {
 	// Chain is the SHA-256 of the previous line's chain, as hex text, followed by
@@ -58,6 +59,9 @@ type LogLine struct {
 	Result *Result `json:"result,omitzero"`
 	// Closed is the last line of a segment that is full.
 	Closed bool `json:"closed,omitzero"`
+	// Ends is the number in this log of the call that Result ends, if its writer knew
+	// the call by another: a database numbers its records after they are written.
+	Ends int64 `json:"ends,omitzero"`
 }
 
 // A SegmentHeader places a segment in its log.
@@ -192,8 +196,12 @@ func decodeLine(line []byte) (*LogLine, error) {
 			held++
 		}
 	}
-	if held != 1 {
+	if held != 1 || l.Ends != 0 && l.Result == nil {
 		return nil, errNoLogLine
+	}
+	if l.Ends != 0 {
+		l.Result.Call = l.Ends
+		l.Result.LogID = ""
 	}
 	return l, nil
 }

@@ -11,9 +11,7 @@ import (
 	"os"
 	"strings"
 
-	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/durable"
-	"github.com/toolgate/toolgate/internal/wire"
 )
 
 // A tail is the end of a log, as far as one process has checked it.
@@ -205,15 +203,13 @@ func (l *Log) rotate() error {
 
 // startSegment makes the next segment appear whole, with its header, or not at all.
 func (l *Log) startSegment() error {
-	at, index := l.tail.link, l.tail.index+1
-	header, err := canon.Marshal(SegmentHeader{
-		SchemaID: LogSchemaID, SchemaVersion: logSchemaVersion, CreatedAt: l.opts.Now().UTC(), ProducerVersion: wire.Producer,
-		LogID: l.tail.logID, Index: index, Previous: at.chain,
-	})
+	index := l.tail.index + 1
+	at := Chainer{Head: l.tail.chain, Calls: l.tail.calls}
+	header, err := at.Header(l.tail.logID, index, l.opts.Now())
 	if err != nil {
 		return err
 	}
-	if err := durable.WriteFile(l.dir.segment(index), at.add(nil, kindSegment, append([]byte(kindSegment), header...))); err != nil {
+	if err := durable.WriteFile(l.dir.segment(index), header); err != nil {
 		return err
 	}
 	if err := l.dir.setNewest(index); err != nil {

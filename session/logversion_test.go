@@ -65,7 +65,7 @@ func TestEveryFieldOfACallComesBack(t *testing.T) {
 	l := openLog(t, dir, LogOptions{})
 	want.Number = must(l.Append(want))
 	want.Trace = must(trace.Parse(want.TraceJSON))
-	check(t, l.FinishResumed(resumed("elsewhere", 1, Skipped)))
+	check(t, l.RecordResult(t.Context(), resumed("elsewhere", 1, Skipped)))
 	if got := must(readLog(dir))[0]; !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
@@ -112,7 +112,7 @@ func TestStatusOfACallWithNoResult(t *testing.T) {
 func TestAVersion1SegmentGetsNoNewLines(t *testing.T) {
 	for name, write := range map[string]func(*Log){
 		"a call":   func(l *Log) { must(l.Append(newCall(""))) },
-		"a result": func(l *Log) { check(t, l.FinishResumed(resumed("old", 1, Succeeded))) },
+		"a result": func(l *Log) { check(t, l.RecordResult(t.Context(), resumed("old", 1, Succeeded))) },
 	} {
 		dir := writeSegments(t, []string{"1.0.0", callMember("")})
 		before := must(os.ReadFile(dir.segment(1)))

@@ -18,6 +18,7 @@ type guardFlags struct {
 	flags        *flag.FlagSet
 	key          *homeflags.Key
 	store        *homeflags.Store
+	evidence     *homeflags.Evidence
 	killSwitch   string
 	approvalWait time.Duration
 }
@@ -25,7 +26,8 @@ type guardFlags struct {
 func declareGuard(flags *flag.FlagSet) *guardFlags {
 	g := &guardFlags{flags: flags, key: homeflags.DeclareKey(flags), store: homeflags.DeclareStore(flags)}
 	flags.StringVar((*string)(&g.Profile), "profile", "", "`profile`: strict demands --private-key, --store and --evidence, and forbids --no-sync")
-	flags.StringVar(&g.Dir, "evidence", "", "record signed decisions in this `folder`")
+	g.evidence = homeflags.DeclareEvidence(flags)
+	flags.Lookup("evidence").Usage = "record signed decisions in this `place`: a folder or a postgres:// URL"
 	flags.BoolVar(&g.RawCapture, "raw-capture", false, "record arguments too, secrets and all")
 	flags.BoolVar(&g.NoSync, "no-sync", false, "do not wait for evidence to reach the disk")
 	flags.BoolVar(&g.Shadow, "shadow", false, "run every call, and record what would have been refused")
@@ -74,9 +76,16 @@ func (g *guardFlags) open(ctx context.Context, policy *gate.Policy) (guard *tool
 	}
 	opts.Approver = inbox
 	opts.KillSwitch = stopsIn(opts.Store, g.killSwitch)
-	guard, err = toolgate.New(policy, opts)
+	closeEvidence := func() error { return nil }
+	if g.evidence.Given() {
+		closeEvidence, err = g.evidence.Record(ctx, &opts)
+	}
 	if err != nil {
 		return nil, nil, errors.Join(err, opts.Store.Close())
 	}
-	return guard, func() error { return errors.Join(guard.Close(), opts.Store.Close()) }, nil
+	guard, err = toolgate.New(policy, opts)
+	if err != nil {
+		return nil, nil, errors.Join(err, closeEvidence(), opts.Store.Close())
+	}
+	return guard, func() error { return errors.Join(guard.Close(), closeEvidence(), opts.Store.Close()) }, nil
 }

@@ -29,7 +29,7 @@ const (
 
 func (b *backend) Range(ctx context.Context, from, to string, limit int) ([]store.Entry, error) {
 	var found sqlstore.Snapshot
-	err := b.withConn(ctx, new(true), func(conn *pgx.Conn) error {
+	err := b.pool.WithConn(ctx, new(true), func(conn *pgx.Conn) error {
 		batch := new(pgx.Batch) // one transaction, and one round trip
 		batch.Queue(planSQL)
 		batch.Queue(rangeSQL, b.clock(), []byte(from), []byte(to), limit).Query(collect(&found))

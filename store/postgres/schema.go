@@ -22,8 +22,8 @@ var migrations = [...]string{`
 const migrationLock int64 = 0x746f6f6c67617465
 
 func (b *backend) Migrate(ctx context.Context) error {
-	return b.withConn(ctx, new(true), func(conn *pgx.Conn) error {
-		batch := b.begin()
+	return b.pool.WithConn(ctx, new(true), func(conn *pgx.Conn) error {
+		batch := b.pool.Begin()
 		batch.Queue(`SELECT pg_advisory_xact_lock($1)`, migrationLock)
 		if err := conn.SendBatch(ctx, batch).Close(); err != nil {
 			return err

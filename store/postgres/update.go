@@ -8,6 +8,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
+	"github.com/toolgate/toolgate/internal/pgpool"
 	"github.com/toolgate/toolgate/internal/sqlstore"
 	"github.com/toolgate/toolgate/store"
 )
@@ -23,8 +24,8 @@ const (
 
 func (b *backend) Update(ctx context.Context, keys []string, decide sqlstore.Decide) error {
 	repeatable := true
-	return b.withConn(ctx, &repeatable, func(conn *pgx.Conn) error {
-		for held := (lockSet{}).with(keys); ; rollback(ctx, conn) {
+	return b.pool.WithConn(ctx, &repeatable, func(conn *pgx.Conn) error {
+		for held := (lockSet{}).with(keys); ; pgpool.Rollback(ctx, conn) {
 			found, err := b.lockAndRead(ctx, conn, held, keys)
 			if err != nil {
 				return err
@@ -64,7 +65,7 @@ func (b *backend) lockAndRead(ctx context.Context, conn *pgx.Conn, locks lockSet
 	for i, key := range keys {
 		raw[i] = []byte(key)
 	}
-	batch := b.begin()
+	batch := b.pool.Begin()
 	batch.Queue(planSQL)
 	locks.queue(batch)
 	if b.opts.Now != nil {

@@ -1,4 +1,4 @@
-package postgres
+package pgpool
 
 import (
 	"errors"
@@ -9,6 +9,12 @@ import (
 )
 
 const encodeHint = "percent-encode special characters, such as @ / ? & and %, in the user name, password and parameters"
+
+// IsURL reports whether text is meant as a PostgreSQL URL.
+func IsURL(text string) bool {
+	scheme, _, found := strings.Cut(strings.ToLower(strings.TrimSpace(text)), "://")
+	return found && (scheme == "postgres" || scheme == "postgresql")
+}
 
 // parseURL never repeats a part of the URL that may be a password. pgx hides
 // only what it recognises as one, which a stray character defeats.
