@@ -134,7 +134,7 @@ func question(a *arrival, j *judge.Judgement, h answers) Question {
 		Digest:        j.CallDigest(&a.Arrival),
 		Needed:        j.ApprovalsNeeded(),
 		Approved:      j.Approvers(),
-		CanModify:     a.Reported && a.opts.Targets == nil,
+		CanModify:     a.Reported && a.opts.Targets == nil && !a.opts.AgentRuns,
 		Deadline:      h.deadline,
 		answered:      slices.Clone(h.names),
 	}

@@ -70,7 +70,7 @@ func (g *Guard) begin(ctx context.Context, call Call, opts []CallOption) (holdin
 	if err != nil {
 		return holdings{}, err
 	}
-	if admitted.verdict != gate.Allow {
+	if !admitted.permitted {
 		return holdings{}, &Denied{admitted.decision}
 	}
 	if err := ctx.Err(); err != nil {

@@ -1,6 +1,7 @@
 package toolgate
 
 import (
+	"cmp"
 	"context"
 	"crypto"
 	"encoding/json"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/gaitdoc"
 	"github.com/toolgate/toolgate/internal/hookwire"
 	"github.com/toolgate/toolgate/internal/judge"
@@ -125,34 +127,59 @@ func (d *Decision) JournalStop(statePath, source string) error {
 	return gaitdoc.JournalStop(statePath, source, d.TraceID, d.Intent, d.Outcome.KillSwitch)
 }
 
-// Hook answers Claude Code's PreToolUse hook: input is what the hook reads on
+// Hook answers a coding agent's event before a tool: input is what the hook reads on
 // standard input, and the result is what it prints. allow becomes "allow",
-// require_approval "ask" if one person's consent is all that it needs, and the
-// rest "deny". Rules see the tool's own name, and the agent's folder as the
-// workspace. Set Options.SharedFileSystem, and a Store that outlives the process.
+// require_approval "ask" if one person's consent is all that it needs and the agent
+// would ask, and the rest "deny". Plan mode and shadow mode never get "allow", and
+// any other event gets no opinion. Set Options.SharedFileSystem, and a Store that
+// outlives the process.
 //
+// The workspace is the project's root as the agent names it, or else
+// Options.Workspace if the agent works inside that, or else the agent's folder.
 // On an error the hook must exit with 2, since any other code lets the call through.
+//
+// Deprecated: Use package hook, which leaves the agent's own prompts in place, parks
+// calls for approval, and records how they end.
 func (g *Guard) Hook(ctx context.Context, input []byte, opts ...CallOption) (json.RawMessage, error) {
-	event, err := hookwire.Parse(input, g.opts.Limits)
+	event, err := hookwire.Parse(input, "", g.opts.Limits)
 	if err != nil {
 		return nil, fmt.Errorf("toolgate: hook input: %w", err)
 	}
-	oneConsent := func(o *callOptions) { o.OneConsent = true }
-	own := []CallOption{WithSession(event.SessionID), WithWorkspace(event.Cwd), WithoutApproval(), oneConsent}
-	d, err := g.DecideCall(ctx, Call{Tool: event.ToolName, Args: event.ToolInput}, append(own, opts...)...)
-	switch {
-	case err != nil:
+	if event.Phase != hookwire.Before {
+		return hookwire.NoOpinion(), nil
+	}
+	project := cmp.Or(event.Project, event.Cwd)
+	if event.Project == "" && g.givenWorkspace && hookwire.IsInside(event.Cwd, g.opts.Workspace) {
+		project = g.opts.Workspace
+	}
+	own := func(o *callOptions) {
+		o.Session = event.Session
+		o.Workspace = project
+		o.WorkingDir = event.WorkingDir(project)
+		o.LeaveApproval = event.CanAsk()
+		o.OneConsent = true
+		o.Edits = append(o.Edits, func(r *intent.Request) { r.Context.AgentID = cmp.Or(event.Subagent, r.Context.AgentID) })
+	}
+	d, err := g.DecideCall(ctx, Call{Tool: event.Tool, Args: event.Args}, append([]CallOption{own}, opts...)...)
+	if err != nil {
 		return nil, err
-	case d.Verdict == gate.Allow && d.Enforced != nil && d.Enforced.Verdict != gate.Allow:
-		return hookwire.NoOpinion(), nil // shadow mode must not skip the agent's own prompt
+	}
+
+	reply := hookwire.Reply{Permission: hookwire.Deny, Reason: d.String()}
+	switch {
+	case d.Verdict == gate.Allow && d.Enforced != nil:
+		reply.Permission = hookwire.Silent
 	case d.Verdict == gate.Allow:
-		return hookwire.Answer(hookwire.Allow, d.String())
+		reply.Permission = hookwire.Allow
 	case d.Fault != nil:
 		return nil, fmt.Errorf("%w: %w", &Denied{d}, d.Fault)
 	case d.Verdict != gate.RequireApproval:
-		return hookwire.Answer(hookwire.Deny, d.String())
+	case !event.CanAsk():
+		reply.Reason += "; this agent cannot ask its user, so tell them that the call needs approval"
 	case judge.OneConsentIsEnough(&d.Outcome.Needs):
-		return hookwire.Answer(hookwire.Ask, d.String())
+		reply.Permission = hookwire.Ask
+	default:
+		reply.Reason += "; the rule wants more than one person's consent can give"
 	}
-	return hookwire.Answer(hookwire.Deny, d.String()+"; the rule wants more than one person's consent can give")
+	return event.Answer(reply)
 }

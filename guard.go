@@ -37,7 +37,8 @@ type Guard struct {
 
 	judgeHolder
 
-	lastObserved atomic.Int64
+	givenWorkspace bool // Options.Workspace was not left to the default
+	lastObserved   atomic.Int64
 
 	calls        sync.RWMutex // each call holds it to read; Close takes it to write
 	closing      context.Context
@@ -54,11 +55,12 @@ func New(p *gate.Policy, opts Options) (*Guard, error) {
 	if err := opts.check(); err != nil {
 		return nil, err
 	}
+	givenWorkspace := opts.Workspace != ""
 	opts, public, err := opts.withDefaults()
 	if err != nil {
 		return nil, err
 	}
-	g := &Guard{opts: opts, public: public, ledger: ledger.Ledger{Store: opts.Store}}
+	g := &Guard{opts: opts, public: public, ledger: ledger.Ledger{Store: opts.Store}, givenWorkspace: givenWorkspace}
 	g.judge = &judge.Judge{
 		Identity:          opts.Identity,
 		Workspace:         opts.Workspace,

@@ -28,6 +28,8 @@ type admission struct {
 	decision *Decision
 	verdict  gate.Verdict
 	held     holdings
+	// permitted says that the call may run, and so has an ending to report.
+	permitted bool
 }
 
 // admit is the pipeline, which every way into the Guard takes. Nothing changes
@@ -114,11 +116,14 @@ func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err er
 		return admission{}, &unreadableError{j.Unreadable}
 	}
 	verdict := d.Verdict
-	held.call.Args = a.Request.Args
+	permitted := j.Permits(&a.Arrival)
 	held.call.Rules = j.ResultRules(&a.Arrival)
+	if !a.opts.AgentRuns || held.call.Rules != nil {
+		held.call.Args = a.Request.Args
+	}
 	held.call.Form = a.opts.Form
 	held.call.Shadow = j.Shadow
-	if a.Reported && verdict == gate.Allow {
+	if a.Reported && permitted {
 		held.call.Number = number
 		held.call.EventID = d.EventID
 	}
@@ -134,7 +139,7 @@ func (g *Guard) admit(ctx context.Context, a *arrival) (result admission, err er
 	for _, onDecision := range a.opts.onDecision {
 		onDecision(d)
 	}
-	return admission{decision: d, verdict: verdict, held: held}, nil
+	return admission{decision: d, verdict: verdict, held: held, permitted: permitted}, nil
 }
 
 // conclude signs a judgement, and returns once it is on record under its number.

@@ -16,7 +16,7 @@ import (
 func gateCommands() []cli.Command {
 	return []cli.Command{
 		{Name: "gate eval", Summary: "Judge an intent by a policy, and write the signed trace.", Explains: true, Setup: gateEval},
-		{Name: "hook", Summary: "Answer Claude Code's PreToolUse hook, on standard input.", Hook: true, Setup: hook},
+		{Name: "hook", Summary: "Answer a coding agent's hook before a tool, on standard input.", Hook: true, Setup: hook},
 	}
 }
 

@@ -40,6 +40,7 @@ func hook(flags *flag.FlagSet) cli.Action {
 		if err != nil {
 			return cli.Report{}, err
 		}
+		options.Workspace = filepath.Dir(*policyPath)
 		if key.Given() || options.Dir != "" {
 			options.Signer, err = key.Private()
 			if err != nil {

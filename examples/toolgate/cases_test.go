@@ -16,4 +16,5 @@ func inProcess(args []string, stdin io.Reader, stdout, stderr io.Writer) int {
 
 func TestCases(t *testing.T) {
 	cases.Run(t, inProcess, filepath.Join("testdata", "cases", "conditions.jsonl"))
+	cases.Run(t, inProcess, filepath.Join("testdata", "cases", "hook.jsonl"))
 }

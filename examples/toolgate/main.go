@@ -31,6 +31,7 @@ func commands() []cli.Command {
 		initCommands(),
 		policyCommands(),
 		testCommands(),
+		hookCommands(),
 		approvalCommands(),
 		stopCommands(),
 		sessionCommands(),

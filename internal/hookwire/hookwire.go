@@ -1,111 +1,98 @@
-// Package hookwire reads what Claude Code hands to a PreToolUse hook, and writes
-// the hook's answer.
+// Package hookwire reads the events that five coding agents hand to a tool hook,
+// and writes the answers that each understands.
 package hookwire
 
 import (
-	"bytes"
 	"encoding/json"
-	"errors"
-	"fmt"
 	"slices"
-	"strings"
-
-	"github.com/go-json-experiment/json/jsontext"
-
-	"github.com/toolgate/toolgate/canon"
-	"github.com/toolgate/toolgate/internal/rfc8785"
-	"github.com/toolgate/toolgate/internal/textfile"
-	"github.com/toolgate/toolgate/internal/tidy"
 )
 
-const preToolUse = "PreToolUse"
+// An Agent is a coding agent, by the name that flags and records give it.
+type Agent string
 
-// An Event is a tool call that the agent is about to make.
-type Event struct {
-	// Name is the kind of event.
-	Name string `json:"hook_event_name"`
-	// SessionID names the conversation.
-	SessionID string `json:"session_id"`
-	// Cwd is the agent's working folder.
-	Cwd string `json:"cwd"`
-	// ToolName names the tool.
-	ToolName string `json:"tool_name"`
-	// ToolInput is the arguments, byte for byte and not yet checked.
-	ToolInput json.RawMessage `json:"tool_input"`
-}
-
-// Parse reads an event. The agent's own members must be strict JSON. The
-// arguments are the model's, and what is wrong with them is the Guard's to record.
-func Parse(input []byte, limits canon.Limits) (Event, error) {
-	limits = limits.OrDefault()
-	if int64(len(input)) > limits.MaxBytes {
-		return Event{}, &canon.Error{Err: rfc8785.TooLarge(limits.MaxBytes)}
-	}
-	text, err := textfile.UTF8(input)
-	if err != nil {
-		return Event{}, err
-	}
-	rest, arguments := cutArguments(text)
-	var e Event
-	if err := limits.Unmarshal(rest, &e); err != nil {
-		return Event{}, err
-	}
-	e.ToolInput = arguments
-	if e.Name != preToolUse {
-		return Event{}, fmt.Errorf("hook_event_name is %.40q, want %s", e.Name, preToolUse)
-	}
-	if !tidy.IsAbs(strings.ReplaceAll(e.Cwd, `\`, "/")) {
-		return Event{}, errors.New("cwd must be an absolute path")
-	}
-	return e, nil
-}
-
-// cutArguments returns an event with null in place of its tool_input, and that
-// input. Text in which it finds none comes back as it is.
-func cutArguments(text []byte) (rest, arguments []byte) {
-	decoder := jsontext.NewDecoder(bytes.NewBuffer(text), jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
-	opening, err := decoder.ReadToken()
-	if err != nil || opening.Kind() != '{' {
-		return text, nil
-	}
-	for decoder.PeekKind() == '"' {
-		name, err := decoder.ReadToken()
-		if err != nil {
-			break
-		}
-		found := name.String() == "tool_input"
-		value, err := decoder.ReadValue()
-		if err != nil {
-			break
-		}
-		if found {
-			end := int(decoder.InputOffset())
-			start := end - len(value)
-			return slices.Concat(text[:start], []byte("null"), text[end:]), text[start:end]
-		}
-	}
-	return text, nil
-}
-
-// A Permission is what the agent is told to do with the call.
-type Permission string
-
-// The permissions.
+// The agents.
 const (
-	Allow Permission = "allow"
-	Ask   Permission = "ask"
-	Deny  Permission = "deny"
+	ClaudeCode Agent = "claude-code"
+	Codex      Agent = "codex"
+	Gemini     Agent = "gemini"
+	Cursor     Agent = "cursor"
+	Copilot    Agent = "copilot"
 )
 
-// NoOpinion is the answer that leaves the call to the agent's own settings.
-func NoOpinion() json.RawMessage { return json.RawMessage("{}") }
+// MaxBytes is the size of the largest event. One after the tool holds both the
+// arguments and the result.
+const MaxBytes = 64 << 20
 
-// Answer returns what the hook prints.
-func Answer(permission Permission, reason string) (json.RawMessage, error) {
-	type output struct {
-		Event      string     `json:"hookEventName"`
-		Permission Permission `json:"permissionDecision"`
-		Reason     string     `json:"permissionDecisionReason"`
+// A Phase says when an event is sent.
+type Phase int
+
+// The phases.
+const (
+	// Other is an event that is about no tool call.
+	Other Phase = iota
+	Before
+	After
+)
+
+// A Dialect is one of the shapes in which an agent can tell of the same call.
+type Dialect string
+
+// The dialects.
+const (
+	// Native is the agent's own.
+	Native Dialect = "native"
+	// Borrowed is how Copilot CLI speaks to the hooks in Claude Code's settings.
+	Borrowed Dialect = "borrowed"
+	// PerKind is Cursor's, for a hook on shell lines or MCP tools alone.
+	PerKind Dialect = "per-kind"
+)
+
+// An Event is what an agent tells a hook, in the same terms for all agents.
+type Event struct {
+	Agent   Agent
+	Phase   Phase
+	Dialect Dialect
+	// Name is the agent's own for this kind of event.
+	Name string
+
+	// Session names the conversation, and CallID the call if the agent numbers them.
+	Session, CallID string
+	// Subagent is the type of the subagent that makes the call, if one does.
+	Subagent string
+	// Planning says that the agent is in plan mode.
+	Planning bool
+	// Project is the project's root, if the agent says where that is.
+	Project string
+	// Cwd is the agent's working folder, and ToolDir the one that a shell tool is
+	// told to use, which may be relative. Either may be empty.
+	Cwd, ToolDir string
+
+	// Tool is the agent's own name for the tool.
+	Tool string
+	// Args are not yet checked: what is wrong with them is the Guard's to record.
+	Args json.RawMessage
+	// Ending is set in the phase After.
+	Ending Ending
+}
+
+// CanAsk reports whether the agent puts the call to its user when a hook says so.
+// Codex runs the tool instead, and Cursor may. Gemini CLI asks, but then also about
+// a call that its own policy denies.
+func (e *Event) CanAsk() bool {
+	return e.Agent == ClaudeCode || e.Agent == Copilot || e.Dialect == PerKind
+}
+
+// CanReplaceResult reports whether a hook can change what the model sees of a result.
+func (e *Event) CanReplaceResult() bool { return e.Agent != Cursor }
+
+func phaseOf(eventName string) Phase {
+	before := []string{"PreToolUse", "preToolUse", "BeforeTool", cursorShell, cursorMCP}
+	after := []string{"PostToolUse", "postToolUse", "AfterTool", "PostToolUseFailure", "postToolUseFailure"}
+	switch {
+	case slices.Contains(before, eventName):
+		return Before
+	case slices.Contains(after, eventName):
+		return After
 	}
-	return json.Marshal(map[string]output{"hookSpecificOutput": {preToolUse, permission, reason}})
+	return Other
 }

@@ -138,10 +138,16 @@ func (j Judgement) withCounts(counters []ledger.Counter) Judgement {
 
 // Prepaid returns the counters that an earlier arrival of the call was charged to.
 func (a *Arrival) Prepaid(counters []ledger.Counter) []ledger.Counter {
-	if counters == nil || a.Options.Counted == nil || !a.Options.Counted() {
-		return nil
+	if counters != nil && a.Options.Counted != nil && a.Options.Counted() {
+		return counters
 	}
-	return counters
+	var prepaid []ledger.Counter
+	for _, c := range counters {
+		if c.IsAmong(a.Options.Repeat.Counters) {
+			prepaid = append(prepaid, c)
+		}
+	}
+	return prepaid
 }
 
 // WithPrepaid marks the counters that this arrival is not charged to.

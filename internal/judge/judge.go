@@ -98,6 +98,10 @@ type Options struct {
 	Form   results.Form
 	// Repeat is set for a call that can arrive more than once.
 	Repeat Repeat
+	// AgentRuns says that a coding agent runs the call, on its own copy of the
+	// arguments. Nobody can edit them, and a permit keeps them only for rules on
+	// the result. A call that is left to the agent's user gets a permit too.
+	AgentRuns bool
 
 	// OtherDirs are where else a local tool may start relative paths: see gate.Place.
 	OtherDirs []string

@@ -91,6 +91,11 @@ func (j *Judgement) Admits(a *Arrival) bool {
 	return j.Outcome.Verdict == gate.Allow || j.leftToUser(a) || j.Shadow && !j.stopped
 }
 
+// Permits reports whether the call gets a permit, once the mode has been applied.
+func (j *Judgement) Permits(a *Arrival) bool {
+	return j.Outcome.Verdict == gate.Allow || a.Options.AgentRuns && j.leftToUser(a)
+}
+
 func (j *Judgement) leftToUser(a *Arrival) bool {
 	if j.Outcome.Verdict != gate.RequireApproval || !a.Options.LeaveApproval {
 		return false

@@ -4,6 +4,8 @@ import "github.com/toolgate/toolgate/internal/ledger"
 
 // A Repeat ties together the arrivals of a call that can come more than once.
 type Repeat struct {
+	// Counters are the keys of those that an earlier arrival was charged to.
+	Counters []string
 	// Spent says that an earlier arrival was charged to the call's budgets.
 	Spent bool
 	// Earlier is what one left in the session.

@@ -83,6 +83,17 @@ func (c Counter) Same(other Counter) bool {
 	return c.Destructive == other.Destructive && c.Window == other.Window && c.Scope == other.Scope && c.Owner == other.Owner
 }
 
+// IsAmong reports whether a bare call's counter has one of the keys in a receipt.
+func (c Counter) IsAmong(keys []string) bool {
+	switch {
+	case len(keys) == 0:
+		return false
+	case c.Destructive && c.parted:
+		return slices.Contains(keys, c.budgetKey())
+	}
+	return slices.Contains(keys, c.gaitKey())
+}
+
 // Exceeded reports whether any of the counters had no room for the call.
 func Exceeded(counters []Counter) bool {
 	return slices.ContainsFunc(counters, func(c Counter) bool { return c.Exceeded })
