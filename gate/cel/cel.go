@@ -8,6 +8,8 @@
 package cel
 
 import (
+	"cmp"
+
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/condition"
@@ -15,7 +17,19 @@ import (
 )
 
 // Engine returns what [gate.ParseOptions] needs to read expressions.
-func Engine() gate.Engine { return condition.NewEngine(compiler{}) }
+func Engine() gate.Engine { return Options{}.Engine() }
+
+// Options changes the limits of expressions. The zero value has the defaults.
+type Options struct {
+	// CostLimit is the cost at which one evaluation stops, and is unknown. Each
+	// name, key and operator costs about 1. It is 1,000,000 unless given.
+	CostLimit uint32
+}
+
+// Engine is the function [Engine] with these options.
+func (o Options) Engine() gate.Engine {
+	return condition.NewEngine(compiler{costLimit: uint64(cmp.Or(o.CostLimit, defaultCostLimit))})
+}
 
 // ParsePolicy is [gate.ParsePolicy] for a policy that may have expressions. The
 // error for a wrong one has its line and column.

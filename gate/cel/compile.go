@@ -60,10 +60,10 @@ func newResultEnv() (*celgo.Env, error) {
 	return env.Extend(celgo.Variable("result", celgo.DynType))
 }
 
-type compiler struct{}
+type compiler struct{ costLimit uint64 }
 
 // Compile parses, checks and plans an expression.
-func (compiler) Compile(source string, scope condition.Scope) (_ condition.Program, err error) {
+func (c compiler) Compile(source string, scope condition.Scope) (_ condition.Program, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = &condition.Error{Message: fmt.Sprintf("the expression cannot be compiled: %v", cause)}
@@ -93,7 +93,7 @@ func (compiler) Compile(source string, scope condition.Scope) (_ condition.Progr
 	plan, err := env.Program(checked,
 		celgo.CustomDecoratorV2(strictPlanner{env}.decorate),
 		celgo.CostTracking(costs{}),
-		celgo.CostLimit(costLimit),
+		celgo.CostLimit(c.costLimit),
 	)
 	if err != nil {
 		return nil, &condition.Error{Message: err.Error()}

@@ -17,8 +17,8 @@ import (
 // that takes time in proportion to its operands is charged here by their size,
 // and one that may take longer pays a meter before it starts.
 const (
-	// costLimit is that of one evaluation, in CEL's units: about one for each name, key and operator.
-	costLimit = 1_000_000
+	// defaultCostLimit is that of one evaluation, in CEL's units: about one for each name, key and operator.
+	defaultCostLimit = 1_000_000
 	// A step is about one comparison of two small values.
 	stepsPerCost = 10
 	stepsPerItem = 5

@@ -19,7 +19,7 @@ const (
 
 func compiled(t *testing.T, source string) condition.Program {
 	t.Helper()
-	program, err := compiler{}.Compile(source, condition.Scope{Result: true})
+	program, err := compiler{costLimit: defaultCostLimit}.Compile(source, condition.Scope{Result: true})
 	if err != nil {
 		t.Fatalf("%s: %v", source, err)
 	}
@@ -209,7 +209,7 @@ func FuzzExpression(f *testing.F) {
 		f.Add(strings.ReplaceAll(c.source, "args", "facts")+" || size(args) > 1", c.args)
 	}
 	f.Fuzz(func(t *testing.T, source, value string) {
-		plan, err := compiler{}.Compile(source, condition.Scope{Result: true})
+		plan, err := compiler{costLimit: defaultCostLimit}.Compile(source, condition.Scope{Result: true})
 		if err != nil {
 			return
 		}

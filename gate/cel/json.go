@@ -13,8 +13,8 @@ import (
 )
 
 // maxMembers bounds one object, and one list with the lists inside it. No
-// expression could go through more within the cost limit.
-const maxMembers = costLimit
+// expression could go through more within the default cost limit.
+const maxMembers = defaultCostLimit
 
 func notJSON() ref.Val { return types.NewErr("the value is not JSON, or has too many members") }
 

@@ -176,7 +176,7 @@ func (o *object) Iterator() traits.Iterator {
 func (o *object) IsZeroValue() bool { return o.Size() == types.IntZero }
 
 func (o *object) Equal(other ref.Val) ref.Val {
-	m := meter{left: costLimit * stepsPerCost}
+	m := meter{left: defaultCostLimit * stepsPerCost}
 	return m.equal(o, other)
 }
 

@@ -245,7 +245,8 @@ func (s *pricedStep) Exec(frame *interpreter.ExecutionFrame) ref.Val {
 
 // meterOf returns what an evaluation has left.
 func meterOf(frame *interpreter.ExecutionFrame) meter {
-	return meter{left: (costLimit - int64(frame.CostTracker().ActualCost())) * stepsPerCost}
+	tracker := frame.CostTracker()
+	return meter{left: (int64(*tracker.Limit) - int64(tracker.ActualCost())) * stepsPerCost}
 }
 
 // charge adds what a meter has spent to the evaluation's cost.
