@@ -31,7 +31,7 @@ func (x *execution) govern(ctx context.Context, hostOpts []toolgate.CallOption) 
 	opts := []toolgate.CallOption{
 		toolgate.WithIdentity(req.Agent), toolgate.WithRisk(tool.Risk), toolgate.WithCapabilities(tool.Capabilities...),
 		toolgate.WithCorrelationID(req.RequestID), toolgate.OnDecision(func(d *toolgate.Decision) { x.decision = d }),
-		joined(hostOpts), toolgate.WithIntent(x.describe), givesText,
+		joined(hostOpts), toolgate.WithIntent(x.describe), givesText, x.chargedOnce(ctx),
 	}
 
 	ran := false

@@ -9,7 +9,11 @@ import (
 	"sync"
 	"time"
 
+	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/judge"
+	"github.com/toolgate/toolgate/internal/ledger"
+	"github.com/toolgate/toolgate/session"
 	"github.com/toolgate/toolgate/store"
 )
 
@@ -54,13 +58,16 @@ func newReplays(s store.Store, keepFor time.Duration, atMost int) *replays {
 // deliver dispatches the call, unless a delivery with its key already has an
 // outcome. asked is the input before any approver changed it.
 func (x *execution) deliver(ctx context.Context, asked string) {
-	req, tool := &x.call.Request, &x.call.Tool
-	if req.IdempotencyKey == "" {
+	if x.call.Request.IdempotencyKey == "" {
 		x.dispatch(ctx)
 		return
 	}
-	key := replayPrefix + string(digest(req.Namespace, keyOf("", tool.Name).name, req.IdempotencyKey))
-	mine := delivery{Owner: rand.Text(), Fingerprint: digest(req.Agent, req.Tool.Operation, asked, string(tool.Auth.Profile), tool.Auth.SecretRef)}
+	if x.kept != nil {
+		x.replay(*x.kept)
+		return
+	}
+	key := x.replayKey()
+	mine := delivery{Owner: rand.Text(), Fingerprint: x.fingerprint(asked)}
 	first, err := x.replays.claim(ctx, key, mine)
 	switch {
 	case err != nil && ctx.Err() != nil:
@@ -70,10 +77,8 @@ func (x *execution) deliver(ctx context.Context, asked string) {
 	case first.Fingerprint != mine.Fingerprint:
 		x.err = badField("idempotency_key", "was already used for a different call")
 	case first.Owner != mine.Owner:
-		x.outcome, x.replayed = outcome{first.Result, first.Error, first.Attempt}, true
-		if x.err != nil {
-			x.err.Denied = first.Status == StatusDenied
-		}
+		x.replay(first)
+		x.repay(ctx)
 	default:
 		// The claim is settled even if the caller has gone, or a hook panics.
 		detached := context.WithoutCancel(ctx)
@@ -82,6 +87,50 @@ func (x *execution) deliver(ctx context.Context, asked string) {
 		if x.dispatch(ctx); x.final() {
 			mine.Status, mine.Result, mine.Error, mine.Attempt = x.err.status(), x.result, x.err, x.attempt
 		}
+	}
+}
+
+func (x *execution) replayKey() string {
+	req := &x.call.Request
+	return replayPrefix + string(digest(req.Namespace, keyOf("", x.call.Tool.Name).name, req.IdempotencyKey))
+}
+
+func (x *execution) fingerprint(input string) canon.Digest {
+	req, auth := &x.call.Request, &x.call.Tool.Auth
+	return digest(req.Agent, req.Tool.Operation, input, string(auth.Profile), auth.SecretRef)
+}
+
+// replay takes an earlier delivery's outcome for this one's.
+func (x *execution) replay(first delivery) {
+	x.outcome = outcome{first.Result, first.Error, first.Attempt}
+	x.replayed = true
+	if x.err != nil {
+		x.err.Denied = first.Status == StatusDenied
+	}
+}
+
+// chargedOnce returns the option that spares a redelivery the budgets, which its
+// first delivery may have used up. A store that fails here fails the claim too.
+func (x *execution) chargedOnce(ctx context.Context) toolgate.CallOption {
+	if x.call.Request.IdempotencyKey == "" {
+		return nil
+	}
+	first, found := x.replays.outcome(ctx, x.replayKey())
+	if found && first.Fingerprint == x.fingerprint(x.call.Input) {
+		x.kept = &first
+	}
+	return judge.Option[toolgate.CallOption](func(o *judge.Options) {
+		o.Repeat.Spent = x.kept != nil
+		o.Repeat.Took = func(r ledger.Receipt) { x.payments = r.Payments }
+	})
+}
+
+// repay gives back what a delivery spent before it met another that was running.
+// The Guard does that itself for one that fails.
+func (x *execution) repay(ctx context.Context) {
+	if x.err == nil {
+		budgets := ledger.Ledger{Store: x.opts.Guard.Store()}
+		_ = budgets.End(ctx, ledger.Receipt{Payments: x.payments}, session.Skipped) // at worst it stays charged
 	}
 }
 
@@ -96,6 +145,16 @@ func digest(parts ...string) canon.Digest {
 		text = fmt.Appendf(text, "%d:%s", len(part), part)
 	}
 	return canon.Sum(text)
+}
+
+// outcome returns the delivery that has settled a key, if one has.
+func (r *replays) outcome(ctx context.Context, key string) (delivery, bool) {
+	entry, found, err := r.store.Get(ctx, key)
+	if err != nil || !found {
+		return delivery{}, false
+	}
+	first, err := readDelivery(entry.Value)
+	return first, err == nil && first.Status != ""
 }
 
 // claim returns the first delivery of a key, which is mine if there was none. It

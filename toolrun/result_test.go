@@ -54,3 +54,32 @@ func TestOnlyAToolThatMayHaveStartedKeepsItsCharge(t *testing.T) {
 		}
 	}
 }
+
+func TestDeliveriesOfOneKeyAreChargedOnce(t *testing.T) {
+	guard := runtest.Guard(t, `{budgets: {b: {max: 2}}, rules: [{name: r, effect: allow, spend: [{budget: b}]}]}`, toolgate.Options{})
+	started := make(chan struct{}, 2)
+	finish := make(chan struct{})
+	slow := func(_ context.Context, call *toolrun.Call) (string, error) {
+		started <- struct{}{}
+		<-finish
+		return call.Input, nil
+	}
+	r := runtest.Runtime(t, toolrun.Options{Guard: guard, Native: native.Backend{}}, toolrun.Definition{Name: "t", Func: slow})
+	keyed := runtest.Request("t", "x")
+	keyed.IdempotencyKey = "k"
+
+	first := make(chan toolrun.Response)
+	go func() { first <- r.Execute(t.Context(), keyed) }()
+	<-started
+	// The second is charged while the first still runs, and gets that back.
+	letFirstFinish := toolgate.OnDecision(func(*toolgate.Decision) { close(finish) })
+	runtest.Want(t, r.Execute(t.Context(), keyed, letFirstFinish), "ok x")
+	runtest.Want(t, <-first, "ok x")
+
+	runtest.Want(t, r.Execute(t.Context(), runtest.Request("t", "y")), "ok y")
+	runtest.Want(t, r.Execute(t.Context(), keyed), "ok x") // although nothing is left
+	keyed.InputRaw = "z"
+	if got := r.Execute(t.Context(), keyed).Error; got == nil || got.Code != toolrun.CodePermissionDenied {
+		t.Errorf("another call with the key got %v", got)
+	}
+}

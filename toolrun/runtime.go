@@ -15,6 +15,7 @@ import (
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/guardedhttp"
+	"github.com/toolgate/toolgate/internal/ledger"
 	"github.com/toolgate/toolgate/store"
 )
 
@@ -162,6 +163,8 @@ type execution struct {
 	decision *toolgate.Decision
 	replayed bool
 	notKept  bool
+	kept     *delivery // the key's outcome, if it had one before the call was judged
+	payments []ledger.Payment
 	// mayHaveRun says that some attempt of this delivery may have started the tool.
 	mayHaveRun bool
 
