@@ -60,7 +60,7 @@ func New(p *gate.Policy, opts Options) (*Guard, error) {
 	if err != nil {
 		return nil, err
 	}
-	g := &Guard{opts: opts, public: public, ledger: ledger.Ledger{Store: opts.Store}, givenWorkspace: givenWorkspace}
+	g := &Guard{opts: opts, public: public, ledger: ledger.Ledger{Store: opts.Store, Recent: new(ledger.Recent)}, givenWorkspace: givenWorkspace}
 	g.judge = &judge.Judge{
 		Identity:          opts.Identity,
 		Workspace:         opts.Workspace,

@@ -61,6 +61,7 @@ type itemList struct {
 	items   []condition.Item
 	numbers []int // of the items, rising
 	next    int
+	bytes   int // about what it takes in memory, if it was read whole
 }
 
 func decodeItems(entries []store.Entry, next int) (itemList, error) {
@@ -75,6 +76,7 @@ func decodeItems(entries []store.Entry, next int) (itemList, error) {
 			return itemList{}, err
 		}
 		list.add(number, item)
+		list.bytes += len(entry.Value) + itemOverhead
 	}
 	return list, nil
 }

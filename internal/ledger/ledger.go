@@ -24,6 +24,8 @@ var ErrStale = errors.New("the state has changed since the call was judged")
 type Ledger struct {
 	// Store holds the state.
 	Store store.Store
+	// Recent, if set, spares reading remembered calls that have not changed.
+	Recent *Recent
 }
 
 // A Claim is all that a call would take.

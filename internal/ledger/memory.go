@@ -104,21 +104,9 @@ func (l Ledger) Memory(ctx context.Context, s Session) (*Memory, error) {
 
 // ReadCalls adds one tool's calls to a memory.
 func (l Ledger) ReadCalls(ctx context.Context, m *Memory, tool string) error {
-	counted := m.head.Tools[tool]
-	list := itemList{next: counted.Next}
-	if counted.Kept > 0 {
-		entries, err := l.Store.List(ctx, store.Query{Prefix: m.head.toolPrefix(tool)})
-		if err != nil {
-			return err
-		}
-		list, err = decodeItems(entries, counted.Next)
-		if err != nil {
-			return err
-		}
-	}
-	// Only a running call's item is ever taken out.
-	if len(list.items) < counted.Kept-counted.Running {
-		return fmt.Errorf("the history %s in the store lacks calls of %s", m.session.headKey(), tool)
+	list, err := l.readList(ctx, m, tool)
+	if err != nil {
+		return err
 	}
 	if m.lists == nil {
 		m.lists = map[string]itemList{}
@@ -127,6 +115,34 @@ func (l Ledger) ReadCalls(ctx context.Context, m *Memory, tool string) error {
 	m.lists[tool] = list
 	m.Calls[tool] = m.itemsIn(list, tool)
 	return nil
+}
+
+func (l Ledger) readList(ctx context.Context, m *Memory, tool string) (itemList, error) {
+	counted := m.head.Tools[tool]
+	if counted.Kept == 0 {
+		return itemList{next: counted.Next}, nil
+	}
+	list, unchanged := l.Recent.current(&m.head, tool)
+	if unchanged {
+		return list, nil
+	}
+	entries, err := l.Store.List(ctx, store.Query{Prefix: m.head.toolPrefix(tool)})
+	if err != nil {
+		return itemList{}, err
+	}
+	list, err = decodeItems(entries, counted.Next)
+	if err != nil {
+		return itemList{}, err
+	}
+	// Only a running call's item is ever taken out.
+	if len(list.items) < counted.Kept-counted.Running {
+		return itemList{}, fmt.Errorf("the history %s in the store lacks calls of %s", m.session.headKey(), tool)
+	}
+	// With another tally, the items changed between the two reads.
+	if list.tally() == counted {
+		l.Recent.keep(&m.head, tool, list)
+	}
+	return list, nil
 }
 
 // WholeMemory reads a session's labels and all its remembered calls.

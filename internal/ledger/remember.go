@@ -72,6 +72,12 @@ func (h *head) isDue() bool { return h.Epoch != "" && h.ttl < keepHistory-touchE
 
 func (c *MemoryClaim) keys() []string {
 	keys := []string{c.Read.session.headKey()}
+	if c.Add != nil && c.Read.head.Epoch != "" {
+		// An update that writes only what it has named is one round trip shorter.
+		for _, call := range c.Add.Calls {
+			keys = append(keys, c.Read.head.itemKey(call.Tool, c.Read.head.Tools[call.Tool].Next))
+		}
+	}
 	if !c.catchesUp {
 		return keys
 	}

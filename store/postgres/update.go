@@ -3,7 +3,9 @@ package postgres
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
@@ -14,13 +16,22 @@ import (
 )
 
 const (
-	putSQL = `INSERT INTO toolgate_entries (key, value, expires) VALUES ($1, $2, $3)
-		ON CONFLICT (key) DO UPDATE SET value = excluded.value, expires = excluded.expires`
 	deleteSQL = `DELETE FROM toolgate_entries WHERE key = $1`
 	// The sweep comes last and waits for no row, so it cannot deadlock.
 	sweepSQL = `DELETE FROM toolgate_entries WHERE key = ANY (ARRAY (
 		SELECT key FROM toolgate_entries WHERE expires <= $1 ORDER BY expires LIMIT $2 FOR UPDATE SKIP LOCKED))`
 )
+
+// putSQL writes so many rows.
+func putSQL(rows int) string {
+	values := make([]string, rows)
+	for i := range values {
+		last := i * sqlstore.PutColumns
+		values[i] = fmt.Sprintf("($%d, $%d, $%d)", last+1, last+2, last+3)
+	}
+	return `INSERT INTO toolgate_entries (key, value, expires) VALUES ` + strings.Join(values, ", ") +
+		` ON CONFLICT (key) DO UPDATE SET value = excluded.value, expires = excluded.expires`
+}
 
 func (b *backend) Update(ctx context.Context, keys []string, decide sqlstore.Decide) error {
 	repeatable := true
@@ -85,9 +96,10 @@ func commit(ctx context.Context, conn *pgx.Conn, changes []store.Change, now int
 	for _, c := range changes {
 		if c.Delete {
 			batch.Queue(deleteSQL, []byte(c.Key))
-		} else {
-			batch.Queue(putSQL, []byte(c.Key), c.Value, sqlstore.Expiry(now, c.TTL))
 		}
+	}
+	for _, values := range sqlstore.Puts(changes, now) {
+		batch.Queue(putSQL(len(values)/sqlstore.PutColumns), values...)
 	}
 	batch.Queue(sweepSQL, now, sqlstore.SweepLimit(changes))
 	batch.Queue(`COMMIT`)

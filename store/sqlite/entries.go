@@ -1,9 +1,11 @@
 package sqlite
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
-	"errors"
+	"slices"
+	"strings"
 
 	"github.com/toolgate/toolgate/internal/sqlstore"
 	"github.com/toolgate/toolgate/store"
@@ -12,13 +14,25 @@ import (
 const (
 	scanSQL = `SELECT key, value, expires FROM toolgate_entries
 		WHERE key >= ? AND key < ? AND (expires IS NULL OR expires > ?) ORDER BY key`
-	getSQL = `SELECT value, expires FROM toolgate_entries WHERE key = ? AND (expires IS NULL OR expires > ?)`
-	putSQL = `INSERT INTO toolgate_entries (key, value, expires) VALUES (?, ?, ?)
-		ON CONFLICT (key) DO UPDATE SET value = excluded.value, expires = excluded.expires`
 	deleteSQL = `DELETE FROM toolgate_entries WHERE key = ?`
 	sweepSQL  = `DELETE FROM toolgate_entries WHERE rowid IN
 		(SELECT rowid FROM toolgate_entries WHERE expires <= ? LIMIT ?) RETURNING key`
 )
+
+// keysPerRead is well under SQLite's limit on a statement's parameters.
+const keysPerRead = 500
+
+// getSQL reads so many keys. Its first parameter is the time.
+func getSQL(keys int) string {
+	return `SELECT key, value, expires FROM toolgate_entries
+		WHERE (expires IS NULL OR expires > ?) AND key IN (?` + strings.Repeat(", ?", keys-1) + `)`
+}
+
+// putSQL writes so many rows.
+func putSQL(rows int) string {
+	return `INSERT INTO toolgate_entries (key, value, expires) VALUES (?, ?, ?)` + strings.Repeat(", (?, ?, ?)", rows-1) +
+		` ON CONFLICT (key) DO UPDATE SET value = excluded.value, expires = excluded.expires`
+}
 
 func (b *backend) Range(ctx context.Context, from, to string, limit int) ([]store.Entry, error) {
 	var found sqlstore.Snapshot
@@ -27,7 +41,7 @@ func (b *backend) Range(ctx context.Context, from, to string, limit int) ([]stor
 			return err
 		}
 		// A version only rises, so one that we know now held during the read.
-		_, err = formatVersion(b.version.QueryRowContext(ctx))
+		_, err = formatVersion(b.version.QueryRow())
 		return err
 	})
 	return found.Entries, err
@@ -36,22 +50,29 @@ func (b *backend) Range(ctx context.Context, from, to string, limit int) ([]stor
 // readRange applies the limit itself: SQLite finds each row only when asked.
 func (b *backend) readRange(ctx context.Context, from, to string, limit int) (sqlstore.Snapshot, error) {
 	found := sqlstore.Snapshot{Now: b.now().UnixMicro()}
-	rows, err := b.scan.QueryContext(ctx, []byte(from), []byte(to), found.Now)
+	// A read waits for no lock, and a context would cost it two goroutines.
+	rows, err := b.scan.Query([]byte(from), []byte(to), found.Now)
 	if err != nil {
 		return found, err
 	}
+	err = collect(ctx, rows, &found, limit)
+	return found, err
+}
+
+// collect adds rows to a snapshot until it has limit entries, if that is not 0, and closes them.
+func collect(ctx context.Context, rows *sql.Rows, found *sqlstore.Snapshot, limit int) error {
 	defer rows.Close()
 	for (limit == 0 || len(found.Entries) < limit) && rows.Next() {
 		var (
 			key, value []byte
 			expires    sql.NullInt64
 		)
-		if err := rows.Scan(&key, &value, &expires); err != nil {
-			return found, err
+		if err := cmp.Or(ctx.Err(), rows.Scan(&key, &value, &expires)); err != nil {
+			return err
 		}
 		found.Add(key, value, expires)
 	}
-	return found, rows.Err()
+	return rows.Err()
 }
 
 func (b *backend) Update(ctx context.Context, keys []string, decide sqlstore.Decide) error {
@@ -59,7 +80,7 @@ func (b *backend) Update(ctx context.Context, keys []string, decide sqlstore.Dec
 		if _, err := formatVersion(tx.QueryRow(versionSQL)); err != nil {
 			return err
 		}
-		found, err := readKeys(tx, keys, b.now().UnixMicro())
+		found, err := readKeys(ctx, tx, keys, b.now().UnixMicro())
 		if err != nil {
 			return err
 		}
@@ -84,22 +105,18 @@ func (b *backend) Update(ctx context.Context, keys []string, decide sqlstore.Dec
 	})
 }
 
-func readKeys(tx *sql.Tx, keys []string, now int64) (sqlstore.Snapshot, error) {
+func readKeys(ctx context.Context, tx *sql.Tx, keys []string, now int64) (sqlstore.Snapshot, error) {
 	found := sqlstore.Snapshot{Now: now}
-	get, err := tx.Prepare(getSQL)
-	if err != nil {
-		return found, err
-	}
-	defer get.Close()
-	for _, key := range keys {
-		var (
-			value   []byte
-			expires sql.NullInt64
-		)
-		switch err := get.QueryRow([]byte(key), now).Scan(&value, &expires); {
-		case err == nil:
-			found.Add([]byte(key), value, expires)
-		case !errors.Is(err, sql.ErrNoRows):
+	for some := range slices.Chunk(keys, keysPerRead) {
+		args := []any{now}
+		for _, key := range some {
+			args = append(args, []byte(key))
+		}
+		rows, err := tx.Query(getSQL(len(some)), args...)
+		if err != nil {
+			return found, err
+		}
+		if err := collect(ctx, rows, &found, 0); err != nil {
 			return found, err
 		}
 	}
@@ -107,18 +124,16 @@ func readKeys(tx *sql.Tx, keys []string, now int64) (sqlstore.Snapshot, error) {
 }
 
 func writeChanges(tx *sql.Tx, changes []store.Change, now int64) error {
-	put, err := tx.Prepare(putSQL)
-	if err != nil {
-		return err
-	}
-	defer put.Close()
 	for _, c := range changes {
-		if c.Delete {
-			_, err = tx.Exec(deleteSQL, []byte(c.Key))
-		} else {
-			_, err = put.Exec([]byte(c.Key), c.Value, sqlstore.Expiry(now, c.TTL))
+		if !c.Delete {
+			continue
 		}
-		if err != nil {
+		if _, err := tx.Exec(deleteSQL, []byte(c.Key)); err != nil {
+			return err
+		}
+	}
+	for _, values := range sqlstore.Puts(changes, now) {
+		if _, err := tx.Exec(putSQL(len(values)/sqlstore.PutColumns), values...); err != nil {
 			return err
 		}
 	}

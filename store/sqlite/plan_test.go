@@ -17,7 +17,7 @@ func TestStatementsWalkAnIndex(t *testing.T) {
 	db, err := sql.Open("sqlite", path)
 	storetest.Check(t, err)
 	defer db.Close()
-	for _, query := range []string{scanSQL, getSQL, deleteSQL, sweepSQL} {
+	for _, query := range []string{scanSQL, getSQL(1), getSQL(2), deleteSQL, sweepSQL} {
 		rows, err := db.Query("EXPLAIN QUERY PLAN "+query, []any{1, 1, 1}[:strings.Count(query, "?")]...)
 		storetest.Check(t, err)
 		var plan string
