@@ -13,6 +13,7 @@ import (
 	"github.com/toolgate/toolgate/internal/cli/homeflags"
 	"github.com/toolgate/toolgate/internal/cli/stopcmd"
 	"github.com/toolgate/toolgate/internal/stops"
+	"github.com/toolgate/toolgate/internal/timetext"
 )
 
 func stopCommands() []cli.Command {
@@ -63,10 +64,10 @@ func stopAdd(flags *flag.FlagSet) cli.Action {
 	flags.StringVar(&stop.EntryID, "id", "", "the stop's `name` (default: one that is made up)")
 	flags.StringVar(&stop.Reason, "reason", "", "`text` that says why")
 	homeflags.DeclareName(flags, &stop.Actor)
-	flags.Func("for", "let the stop lapse after this `time`, such as 30m or 24h", func(text string) error {
-		span, err := time.ParseDuration(text)
-		if err != nil || span <= 0 {
-			return errors.New("want a span of time such as 30m or 24h")
+	flags.Func("for", "let the stop lapse after this `time`, such as 30m, 24h or 7d", func(text string) error {
+		span, err := timetext.Span(text)
+		if err != nil {
+			return err
 		}
 		stop.ExpiresAt = time.Now().Add(span).UTC()
 		return nil
