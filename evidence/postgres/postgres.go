@@ -37,6 +37,8 @@ type Options struct {
 type DB struct {
 	pool    *pgpool.Pool
 	timeout time.Duration
+	// segmentBytes is the size at which a segment of the call log is closed.
+	segmentBytes int64
 	// ready says that the tables have been found or made.
 	ready atomic.Bool
 	// cannotRecord is why the role may not record, if Open found that out.
@@ -64,7 +66,7 @@ func Open(ctx context.Context, url string, opts Options) (*DB, error) {
 	if err != nil {
 		return nil, fmt.Errorf("evidence: %w", err)
 	}
-	db := &DB{pool: pool, timeout: opts.Timeout, writer: strings.ToLower(rand.Text())}
+	db := &DB{pool: pool, timeout: opts.Timeout, segmentBytes: defaultSegmentBytes, writer: strings.ToLower(rand.Text())}
 
 	limited, cancel := context.WithTimeout(ctx, db.timeout)
 	defer cancel()

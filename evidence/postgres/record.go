@@ -2,12 +2,15 @@ package postgres
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/pgpool"
 	"github.com/toolgate/toolgate/session"
 )
 
@@ -51,14 +54,14 @@ func (db *DB) RecordResult(ctx context.Context, result session.Result) error {
 	return db.queue.commit(ctx, &entry{row: r, owed: true})
 }
 
-// Both statements leave a row that is there as it is, so a commit whose answer was
-// lost can be sent again.
 const (
 	insertPolicy = `INSERT INTO toolgate_policies VALUES ($1, $2) ON CONFLICT DO NOTHING`
 	insertRows   = `INSERT INTO toolgate_records (writer, number, is_result, at, record, event_id, call_id, tool, identity, session, server, verdict)
 		SELECT unnest($1::text[]), unnest($2::bigint[]), $3::boolean, unnest($4::timestamptz[]), unnest($5::text[]), unnest($6::text[]),
-			unnest($7::text[]), unnest($8::text[]), unnest($9::text[]), unnest($10::text[]), unnest($11::text[]), unnest($12::text[])
-		ON CONFLICT DO NOTHING`
+			unnest($7::text[]), unnest($8::text[]), unnest($9::text[]), unnest($10::text[]), unnest($11::text[]), unnest($12::text[])`
+	// insertMissingRows is for rows that may be there, as after a commit whose answer was
+	// lost. It is no first choice: it is slower, and would hide an id that is taken.
+	insertMissingRows = insertRows + ` ON CONFLICT DO NOTHING`
 )
 
 // insert commits a batch in one round trip. After an error, inDoubt says that it
@@ -74,21 +77,34 @@ func (db *DB) insert(b batch) (inDoubt bool, err error) {
 	}
 	ctx, cancel := context.WithTimeoutCause(context.Background(), db.timeout, silence(db.timeout))
 	defer cancel()
-	err = db.withConn(ctx, func(conn *pgx.Conn) error {
+	send := func(conn *pgx.Conn, insert string) error {
 		statements := db.pool.Begin()
 		for _, p := range b.policies {
 			statements.Queue(insertPolicy, string(p.digest), p.text)
 		}
-		calls.queue(statements, false) // first, so that a result's id is above its call's
-		results.queue(statements, true)
+		calls.queue(statements, insert, false) // first, so that a result's id is above its call's
+		results.queue(statements, insert, true)
 		statements.Queue(`COMMIT`)
-		err := conn.SendBatch(ctx, statements).Close()
+		return conn.SendBatch(ctx, statements).Close()
+	}
+	err = db.withConn(ctx, func(conn *pgx.Conn) error {
+		err := send(conn, insertRows)
+		if isRepeat(err) {
+			pgpool.Rollback(ctx, conn)
+			err = send(conn, insertMissingRows)
+		}
 		if err != nil && conn.IsClosed() {
 			inDoubt = true
 		}
 		return err
 	})
 	return inDoubt, err
+}
+
+// isRepeat reports whether an insert failed because one of its records is there.
+func isRepeat(err error) bool {
+	refusal, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && refusal.ConstraintName == "toolgate_records_once"
 }
 
 // A silence is the error of a server that did not answer for that long.
@@ -121,10 +137,10 @@ func (c *columns) add(r *row) {
 	c.verdict = append(c.verdict, r.keys.verdict)
 }
 
-func (c *columns) queue(statements *pgx.Batch, areResults bool) {
+func (c *columns) queue(statements *pgx.Batch, insert string, areResults bool) {
 	if len(c.number) == 0 {
 		return
 	}
-	statements.Queue(insertRows, c.writer, c.number, areResults, c.at, c.record,
+	statements.Queue(insert, c.writer, c.number, areResults, c.at, c.record,
 		c.eventID, c.callID, c.tool, c.identity, c.session, c.server, c.verdict)
 }

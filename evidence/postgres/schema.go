@@ -35,7 +35,7 @@ const recordTables = `
 		server    text COLLATE "C",
 		verdict   text COLLATE "C",
 		record    text NOT NULL,
-		UNIQUE (writer, number, is_result)
+		CONSTRAINT toolgate_records_once UNIQUE (writer, number, is_result)
 	) WITH (toast_tuple_target = 8160);
 	CREATE INDEX toolgate_records_at ON toolgate_records (at) WHERE NOT is_result;
 	CREATE INDEX toolgate_records_call ON toolgate_records (call_id) WHERE NOT is_result;
@@ -59,7 +59,7 @@ const orderTables = `
 		segment_bytes integer NOT NULL,
 		chain         bytea NOT NULL
 	);
-	CREATE TABLE toolgate_segments (index integer PRIMARY KEY, first_position bigint NOT NULL, header text NOT NULL);
+	CREATE TABLE toolgate_segments (index integer PRIMARY KEY, first_position bigint NOT NULL UNIQUE, header text NOT NULL);
 	CREATE TABLE toolgate_settled (record_id bigint PRIMARY KEY);`
 
 // migrationLock is the advisory lock of migrations: "evidence" in ASCII.

@@ -6,6 +6,7 @@ import (
 	"flag"
 	"regexp"
 	"strings"
+	"sync"
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/evidence/postgres"
@@ -59,7 +60,9 @@ func (e *Evidence) Open(ctx context.Context) (Place, error) {
 
 // notAPath matches what is meant as a database, and must not become a folder that
 // has a password in its name.
-var notAPath = regexp.MustCompile(`(?i)^\s*["']?([a-z][a-z0-9+:]+://|(postgres|postgresql|sqlite|memory):|(host|user|dbname)=)`)
+var notAPath = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(?i)^\s*["']?([a-z][a-z0-9+:]+://|(postgres|postgresql|sqlite|memory):|(host|user|dbname)=)`)
+})
 
 // OpenPlace opens a folder, a seal or a postgres:// URL.
 func OpenPlace(ctx context.Context, value string) (Place, error) {
@@ -67,7 +70,7 @@ func OpenPlace(ctx context.Context, value string) (Place, error) {
 		db, err := postgres.Open(ctx, value, postgres.Options{})
 		return Place{DB: db}, err
 	}
-	if notAPath.MatchString(value) {
+	if notAPath().MatchString(value) {
 		return Place{}, errors.New("--evidence takes a folder, or a URL such as postgres://USER:PASSWORD@HOST/DATABASE")
 	}
 	return Place{Path: value}, nil
