@@ -35,6 +35,7 @@ func commands() []cli.Command {
 		approvalCommands(),
 		stopCommands(),
 		sessionCommands(),
+		serveCommands(),
 		[]cli.Command{cli.Version()},
 	)
 }

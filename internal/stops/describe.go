@@ -19,24 +19,30 @@ func Describe(stop gate.Stop, now time.Time) string {
 	case !stop.ExpiresAt.IsZero():
 		status = "in force until " + stop.ExpiresAt.UTC().Format(time.RFC3339)
 	}
-	var parts []string
-	add := func(name, value string) {
-		if value != "" {
-			parts = append(parts, name+"="+value)
-		}
-	}
-	add("agent_id", stop.AgentID)
-	add("identity", stop.Identity)
-	add("tool_name", stop.ToolName)
-	add("environment", stop.Environment)
-	add("target_kind", string(stop.TargetKind))
-	add("target_value", stop.TargetValue)
-	add("path_prefixes", strings.Join(stop.PathPrefixes, ","))
-	add("workspace_prefixes", strings.Join(stop.WorkspacePrefixes, ","))
+	parts := Selectors(stop)
 	if stop.StopsAll() {
 		parts = []string{"every call"}
 	}
-	add("actor", stop.Actor)
-	add("reason", stop.Reason)
+	parts = withPart(parts, "actor", stop.Actor)
+	parts = withPart(parts, "reason", stop.Reason)
 	return cmp.Or(stop.EntryID, "(no id)") + " (" + status + "): " + strings.Join(parts, " ")
+}
+
+// Selectors returns NAME=VALUE for each selector that a stop has.
+func Selectors(stop gate.Stop) []string {
+	parts := withPart(nil, "agent_id", stop.AgentID)
+	parts = withPart(parts, "identity", stop.Identity)
+	parts = withPart(parts, "tool_name", stop.ToolName)
+	parts = withPart(parts, "environment", stop.Environment)
+	parts = withPart(parts, "target_kind", string(stop.TargetKind))
+	parts = withPart(parts, "target_value", stop.TargetValue)
+	parts = withPart(parts, "path_prefixes", strings.Join(stop.PathPrefixes, ","))
+	return withPart(parts, "workspace_prefixes", strings.Join(stop.WorkspacePrefixes, ","))
+}
+
+func withPart(parts []string, name, value string) []string {
+	if value == "" {
+		return parts
+	}
+	return append(parts, name+"="+value)
 }

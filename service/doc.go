@@ -1,0 +1,16 @@
+// Package service puts a [toolgate.Guard] behind HTTP: a decision API for agents in
+// any language, and a console for the people who watch them. It keeps no state of
+// its own, so any number of replicas can stand on one store.
+//
+// Make a [Service] with [New]. [Service.Handler] serves all of it behind bearer
+// tokens, as "toolgate serve" does. A host with a sign-in of its own mounts
+// [Service.Agents] and [Service.People] instead, under any prefix that it strips.
+// Keep the two apart: whoever reaches People can approve calls.
+//
+// Give the Guard Options.PauseForApproval, so that a call which needs a person is
+// answered at once, and an Options.KillSwitch from [toolgate.KillSwitchInStore], so
+// that it obeys the console's stops.
+//
+// The routes are described in openapi.yaml, beside this file, which each handler
+// also serves at /v1/openapi.yaml.
+package service

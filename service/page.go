@@ -1,0 +1,5 @@
+package service
+
+import "net/http"
+
+func pageHandler() http.Handler { return http.NotFoundHandler() }
