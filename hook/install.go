@@ -98,12 +98,12 @@ type layout struct {
 
 // A hookSetting has the members that any agent's entry for a hook has.
 type hookSetting struct {
-	Type       string `json:"type,omitempty"`
-	Command    string `json:"command,omitempty"`
-	Bash       string `json:"bash,omitempty"`
-	PowerShell string `json:"powershell,omitempty"`
-	Timeout    int    `json:"timeout,omitempty"`
-	TimeoutSec int    `json:"timeoutSec,omitempty"`
+	Type       string `json:"type,omitzero"`
+	Command    string `json:"command,omitzero"`
+	Bash       string `json:"bash,omitzero"`
+	PowerShell string `json:"powershell,omitzero"`
+	Timeout    int    `json:"timeout,omitzero"`
+	TimeoutSec int    `json:"timeoutSec,omitzero"`
 }
 
 func layoutOf(agent Agent, command string) layout {
