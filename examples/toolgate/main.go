@@ -32,6 +32,7 @@ func commands() []cli.Command {
 		policyCommands(),
 		testCommands(),
 		hookCommands(),
+		logCommands(),
 		approvalCommands(),
 		stopCommands(),
 		sessionCommands(),

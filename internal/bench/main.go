@@ -53,6 +53,7 @@ func rows() []row {
 		conditionRows(),
 		redactRows(),
 		recordingRows(),
+		searchRows(),
 		verifyRows(),
 		scenarioRows(),
 		proxyRows(),

@@ -13,6 +13,8 @@ type Report struct {
 	Text   string // the answer without --json
 	Exit   ExitCode
 	NotOK  bool // a negative finding; a verdict is not one
+	// Printed says that the command has written its answer as it went. Only an error is added.
+	Printed bool
 }
 
 // Finding is the report of a command that worked, and exits with code unless ok.
@@ -41,6 +43,9 @@ type errorFields struct {
 func (p Program) print(inv *Invocation, cmd Command, report Report, err error) ExitCode {
 	if cmd.Hook {
 		return printHook(inv, report, err)
+	}
+	if report.Printed && err == nil {
+		return report.Exit
 	}
 	label := cmp.Or(cmd.Name, p.Name)
 	exit := report.Exit
