@@ -77,6 +77,12 @@ func joinRecords(call, result []byte) (*session.Call, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.Result = line.Result
+	if line.Result == nil {
+		return nil, errors.New("its result is not the record of one")
+	}
+	// As in a folder, a result that names an event ends no other call.
+	if line.Result.EventID == "" || line.Result.EventID == c.Trace.EventID {
+		c.Result = line.Result
+	}
 	return c, nil
 }

@@ -3,7 +3,6 @@ package postgres
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"iter"
 	"slices"
@@ -94,7 +93,7 @@ func (db *DB) nextPage(ctx context.Context, s *search) ([]*session.Call, error) 
 	slices.SortFunc(rows, func(a, b foundRow) int { return cmp.Or(b.At.Compare(a.At), cmp.Compare(b.ID, a.ID)) })
 	calls := make([]*session.Call, len(rows))
 	err = parallel.For(len(rows), func(i int) (err error) {
-		calls[i], err = rows[i].decode()
+		calls[i], err = joinRecords(rows[i].Call, rows[i].Result)
 		if err != nil {
 			return fmt.Errorf("%s: row %d of toolgate_records, or its result: %w: %w", db, rows[i].ID, session.ErrDamaged, err)
 		}
@@ -184,30 +183,3 @@ func (s *selection) find(ctx context.Context, conn *pgx.Conn, limit int) ([]foun
 	return pgx.CollectRows(rows, pgx.RowToStructByPos[foundRow])
 }
 
-func (r foundRow) decode() (*session.Call, error) {
-	line, err := session.ParseRecord(r.Call)
-	if err != nil {
-		return nil, err
-	}
-	c := line.Call
-	if c == nil {
-		return nil, errWrongKind
-	}
-	if r.Result == nil {
-		return c, nil
-	}
-	line, err = session.ParseRecord(r.Result)
-	if err != nil {
-		return nil, err
-	}
-	if line.Result == nil {
-		return nil, errWrongKind
-	}
-	// A number can come twice, once a database has been restored from a backup.
-	if line.Result.EventID == "" || line.Result.EventID == c.Trace.EventID {
-		c.Result = line.Result
-	}
-	return c, nil
-}
-
-var errWrongKind = errors.New("it holds another kind of record than is_result says")
