@@ -1,11 +1,11 @@
 package proxy
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/base64"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -27,6 +27,7 @@ type exchange struct {
 	session    *session
 	message    *message // that the request holds, if any
 	heldStatus int      // the HTTP status of a response that is held
+	rebuff     *rebuff  // of the listing that the call needed
 	release    func()   // frees a call's id, which the client may reuse once it has the response
 
 	writing             sync.Mutex // a question to the client is sent from another goroutine
@@ -97,8 +98,15 @@ func (x *exchange) respond(status int, body []byte) {
 }
 
 func (x *exchange) Waiting()               {}
-func (x *exchange) answer(response []byte) { x.respond(http.StatusOK, response) }
 func (x *exchange) reject(response []byte) { x.respond(http.StatusBadRequest, response) }
+
+func (x *exchange) answer(response []byte) {
+	if x.rebuff != nil && !x.isStreaming() {
+		x.passRebuff(x.rebuff)
+		return
+	}
+	x.respond(http.StatusOK, response)
+}
 
 func (x *exchange) answerHeld(response []byte) { x.respond(x.heldStatus, response) }
 
@@ -111,11 +119,16 @@ func (x *exchange) askServer(ctx context.Context, method string, params json.Raw
 	id := newQuestions().newID()
 	resp, err := x.postOwn(ctx, method, request(id, method, params))
 	if err != nil {
-		return nil, errUnreachable
+		return nil, faultOfUpstream(err, errUnreachable)
 	}
 	defer resp.Body.Close()
+	x.rebuff = rebuffOf(resp)
+	if x.rebuff != nil {
+		x.track(resp)
+		return nil, fmt.Errorf("the MCP server answered with status %d", resp.StatusCode)
+	}
 	var got *message
-	_, _ = x.follow(ctx, resp, id, func() bool { return got == nil }, func(_ []byte, m *message) error {
+	_, _ = x.source().follow(ctx, resp, id, func() bool { return got == nil }, func(_ []byte, m *message) error {
 		if m != nil && m.isResponse() && sameID(id, m.id) {
 			got = m
 			return io.EOF
@@ -169,19 +182,19 @@ func (x *exchange) pass(ctx context.Context, body, id []byte, w watch) (response
 	if err != nil {
 		if ctx.Err() == nil {
 			x.log.Error(errUnreachable.text, "error", err)
-			x.respond(http.StatusBadGateway, errUnreachable.response(id).raw)
+			x.respond(http.StatusBadGateway, faultOfUpstream(err, errUnreachable).response(id).raw)
 		}
 		return nil, cmp.Or[error](ctx.Err(), errUnreachable)
 	}
 	defer resp.Body.Close()
-	if resp.StatusCode/100 == 3 || isCompressed(resp) {
-		f := &fault{codeInternal, "the MCP server redirects, or compresses unasked; give the proxy its final URL"}
+	if isCompressed(resp) {
+		f := &fault{codeInternal, "the MCP server compresses its answer unasked"}
 		x.respond(http.StatusBadGateway, f.response(id).raw)
 		return nil, f
 	}
 	streams := x.begin(resp)
 	open := func() bool { return response == nil && x.message != nil && x.message.call != nil }
-	resumable, err := x.follow(ctx, resp, id, open, func(frame []byte, m *message) error {
+	resumable, err := x.source().follow(ctx, resp, id, open, func(frame []byte, m *message) error {
 		if m != nil {
 			if checked := x.inspect(m, &x.session.tools); checked != m {
 				m, frame = checked, reframe(checked, streams)
@@ -211,8 +224,8 @@ func (x *exchange) pass(ctx context.Context, body, id []byte, w watch) (response
 		return response, nil
 	}
 	// The client sees a clean end of a stream that broke, and would wait on.
-	if err != nil && ctx.Err() == nil && (!streams || id != nil && !resumable) {
-		x.respond(http.StatusBadGateway, (&fault{codeInternal, errServerGone.Error()}).response(id).raw)
+	if err != nil && ctx.Err() == nil && (!streams || id != nil && !resumable || errors.Is(err, ErrOldTransport)) {
+		x.respond(http.StatusBadGateway, faultOfUpstream(err, &fault{codeInternal, errServerGone.Error()}).response(id).raw)
 	}
 	return nil, cmp.Or(ctx.Err(), errServerGone)
 }
@@ -249,9 +262,10 @@ func (x *exchange) settle(response *message, seen func(*message)) {
 func (x *exchange) begin(resp *http.Response) (streams bool) {
 	x.track(resp)
 	streams = isEventStream(resp)
+	header := x.headersForClient(resp.Header)
 	x.writing.Lock()
 	if !x.streaming {
-		maps.Copy(x.w.Header(), endToEnd(resp.Header))
+		maps.Copy(x.w.Header(), header)
 		if streams {
 			x.w.WriteHeader(resp.StatusCode)
 		}
@@ -290,11 +304,7 @@ func isEventStream(resp *http.Response) bool {
 // outgoing is the client's request as the server gets it.
 func (x *exchange) outgoing(ctx context.Context, body []byte) *http.Request {
 	req := &http.Request{Method: x.r.Method, URL: x.upstream, Header: endToEnd(x.r.Header)}
-	if body != nil {
-		req.GetBody = func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(body)), nil }
-		req.Body, _ = req.GetBody()
-		req.ContentLength = int64(len(body))
-	}
+	setBody(req, body)
 	req.Header.Del("Accept-Encoding") // the proxy must read the answer
 	// With these, the transport would send a call again after a broken connection.
 	req.Header.Del("Idempotency-Key")
@@ -302,13 +312,7 @@ func (x *exchange) outgoing(ctx context.Context, body []byte) *http.Request {
 	if x.http.Token != "" {
 		req.Header.Del("Authorization")
 	}
-	if user := x.upstream.User; user != nil {
-		password, _ := user.Password()
-		req.SetBasicAuth(user.Username(), password)
-	}
-	for name, values := range x.http.Header {
-		req.Header[http.CanonicalHeaderKey(name)] = values
-	}
+	setCredentials(req, x.http.Header)
 	return req.WithContext(ctx)
 }
 

@@ -4,29 +4,21 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"crypto/sha256"
-	"crypto/subtle"
-	"errors"
 	"fmt"
 	"io"
 	"mime"
 	"net"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"strings"
 	"sync"
 	"time"
 
-	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/mcpgate/internal/authrelay"
 )
 
 const (
-	headerSession = "Mcp-Session-Id"
-	headerMethod  = "Mcp-Method"
-	headerName    = "Mcp-Name"
-	headerParam   = "Mcp-Param-"
-
+	headerSession   = "Mcp-Session-Id"
 	headerLastEvent = "Last-Event-Id"
 
 	// maxSessions bounds what is remembered of clients that never end their sessions.
@@ -44,6 +36,9 @@ type HTTPOptions struct {
 	// Identify, if set, returns who makes a request; an error answers it with 401.
 	// Without it the caller is the Guard's Identity.
 	Identify func(*http.Request) (string, error)
+	// Origins are the web pages that may call, such as https://app.example.com,
+	// beside those on this machine. Any other is refused, whatever its token.
+	Origins []string
 	// Header is set on every request to the server, such as its Authorization.
 	Header http.Header
 	// Transport reaches the server; [http.DefaultTransport] unless given.
@@ -60,38 +55,37 @@ func Listen(ctx context.Context, addr string, opts HTTPOptions) (net.Listener, e
 	if err != nil {
 		return nil, err
 	}
-	if host = cmp.Or(host, "127.0.0.1"); !isLoopback(host) && opts.Token == "" && opts.Identify == nil {
+	host = cmp.Or(host, "127.0.0.1")
+	if !isLoopback(host) && !opts.authenticates() {
 		return nil, fmt.Errorf("%s is not a loopback address, so clients must be given a token", host)
 	}
 	return new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(host, port))
 }
 
-// isLoopback takes a host with or without a port, and looks no name up.
-func isLoopback(hostPort string) bool {
-	host := strings.Trim(hostPort, "[]")
-	if h, _, err := net.SplitHostPort(hostPort); err == nil {
-		host = h
-	}
-	ip, err := netip.ParseAddr(host)
-	return err == nil && ip.IsLoopback() || strings.EqualFold(host, "localhost")
-}
-
-// Handler returns the front of the Streamable HTTP endpoint at upstream. Whatever
-// a request's path, it goes to that one URL, and no redirect is followed or passed
-// on, so a client reaches nothing else through it.
+// Handler returns the front of the Streamable HTTP endpoint at upstream. A request
+// to any path goes to that one URL, and only a 307 or 308 on its origin is followed.
+//
+// If clients bring their own credentials for the server, the handler lets them sign
+// in to it under /.well-known/, so it must then be served at the root.
 func (p *Proxy) Handler(upstream string, opts HTTPOptions) (http.Handler, error) {
-	u, err := url.Parse(upstream)
-	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" {
-		return nil, errors.New("the upstream must be an http:// or https:// URL") // which may hold a secret
+	u, err := parseUpstream(upstream)
+	if err != nil {
+		return nil, err
 	}
-	opts.Transport = cmp.Or(opts.Transport, http.DefaultTransport)
-	return &front{Proxy: p, http: opts, upstream: u, sessions: map[sessionKey]*session{}}, nil
+	f := &front{Proxy: p, http: opts, upstream: u, sessions: map[sessionKey]*session{}}
+	transport := newUpstreamTransport(opts.Transport)
+	f.http.Transport = transport
+	if !opts.authenticates() && !opts.setsAuthorization() && u.User == nil {
+		f.signIn = authrelay.New(u, transport.base)
+	}
+	return f, nil
 }
 
 type front struct {
 	*Proxy
 	http     HTTPOptions
 	upstream *url.URL
+	signIn   *authrelay.Relay // nil unless clients' own credentials reach the server
 
 	mu       sync.Mutex
 	sessions map[sessionKey]*session
@@ -138,12 +132,26 @@ func (f *front) dropOldest() {
 }
 
 func (f *front) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	identity, status := f.admit(r)
-	if status != http.StatusOK {
-		if status == http.StatusUnauthorized {
-			w.Header().Set("WWW-Authenticate", "Bearer")
-		}
-		http.Error(w, http.StatusText(status), status)
+	switch {
+	case !f.isWelcome(r):
+		http.Error(w, "the request's Origin, Host or address is foreign", http.StatusForbidden)
+	case strings.HasPrefix(r.URL.Path, "/.well-known/"):
+		f.serveWellKnown(w, r)
+	case r.Method == http.MethodOptions:
+		f.preflight(w, r)
+	default:
+		f.serveEndpoint(w, r)
+	}
+}
+
+func (f *front) serveEndpoint(w http.ResponseWriter, r *http.Request) {
+	if r.Method == http.MethodPost { // a page can post JSON only if the server's preflight let it
+		shareWithPage(w, r)
+	}
+	identity, ok := f.authenticate(r)
+	if !ok {
+		w.Header().Set("WWW-Authenticate", "Bearer")
+		http.Error(w, http.StatusText(http.StatusUnauthorized), http.StatusUnauthorized)
 		return
 	}
 	if len(r.Header.Values(headerSession)) > 1 { // the server might go by another than the proxy
@@ -162,35 +170,6 @@ func (f *front) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Allow", "GET, POST, DELETE")
 		http.Error(w, "want GET, POST or DELETE", http.StatusMethodNotAllowed)
 	}
-}
-
-func (f *front) admit(r *http.Request) (identity string, status int) {
-	if f.http.Token != "" {
-		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		got, want := sha256.Sum256([]byte(token)), sha256.Sum256([]byte(f.http.Token))
-		if subtle.ConstantTimeCompare(got[:], want[:]) != 1 || !strings.EqualFold(scheme, "Bearer") {
-			return "", http.StatusUnauthorized
-		}
-	}
-	if f.http.Identify != nil {
-		var err error
-		if identity, err = f.http.Identify(r); err != nil {
-			return "", http.StatusUnauthorized
-		}
-	}
-	switch {
-	case f.http.Token == "" && f.http.Identify == nil && !isLocal(r):
-		return "", http.StatusForbidden
-	case strings.HasPrefix(r.URL.Path, "/.well-known/"):
-		return "", http.StatusNotFound
-	}
-	return identity, http.StatusOK
-}
-
-// isLocal also turns away a web page, which can reach loopback from a user's browser.
-func isLocal(r *http.Request) bool {
-	origin, err := url.Parse(cmp.Or(r.Header.Get("Origin"), "http://localhost"))
-	return err == nil && isLoopback(origin.Host) && isLoopback(r.Host) && isLoopback(r.RemoteAddr)
 }
 
 func (x *exchange) post() {
@@ -255,21 +234,6 @@ func (x *exchange) readMessage() (m *message, o *outline, status int, f *fault) 
 	return nil, outlineOf(body), http.StatusBadRequest, f
 }
 
-// agree refuses headers that could route a message as something other than it is.
-func agree(h http.Header, m *message) *fault {
-	for _, method := range h.Values(headerMethod) {
-		if method != m.method {
-			return &fault{codeHeaderMismatch, headerMethod + " differs from the body"}
-		}
-	}
-	for _, name := range h.Values(headerName) {
-		if m.call != nil && name != m.call.name && name != encodedHeader(m.call.name) {
-			return &fault{codeHeaderMismatch, headerName + " differs from the body"}
-		}
-	}
-	return nil
-}
-
 func (x *exchange) govern(m *message) {
 	ctx, cancel := context.WithCancel(x.r.Context())
 	defer cancel()
@@ -284,7 +248,7 @@ func (x *exchange) govern(m *message) {
 		defer x.release()
 	}
 	from := caller{identity: x.key.identity, session: x.key.id, server: x.opts.Server, tools: &x.session.tools}
-	from.server.Endpoint = cmp.Or(from.server.Endpoint, "http:"+string(canon.Sum([]byte(x.upstream.String()))))
+	from.server.Endpoint = cmp.Or(from.server.Endpoint, endpointOf(x.upstream))
 	x.mu.Lock()
 	from.showsForms = x.session.showsForms
 	x.mu.Unlock()

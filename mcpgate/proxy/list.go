@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -21,18 +22,37 @@ func ListTools(ctx context.Context, server *exec.Cmd) ([]Tool, error) {
 		return nil, err
 	}
 	defer c.output.Close()
-	session, end := context.WithCancelCause(ctx)
-	defer end(nil)
-	out, asked := &lineWriter{out: c.To}, newQuestions()
-	go func() { end(listen(newLineReader(c.From, canon.DefaultMaxBytes), out, asked)) }()
-
-	tools, err := greetAndList(session, out, asked)
-	if session.Err() != nil && err != nil {
-		err = context.Cause(session)
-	}
+	tools, err := listOver(ctx, c.Conn)
 	exit := c.stop(ctx)
 	if err != nil {
-		return nil, errors.Join(fmt.Errorf("listing the server's tools: %w", err), exit)
+		return nil, errors.Join(err, exit)
+	}
+	return tools, nil
+}
+
+// ListRemoteTools is [ListTools] for a remote server.
+func ListRemoteTools(ctx context.Context, server Remote) ([]Tool, error) {
+	b, err := New(nil, Options{}).openBridge(ctx, server)
+	if err != nil {
+		return nil, err
+	}
+	tools, err := listOver(ctx, b.Conn)
+	b.close()
+	if b.isOld.Load() {
+		return nil, ErrOldTransport
+	}
+	return tools, err
+}
+
+func listOver(ctx context.Context, server Conn) ([]Tool, error) {
+	session, end := context.WithCancelCause(ctx)
+	defer end(nil)
+	out, asked := &lineWriter{out: server.To}, newQuestions()
+	go func() { end(listen(newLineReader(server.From, canon.DefaultMaxBytes), out, asked)) }()
+
+	tools, err := greetAndList(session, out, asked)
+	if err != nil {
+		return nil, fmt.Errorf("listing the server's tools: %w", cmp.Or(context.Cause(session), err))
 	}
 	return tools, nil
 }

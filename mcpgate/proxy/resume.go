@@ -35,13 +35,28 @@ func (b *bookmark) note(frame []byte) {
 	}
 }
 
+// An answerSource is a server whose answers are read on one client's behalf.
+type answerSource struct {
+	*Proxy
+	transport http.RoundTripper
+	newGet    func(context.Context) *http.Request // with the client's session and credentials
+	reply     func([]byte)                        // sends the server a response of the proxy's own
+}
+
+func (x *exchange) source() answerSource {
+	return answerSource{
+		Proxy: x.Proxy, transport: x.http.Transport, reply: x.answerServer,
+		newGet: func(ctx context.Context) *http.Request { return x.own(ctx, http.MethodGet, nil) },
+	}
+}
+
 // follow reads the server's answer to the request with this id. A server may end an
 // event stream early and send the rest to whoever resumes it. While open holds the
 // proxy does that itself, or the evidence would lack the call's result. It reports
 // whether the client could still resume the stream.
-func (x *exchange) follow(ctx context.Context, resp *http.Response, id []byte, open func() bool, visit visitor) (resumable bool, err error) {
+func (s answerSource) follow(ctx context.Context, resp *http.Response, id []byte, open func() bool, visit visitor) (resumable bool, err error) {
 	if !isEventStream(resp) {
-		return false, x.eachMessage(resp, id, visit, x.answerServer)
+		return false, s.eachMessage(resp, id, visit, s.reply)
 	}
 	var at bookmark
 	resumed := false
@@ -52,16 +67,17 @@ func (x *exchange) follow(ctx context.Context, resp *http.Response, id []byte, o
 		}
 		return io.EOF // a server need not end a resumed stream
 	}
-	err = x.eachMessage(resp, id, noting, x.answerServer)
+	err = s.eachMessage(resp, id, noting, s.reply)
 	for idle := 0; open() && at.id != "" && idle < maxIdleResumes; idle++ {
 		from := at.id
-		rest := x.resume(ctx, from, at.retry+time.Duration(idle)*resumePause)
+		rest := s.resume(ctx, from, at.retry+time.Duration(idle)*resumePause)
 		if rest == nil {
 			break
 		}
 		resumed = true
-		err = x.eachMessage(rest, id, noting, x.answerServer)
-		if _ = rest.Body.Close(); at.id != from {
+		err = s.eachMessage(rest, id, noting, s.reply)
+		_ = rest.Body.Close()
+		if at.id != from {
 			idle = -1
 		}
 	}
@@ -69,7 +85,7 @@ func (x *exchange) follow(ctx context.Context, resp *http.Response, id []byte, o
 }
 
 // resume waits, and returns the stream of what follows an event, or nil.
-func (x *exchange) resume(ctx context.Context, event string, wait time.Duration) *http.Response {
+func (s answerSource) resume(ctx context.Context, event string, wait time.Duration) *http.Response {
 	select {
 	case <-ctx.Done():
 	case <-time.After(wait):
@@ -77,10 +93,10 @@ func (x *exchange) resume(ctx context.Context, event string, wait time.Duration)
 	if ctx.Err() != nil {
 		return nil
 	}
-	req := x.own(ctx, http.MethodGet, nil)
+	req := s.newGet(ctx)
 	req.Header.Set("Accept", eventStream)
 	req.Header.Set(headerLastEvent, event)
-	resp, err := x.http.Transport.RoundTrip(req)
+	resp, err := s.transport.RoundTrip(req)
 	if err != nil {
 		return nil
 	}
