@@ -71,13 +71,20 @@ func openSegments(path string, opts pack.Options) (segments []session.Segment, r
 // A sealReader reads a log pack by pack, and keeps the totals that a [Seal] states.
 type sealReader struct {
 	log        *session.Reader
+	fromLine   int
 	unfinished int64
 	unjoined   int64
 	keys       map[sign.KeyID]bool
+	policies   policySet
 }
 
-func newSealReader(segments []session.Segment, trusted sign.KeySet) *sealReader {
-	r := &sealReader{log: session.NewReader(segments, trusted), keys: map[sign.KeyID]bool{}}
+func newSealReader(segments []session.Segment, fromLine int, trusted sign.KeySet) *sealReader {
+	r := &sealReader{
+		log:      session.NewReader(segments, trusted),
+		fromLine: fromLine,
+		keys:     map[sign.KeyID]bool{},
+		policies: newPolicySet(),
+	}
 	r.log.OnUnjoined = func(*session.Result) { r.unjoined++ }
 	return r
 }
@@ -89,6 +96,7 @@ func (r *sealReader) read(ctx context.Context, segments int, each func(*session.
 			r.unfinished++
 		}
 		r.keys[c.Trace.Signature.KeyID] = true
+		r.policies.named[c.Trace.PolicyDigest] = true
 		each(c)
 		return ctx.Err()
 	})
@@ -96,12 +104,16 @@ func (r *sealReader) read(ctx context.Context, segments int, each func(*session.
 
 // seal describes all that has been read.
 func (r *sealReader) seal(runID string, packs []SealedPack) *Seal {
+	policies, unknown := r.policies.split()
 	return &Seal{
-		RunID:      runID,
-		Span:       r.log.Span(),
-		Packs:      packs,
-		Unfinished: r.unfinished,
-		Unjoined:   r.unjoined,
-		TraceKeys:  slices.Sorted(maps.Keys(r.keys)),
+		RunID:           runID,
+		Span:            r.log.Span(),
+		FromLine:        r.fromLine,
+		Packs:           packs,
+		Unfinished:      r.unfinished,
+		Unjoined:        r.unjoined,
+		TraceKeys:       slices.Sorted(maps.Keys(r.keys)),
+		Policies:        policies,
+		UnknownPolicies: unknown,
 	}
 }

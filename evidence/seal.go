@@ -3,6 +3,7 @@ package evidence
 import (
 	"context"
 	"crypto"
+	"fmt"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -34,6 +35,9 @@ type Seal struct {
 	RunID string `json:"run_id"`
 	// Span is the stretch of the log that the packs hold. Its Head identifies it.
 	session.Span
+	// FromLine is set if the seal starts within its first segment, where an earlier
+	// one ended. It is that segment's first line here, after the header, counted from 1.
+	FromLine int `json:"from_line,omitzero"`
 	// Packs are the files, in order. Keep them together, under their names.
 	Packs []SealedPack `json:"packs"`
 	// Unfinished counts the calls whose tool was to run and has no result: it was
@@ -44,6 +48,10 @@ type Seal struct {
 	Unjoined int64 `json:"unjoined,omitzero"`
 	// TraceKeys are the keys that the traces name. A verifier needs them all.
 	TraceKeys []sign.KeyID `json:"trace_keys,omitempty"`
+	// Policies are those that its calls were judged by, and whose text it carries.
+	Policies []SealedPolicy `json:"policies,omitempty"`
+	// UnknownPolicies are the others: their text was not kept, or is no longer right.
+	UnknownPolicies []canon.Digest `json:"unknown_policies,omitempty"`
 }
 
 // A SealedPack is one file of a [Seal].
@@ -68,15 +76,20 @@ type SealPart struct {
 	PreviousPackID canon.Digest `json:"previous_pack_id,omitempty"`
 	// Span is the stretch of the log in this pack.
 	Span session.Span `json:"span"`
+	// FromLine is set in a first pack whose first segment lacks the lines between its
+	// header and the line of that number, counted from 1. An earlier seal holds them.
+	FromLine int `json:"from_line,omitzero"`
 }
 
-// SealOptions varies a seal. The zero value seals all that the folder holds.
+// SealOptions varies a seal. The zero value seals all that the log holds.
 type SealOptions struct {
 	// RunID names the run in the packs; it is made from the log's id unless given.
 	RunID string
-	// FromSegment leaves out the segments before it, which an earlier seal holds.
-	// Give that seal's LastSegment. Without it, the seal starts at the oldest segment
-	// that is left, and its CallsBefore counts the calls that were pruned.
+	// After is an earlier seal of the same log. The new one holds only the records that
+	// came since, and [VerifySeries] shows that none is missing between the two.
+	After *Seal
+	// FromSegment leaves out the segments before it. With neither, the seal starts at
+	// the oldest segment that is left, and its CallsBefore counts the calls that were pruned.
 	FromSegment int
 	// Force replaces a file that the new seal does not hold whole. A segment of a
 	// call log or a journal is never replaced.
@@ -97,14 +110,22 @@ type SealOptions struct {
 // It replaces an earlier seal only if the new one holds all of it. For any other
 // file at path, the error matches [io/fs.ErrExist], unless opts.Force is set.
 func SealDir(ctx context.Context, dir, path string, signer crypto.Signer, opts SealOptions) (*Seal, error) {
-	list := func(from int) ([]session.Segment, error) { return session.Segments(dir, from) }
-	return sealSegments(ctx, list, path, signer, opts)
+	return SealFrom(ctx, FolderLog(dir), path, signer, opts)
+}
+
+// SealFrom is [SealDir] for any log, such as a database's.
+func SealFrom(ctx context.Context, log Log, path string, signer crypto.Signer, opts SealOptions) (*Seal, error) {
+	seal, err := writeSeal(ctx, log, path, signer, opts)
+	if err != nil {
+		return nil, fmt.Errorf("toolgate: seal: %w", err)
+	}
+	return seal, nil
 }
 
 // SealLog is [SealDir] for an open log. It also refuses files that differ from the
 // chain which that log has followed, so a folder that was rewritten is not sealed.
 func SealLog(ctx context.Context, log *session.Log, path string, signer crypto.Signer, opts SealOptions) (*Seal, error) {
-	return sealSegments(ctx, log.Segments, path, signer, opts)
+	return SealFrom(ctx, folderLog{dir: log.Dir(), open: log}, path, signer, opts)
 }
 
 // partPath returns the name of a later pack, given the first's.

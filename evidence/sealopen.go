@@ -25,6 +25,7 @@ type openPart struct {
 	pack     *pack.Pack
 	path     string
 	segments []session.Segment
+	policies []string // the entries
 }
 
 // openParts are the packs of one seal, in order.
@@ -103,11 +104,14 @@ func readPart(p *pack.Pack, path string) (*openPart, error) {
 		return nil, ErrNotSealed
 	}
 	described := false
+	var policies []string
 	var segments []session.Segment
 	for _, entry := range p.Manifest.Contents {
 		switch {
 		case entry.Path == sealPartPath:
 			described = true
+		case strings.HasPrefix(entry.Path, policyFolder):
+			policies = append(policies, entry.Path)
 		case strings.HasPrefix(entry.Path, sealFolder):
 			segments = append(segments, packedSegment(p, entry.Path))
 		}
@@ -124,7 +128,10 @@ func readPart(p *pack.Pack, path string) (*openPart, error) {
 	if err != nil {
 		return nil, archive.In(sealPartPath, err)
 	}
-	return &openPart{SealPart: description, pack: p, path: path, segments: segments}, nil
+	if description.FromLine != 0 {
+		segments[0].Start = &session.Chainer{Head: description.Span.Previous, Calls: description.Span.CallsBefore}
+	}
+	return &openPart{SealPart: description, pack: p, path: path, segments: segments, policies: policies}, nil
 }
 
 func packedSegment(p *pack.Pack, entry string) session.Segment {
@@ -150,6 +157,9 @@ func readDescription(p *pack.Pack) (SealPart, error) {
 	}
 	if part.Part < 1 || part.Part > part.Parts {
 		return SealPart{}, fmt.Errorf("there is no part %d of %d", part.Part, part.Parts)
+	}
+	if part.FromLine != 0 && (part.FromLine < 2 || part.Part != 1 || !part.Span.Previous.Valid() || part.Span.CallsBefore < 0) {
+		return SealPart{}, fmt.Errorf("part %d cannot start at line %d", part.Part, part.FromLine)
 	}
 	_, err = wire.Major(part.SchemaID, part.SchemaVersion, SealSchemaID, sealVersion)
 	return part, err

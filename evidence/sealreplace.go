@@ -1,10 +1,8 @@
 package evidence
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"slices"
@@ -86,6 +84,8 @@ func (old earlierPack) checkHeldBy(seal *Seal, part int, segments []session.Segm
 		return fmt.Errorf("it is pack %d of another seal", old.Part)
 	case old.Span.FirstSegment < seal.FirstSegment:
 		return fmt.Errorf("it holds segment %d, while the new seal starts at segment %d", old.Span.FirstSegment, seal.FirstSegment)
+	case old.Span.FirstSegment == seal.FirstSegment && old.FromLine < seal.FromLine:
+		return errors.New("it holds records from before the new seal starts")
 	case old.Span.LastSegment > seal.LastSegment || old.Span.LastSegment < seal.FirstSegment:
 		return fmt.Errorf("it holds segment %d, which the new seal lacks", old.Span.LastSegment)
 	}
@@ -96,20 +96,9 @@ func (old earlierPack) checkHeldBy(seal *Seal, part int, segments []session.Segm
 	}
 
 	// A line's chain commits to all before it, so finding the old head is enough.
-	content, err := segments[old.Span.LastSegment-seal.FirstSegment].Open()
-	if err != nil {
+	held, err := holdsLine(segments[old.Span.LastSegment-seal.FirstSegment], old.Span.Head)
+	if held || err != nil {
 		return err
-	}
-	defer content.Close()
-	lines, err := io.ReadAll(content)
-	if err != nil {
-		return err
-	}
-	head := []byte(`{"chain":"` + old.Span.Head + `"`)
-	for line := range bytes.Lines(lines) {
-		if bytes.HasPrefix(line, head) {
-			return nil
-		}
 	}
 	return errors.New("it holds records that the log no longer has")
 }

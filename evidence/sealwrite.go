@@ -15,30 +15,20 @@ import (
 	"strings"
 
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/internal/archive"
 	"github.com/toolgate/toolgate/internal/durable"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/session"
 	"github.com/toolgate/toolgate/sign"
 )
 
-// A segmentLister returns a log's segments, from the one of that index on.
-type segmentLister func(from int) ([]session.Segment, error)
-
-func sealSegments(ctx context.Context, list segmentLister, path string, signer crypto.Signer, opts SealOptions) (*Seal, error) {
-	seal, err := writeSeal(ctx, list, path, signer, opts)
-	if err != nil {
-		return nil, fmt.Errorf("toolgate: seal: %w", err)
-	}
-	return seal, nil
-}
-
 // writeSeal puts no pack in its place until all are made, so that a failure leaves
 // an earlier seal of the same name whole.
-func writeSeal(ctx context.Context, list segmentLister, path string, signer crypto.Signer, opts SealOptions) (*Seal, error) {
+func writeSeal(ctx context.Context, log Log, path string, signer crypto.Signer, opts SealOptions) (*Seal, error) {
 	if err := checkSealRequest(path, signer, opts); err != nil {
 		return nil, err
 	}
-	segments, err := list(opts.FromSegment)
+	segments, fromLine, err := segmentsToSeal(ctx, log, opts)
 	if err != nil {
 		return nil, err
 	}
@@ -56,7 +46,7 @@ func writeSeal(ctx context.Context, list segmentLister, path string, signer cryp
 	}
 	defer os.RemoveAll(stage)
 
-	s := sealer{opts: opts, signer: signer, reader: newSealReader(segments, nil)}
+	s := sealer{log: log, opts: opts, signer: signer, reader: newSealReader(segments, fromLine, nil)}
 	seal, err := s.stagePacks(ctx, parts, stage, path)
 	if err != nil {
 		return nil, err
@@ -74,12 +64,31 @@ func writeSeal(ctx context.Context, list segmentLister, path string, signer cryp
 	return seal, durable.SyncDir(dir)
 }
 
+// segmentsToSeal returns the segments, and the line at which the first goes on if it is cut.
+func segmentsToSeal(ctx context.Context, log Log, opts SealOptions) (segments []session.Segment, fromLine int, err error) {
+	if opts.After == nil {
+		segments, err = log.Segments(ctx, opts.FromSegment)
+		return segments, 0, err
+	}
+	segments, err = log.Segments(ctx, opts.After.LastSegment)
+	if err != nil && !errors.Is(err, ErrUnavailable) {
+		segments, err = log.Segments(ctx, 0) // that segment may have been pruned, or be another log's
+	}
+	if err != nil {
+		return nil, 0, err
+	}
+	return session.After(segments, opts.After.Span)
+}
+
 func checkSealRequest(path string, signer crypto.Signer, opts SealOptions) error {
 	if _, err := sign.PublicKey(signer); err != nil {
 		return err
 	}
 	if path == "" {
 		return errors.New("name the file to write")
+	}
+	if opts.After != nil && opts.FromSegment != 0 {
+		return errors.New("start after an earlier seal or from a segment, not both")
 	}
 	for _, a := range opts.Attachments {
 		if strings.HasPrefix(strings.ToLower(a.Path), sealFolder) {
@@ -93,10 +102,12 @@ func stagedPath(stage string, index int) string {
 	return filepath.Join(stage, strconv.Itoa(index))
 }
 
+// ownEntries are the manifest, the runpack and the like.
+const ownEntries = 10
+
 // divide shares the segments out among packs. What a runpack says of a call is
 // less than its segment does, and under half of that in any one entry.
 func divide(segments []session.Segment, opts SealOptions) [][]session.Segment {
-	const ownEntries = 10 // the manifest, the runpack and the like
 	limits := opts.Limits.OrDefault()
 	maxBytes := min(limits.MaxTotalBytes/5*2, limits.MaxEntryBytes*2)
 	maxCount := limits.MaxEntries - ownEntries - len(opts.Attachments)
@@ -119,6 +130,7 @@ func divide(segments []session.Segment, opts SealOptions) [][]session.Segment {
 
 // A sealer makes the packs of one seal, in order.
 type sealer struct {
+	log    Log
 	opts   SealOptions
 	signer crypto.Signer
 	reader *sealReader
@@ -156,6 +168,9 @@ func (s sealer) buildPack(ctx context.Context, segments []session.Segment, part 
 		return nil, err
 	}
 	part.Span = span
+	if part.Part == 1 {
+		part.FromLine = s.reader.fromLine
+	}
 	description, err := canon.Marshal(part)
 	if err != nil {
 		return nil, err
@@ -170,11 +185,25 @@ func (s sealer) buildPack(ctx context.Context, segments []session.Segment, part 
 	for _, segment := range segments {
 		attachments = append(attachments, attachSegment(ctx, segment))
 	}
+	policies, err := s.reader.policies.attach(ctx, s.log, s.roomForPolicies(len(attachments)))
+	if err != nil {
+		return nil, err
+	}
+	attachments = append(attachments, policies...)
 	inner, err := run.build(s.runID(), s.signer, s.opts.Limits)
 	if err != nil {
 		return nil, err
 	}
 	return pack.BuildRun(inner, pack.BuildOptions{Signer: s.signer, Limits: s.opts.Limits, Attachments: attachments})
+}
+
+// roomForPolicies is a part of what divide leaves free in a pack with that many attachments.
+func (s sealer) roomForPolicies(attachments int) archive.Limits {
+	const fixedEntries = 3 // the manifest, the payload and the runpack
+	room := archive.Limits(s.opts.Limits.OrDefault())
+	room.MaxEntries -= attachments + fixedEntries
+	room.MaxTotalBytes /= 10
+	return room
 }
 
 func attachBytes(path string, content []byte) pack.Attachment {

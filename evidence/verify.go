@@ -15,7 +15,7 @@ import (
 var ErrNotSealed = errors.New("the pack holds no call log")
 
 // VerifySeal checks a seal whole, given any of its packs: the hashes of each, the
-// links between them, the call log's chain, and that each runpack agrees with it.
+// links between them, the call log's chain, and that each runpack and policy agrees with it.
 // With opts.Keys, one of them must have signed each pack and every trace; then no
 // call was changed, removed, added or moved since the sealing. Without keys it
 // shows only that the files are undamaged.
@@ -54,7 +54,7 @@ func verifySeal(ctx context.Context, given *pack.Pack, path string, opts pack.Op
 	}
 	defer parts.closeExcept(given)
 
-	reader := newSealReader(parts.segments(), opts.Keys)
+	reader := newSealReader(parts.segments(), parts[0].FromLine, opts.Keys)
 	var packs []SealedPack
 	for _, part := range parts {
 		err := verifyPart(ctx, part, reader, opts, each)
@@ -89,6 +89,11 @@ func verifyPart(ctx context.Context, part *openPart, reader *sealReader, opts pa
 	}
 	if span != part.Span {
 		return fmt.Errorf("the segments are not those that %s describes", sealPartPath)
+	}
+	for _, entry := range part.policies {
+		if err := reader.policies.verify(part.pack, entry); err != nil {
+			return archive.In(entry, err)
+		}
 	}
 	return run.matches(part.pack.Runpack)
 }

@@ -96,6 +96,9 @@ type Segment struct {
 	Size int64
 	// Open gives its content, the same each time.
 	Open func() (io.ReadCloser, error)
+	// Start is set if lines after the header were left out, as [After] does. It is
+	// where the chain stands before the next line.
+	Start *Chainer
 
 	head canon.Digest // where its chain must end, if that is known
 }

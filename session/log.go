@@ -107,6 +107,9 @@ func OpenLog(dir string, opts LogOptions) (*Log, error) {
 // ID returns the log's id, which is the same for every process that opens its folder.
 func (l *Log) ID() string { return l.id }
 
+// Dir returns the log's folder.
+func (l *Log) Dir() string { return string(l.dir) }
+
 // Append returns a call's number once it is on disk. A failed write leaves the log
 // as it was, so a full disk can be outlasted. After a failed sync the log must be
 // opened again; the call is taken back, unless another record has followed it.

@@ -64,6 +64,9 @@ func (r *Reader) upgrade(segment int, lines []*LogLine) error {
 func (r *Reader) join(segment int, lines []*LogLine) []*Call {
 	var calls []*Call
 	callsBefore := lines[0].Calls
+	if start := r.segments[segment].Start; start != nil {
+		callsBefore = start.Calls
+	}
 	for n, l := range lines {
 		if l.Call != nil {
 			calls = append(calls, l.Call)

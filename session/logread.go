@@ -187,6 +187,12 @@ func (r *Reader) checkChain(i int, lines [][]byte, read *Span) error {
 	if err != nil {
 		return r.fault(i, 0, err)
 	}
+	previous := h.Previous
+	if start := r.segments[i].Start; start != nil {
+		at.chain = start.Head
+		at.calls = start.Calls
+		previous = start.Head
+	}
 	before := at.calls
 	for n := 1; n < len(lines); n++ {
 		if err := at.follow(lines[n]); err != nil {
@@ -205,7 +211,7 @@ func (r *Reader) checkChain(i int, lines [][]byte, read *Span) error {
 		return damaged(r.segments[i].Name, errors.New("its format is older than that of the segment before it"))
 	}
 	r.version = h.version()
-	span := Span{h.LogID, h.Index, h.Index, before, at.calls - before, h.Previous, at.chain}
+	span := Span{h.LogID, h.Index, h.Index, before, at.calls - before, previous, at.chain}
 	if err := cmp.Or(r.span.extend(span), read.extend(span)); err != nil {
 		return damaged(r.segments[i].Name, err)
 	}

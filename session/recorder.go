@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 
@@ -52,4 +53,19 @@ func (f folder) policy(digest canon.Digest) (string, error) {
 		return "", fmt.Errorf("%.80q is not a policy's digest", digest)
 	}
 	return filepath.Join(string(f), "policies", string(digest)+".yaml"), nil
+}
+
+// ReadPolicy returns the text that [Log.RecordPolicy] kept in an evidence folder.
+// If there is none, the error is [io/fs.ErrNotExist].
+func ReadPolicy(dir string, digest canon.Digest) ([]byte, error) {
+	path, err := folder(dir).policy(digest)
+	if err != nil {
+		return nil, err
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	return io.ReadAll(io.LimitReader(file, canon.DefaultMaxBytes+1)) // a longer one does not load
 }

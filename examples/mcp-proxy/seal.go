@@ -5,16 +5,17 @@ import (
 	"flag"
 	"fmt"
 
-	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/internal/cli/homeflags"
+	"github.com/toolgate/toolgate/internal/cli/packcmd"
 )
 
 func seal(flags *flag.FlagSet) action {
 	key := homeflags.DeclareKey(flags)
-	dir := flags.String("evidence", "", "the `folder` that the proxy was given")
-	out := flags.String("out", "", "the pack's `file`")
-	var opts evidence.SealOptions
-	flags.BoolVar(&opts.Force, "force", false, "replace a file that the new seal does not hold whole")
+	recorded := homeflags.DeclareEvidence(flags)
+	flags.Lookup("evidence").Usage = "the `place` that the proxy was given: a folder or a postgres:// URL"
+	var sealing packcmd.Sealing
+	sealing.DeclareFlags(flags)
+	flags.StringVar(&sealing.Out, "out", "", "the pack's `file`")
 	return func(ctx context.Context, _, _ []string) error {
 		if err := require(flags, "evidence", "out"); err != nil {
 			return err
@@ -23,14 +24,21 @@ func seal(flags *flag.FlagSet) action {
 		if err != nil {
 			return err
 		}
-		sealed, err := evidence.SealDir(ctx, *dir, *out, signer, opts)
+		place, err := recorded.Open(ctx)
+		if err != nil {
+			return err
+		}
+		defer place.Close()
+		sealing.Log = place.Log()
+		sealing.Signer = signer
+		sealed, err := sealing.Write(ctx)
 		if err != nil {
 			return err
 		}
 		for _, p := range sealed.Packs {
 			fmt.Println("sealed", p.Path)
 		}
-		if sealed.CallsBefore > 0 {
+		if sealed.CallsBefore > 0 && sealing.After == "" && sealing.Options.FromSegment == 0 {
 			fmt.Printf("the first %d calls were pruned, and are not included\n", sealed.CallsBefore)
 		}
 		if publicFile != "" {

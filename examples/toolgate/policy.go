@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"flag"
 	"os"
@@ -72,12 +73,14 @@ func check(*flag.FlagSet) cli.Action {
 
 // simulate takes the project's policy and the user's evidence, unless flags name others.
 func simulate() cli.Command {
-	cmd := policycmd.Simulate("simulate", loader())
+	cmd := policycmd.SimulateOn("simulate", loader(), func(ctx context.Context, place string) (policyfile.Evidence, error) {
+		return homeflags.OpenPlace(ctx, place)
+	})
 	setup := cmd.Setup
 	cmd.Setup = func(flags *flag.FlagSet) cli.Action {
 		action := setup(flags)
 		flags.Lookup("policy").Usage += " (default: the project's toolgate.yaml)"
-		flags.Lookup("evidence").Usage += " (default: the one in the configuration folder)"
+		flags.Lookup("evidence").Usage += ", or a postgres:// URL (default: the folder in the configuration folder)"
 		return func(inv *cli.Invocation) (cli.Report, error) {
 			if err := fillSimulateFlags(flags); err != nil {
 				return cli.Report{}, err

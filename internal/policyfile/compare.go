@@ -4,7 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
+	"iter"
 	"os"
 	"path/filepath"
 	"strings"
@@ -18,6 +20,7 @@ import (
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/pack"
+	"github.com/toolgate/toolgate/session"
 )
 
 // LoadIntent reads an intent's file, and normalises it.
@@ -74,15 +77,37 @@ func jsonFilesUnder(root string) (paths []string, err error) {
 	return paths, err
 }
 
-// CompareOnEvidence judges the calls of an evidence folder or a seal again, and
-// compares with their recorded verdicts. Evidence with no call is an error.
-func CompareOnEvidence(ctx context.Context, candidate *gate.Policy, path string) (*gate.Comparison, error) {
-	comparison, err := toolgate.Replay(ctx, candidate, evidence.RecordedCalls(path, pack.Options{}))
+// Evidence is recorded calls, and prints as the name of their place.
+type Evidence interface {
+	fmt.Stringer
+	io.Closer
+	// Calls yields them, oldest first.
+	Calls(ctx context.Context) iter.Seq2[*session.Call, error]
+}
+
+// Files is the Evidence of a folder or a seal.
+type Files string
+
+// String returns the path.
+func (f Files) String() string { return string(f) }
+
+// Close does nothing.
+func (Files) Close() error { return nil }
+
+// Calls yields the calls, oldest first.
+func (f Files) Calls(context.Context) iter.Seq2[*session.Call, error] {
+	return evidence.RecordedCalls(string(f), pack.Options{})
+}
+
+// CompareOnEvidence judges recorded calls again, and compares with their recorded
+// verdicts. Evidence with no call is an error.
+func CompareOnEvidence(ctx context.Context, candidate *gate.Policy, recorded Evidence) (*gate.Comparison, error) {
+	comparison, err := toolgate.Replay(ctx, candidate, recorded.Calls(ctx))
 	if err != nil {
 		return nil, err
 	}
 	if comparison.Total == 0 {
-		return nil, fmt.Errorf("%s holds no call to compare", path)
+		return nil, fmt.Errorf("%s holds no call to compare", recorded)
 	}
 	return comparison, nil
 }

@@ -4,13 +4,17 @@ import (
 	"context"
 	"errors"
 	"flag"
+	"iter"
 	"regexp"
 	"strings"
 	"sync"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/evidence/postgres"
 	"github.com/toolgate/toolgate/internal/pgpool"
+	"github.com/toolgate/toolgate/pack"
+	"github.com/toolgate/toolgate/session"
 )
 
 // Evidence is the flag --evidence.
@@ -39,6 +43,22 @@ func (p Place) String() string {
 		return p.DB.String()
 	}
 	return p.Path
+}
+
+// Log returns the place's evidence, to seal it.
+func (p Place) Log() evidence.Log {
+	if p.DB != nil {
+		return p.DB
+	}
+	return evidence.FolderLog(p.Path)
+}
+
+// Calls yields the place's calls, oldest first.
+func (p Place) Calls(ctx context.Context) iter.Seq2[*session.Call, error] {
+	if p.DB != nil {
+		return p.DB.Calls(ctx)
+	}
+	return evidence.RecordedCalls(p.Path, pack.Options{})
 }
 
 // Close closes the database, if the place is one.

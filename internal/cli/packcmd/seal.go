@@ -17,19 +17,36 @@ import (
 	"github.com/toolgate/toolgate/sign"
 )
 
-// A Sealing is an evidence folder to seal.
+// A Sealing is evidence to seal.
 type Sealing struct {
-	Dir, Out string
+	Log evidence.Log
+	Out string
+	// After is the file of an earlier seal.
+	After    string
 	Signer   crypto.Signer
 	Options  evidence.SealOptions
 	Warnings []string // to report beside the seal's own
 }
 
-// DeclareFlags declares --run-id, --from-segment and --force.
+// DeclareFlags declares --run-id, --after, --from-segment and --force.
 func (s *Sealing) DeclareFlags(flags *flag.FlagSet) {
 	flags.StringVar(&s.Options.RunID, "run-id", "", "`id` of the run (default: from the log's id)")
+	flags.StringVar(&s.After, "after", "", "an earlier seal's `file`: take only what was recorded since")
 	flags.IntVar(&s.Options.FromSegment, "from-segment", 0, "`index` of the first segment to take, if an earlier seal has the rest")
 	flags.BoolVar(&s.Options.Force, "force", false, "replace a file that the new seal does not hold whole")
+}
+
+// Write writes the seal.
+func (s Sealing) Write(ctx context.Context) (*evidence.Seal, error) {
+	if s.After != "" {
+		// It needs no key: the log itself must hold the line that it ends with.
+		earlier, err := evidence.VerifySeal(ctx, s.After, pack.Options{})
+		if err != nil {
+			return nil, fmt.Errorf("--after: %w", err)
+		}
+		s.Options.After = earlier
+	}
+	return evidence.SealFrom(ctx, s.Log, s.Out, s.Signer, s.Options)
 }
 
 // Seal writes the seal, and describes it.
@@ -38,13 +55,13 @@ func Seal(inv *cli.Invocation, s Sealing) (cli.Report, error) {
 	if err != nil {
 		return cli.Report{}, errors.New("a seal is signed: give --private-key or --private-key-env")
 	}
-	seal, err := evidence.SealDir(context.Background(), s.Dir, s.Out, s.Signer, s.Options)
+	seal, err := s.Write(context.Background())
 	if err != nil {
 		return cli.Report{}, sealFailure(err)
 	}
 	warnings := slices.Clone(s.Warnings)
-	if s.Options.FromSegment == 0 && seal.FirstSegment > 1 {
-		warnings = append(warnings, fmt.Sprintf("the folder starts at segment %d; keep the seal that holds its first %d calls", seal.FirstSegment, seal.CallsBefore))
+	if s.Options.FromSegment == 0 && s.After == "" && seal.FirstSegment > 1 {
+		warnings = append(warnings, fmt.Sprintf("the log starts at segment %d; keep the seal that holds its first %d calls", seal.FirstSegment, seal.CallsBefore))
 	}
 	for _, id := range seal.TraceKeys {
 		if id != sign.IDOf(public) {
@@ -65,7 +82,7 @@ func Seal(inv *cli.Invocation, s Sealing) (cli.Report, error) {
 
 func sealFailure(err error) error {
 	if errors.Is(err, session.ErrDamaged) {
-		return &cli.Failure{Exit: cli.ExitVerification, Err: err, Hint: "keep the folder as it is; --from-segment seals the segments after the fault"}
+		return &cli.Failure{Exit: cli.ExitVerification, Err: err, Hint: "keep the evidence as it is; --from-segment seals the segments after the fault"}
 	}
 	_, unwritable := errors.AsType[*durable.WriteError](err)
 	if errors.Is(err, fs.ErrExist) && !unwritable {
@@ -84,6 +101,12 @@ func sealText(seal *evidence.Seal) string {
 	}
 	if seal.CallsBefore > 0 {
 		text += fmt.Sprintf("; the first %d calls are not included", seal.CallsBefore)
+	}
+	if len(seal.Policies) > 0 {
+		text += fmt.Sprintf("\npolicies: %d, whose text is in call_log/policies", len(seal.Policies))
+	}
+	if len(seal.UnknownPolicies) > 0 {
+		text += fmt.Sprintf("\npolicies whose text is not known: %d", len(seal.UnknownPolicies))
 	}
 	return text + "\nhead: " + string(seal.Head)
 }

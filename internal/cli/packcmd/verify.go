@@ -44,6 +44,9 @@ func DeclareSignatureFlags(flags *flag.FlagSet) *SignatureFlags {
 	return s
 }
 
+// NamesKeys reports whether a flag names a key to trust.
+func (s *SignatureFlags) NamesKeys() bool { return s.keys.Given() }
+
 // Options loads the keys.
 func (s *SignatureFlags) Options() (pack.Options, error) {
 	if err := keysource.Unambiguous(s.keys.Public, s.keys.Private); err != nil {

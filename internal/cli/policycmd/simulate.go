@@ -14,12 +14,26 @@ import (
 )
 
 // A simulation is the flags of the Simulate command.
-type simulation struct{ baseline, policy, fixtures, evidence string }
+type simulation struct {
+	baseline, policy, fixtures, evidence string
+
+	open OpenEvidence
+}
+
+// OpenEvidence opens what the flag --evidence names.
+type OpenEvidence func(ctx context.Context, place string) (policyfile.Evidence, error)
 
 // Simulate is the command that shows what a new policy would change.
 func Simulate(name string, loader policyfile.Loader) cli.Command {
+	return SimulateOn(name, loader, func(_ context.Context, path string) (policyfile.Evidence, error) {
+		return policyfile.Files(path), nil
+	})
+}
+
+// SimulateOn is [Simulate] for a program that reads more than folders and seals.
+func SimulateOn(name string, loader policyfile.Loader, open OpenEvidence) cli.Command {
 	setup := func(flags *flag.FlagSet) cli.Action {
-		var s simulation
+		s := simulation{open: open}
 		flags.StringVar(&s.baseline, "baseline", "", "the policy `file` in force")
 		flags.StringVar(&s.policy, "policy", "", "the new policy `file`")
 		cli.ListVar(flags, &s.fixtures, "fixtures", "intent `files` and folders of them, separated by commas")
@@ -54,7 +68,12 @@ func (s simulation) compare(loader policyfile.Loader) (*gate.Comparison, error) 
 		return nil, err
 	}
 	if s.evidence != "" {
-		return policyfile.CompareOnEvidence(context.Background(), candidate, s.evidence)
+		recorded, err := s.open(context.Background(), s.evidence)
+		if err != nil {
+			return nil, err
+		}
+		defer recorded.Close()
+		return policyfile.CompareOnEvidence(context.Background(), candidate, recorded)
 	}
 	baseline, err := loader.Load(s.baseline)
 	if err != nil {

@@ -1,0 +1,93 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"io/fs"
+
+	"github.com/toolgate/toolgate/internal/cli"
+	"github.com/toolgate/toolgate/internal/cli/homeflags"
+	"github.com/toolgate/toolgate/internal/cli/packcmd"
+	"github.com/toolgate/toolgate/internal/home"
+	"github.com/toolgate/toolgate/pack"
+	"github.com/toolgate/toolgate/sign"
+)
+
+func sealCommands() []cli.Command {
+	return []cli.Command{
+		{Name: "seal", Summary: "Put the recorded calls into a signed file that anyone can verify.", Setup: seal},
+		{Name: "verify", Operands: "FILE...", Summary: "Check a seal, or that several are a series with no gap.", Setup: verify},
+	}
+}
+
+func seal(flags *flag.FlagSet) cli.Action {
+	var sealing packcmd.Sealing
+	sealing.DeclareFlags(flags)
+	flags.StringVar(&sealing.Out, "out", "", "the `file` to write; a long log continues in NAME.part2.zip and so on")
+	key := homeflags.DeclareKey(flags)
+	recorded := homeflags.DeclareEvidence(flags)
+	return func(inv *cli.Invocation) (cli.Report, error) {
+		if err := cli.Require(flags, "out"); err != nil {
+			return cli.Report{}, err
+		}
+		place, err := recorded.Open(context.Background())
+		if err != nil {
+			return cli.Report{}, err
+		}
+		defer place.Close()
+		signer, publicFile, err := key.Load()
+		if err != nil {
+			return cli.Report{}, err
+		}
+		sealing.Log = place.Log()
+		sealing.Signer = signer
+		report, err := packcmd.Seal(inv, sealing)
+		if err == nil && publicFile != "" {
+			report.Text += "public key: " + cli.Shown(publicFile) + "\n"
+		}
+		return report, err
+	}
+}
+
+func verify(flags *flag.FlagSet) cli.Action {
+	signatures := packcmd.DeclareSignatureFlags(flags)
+	flags.Lookup("public-key").Usage += " (default: the key in the configuration folder, if there is one)"
+	return func(inv *cli.Invocation) (cli.Report, error) {
+		if len(inv.Operands) == 0 {
+			return cli.Report{}, errors.New("name the file to verify")
+		}
+		opts, err := signatures.Options()
+		if err == nil && !signatures.NamesKeys() {
+			opts.Keys, err = ownPublicKey()
+		}
+		if err != nil {
+			return cli.Report{}, err
+		}
+		report, err := verifySeals(inv, opts)
+		if report.NotOK && len(opts.Keys) > 0 && !signatures.NamesKeys() {
+			report.Text += "the key in the configuration folder was trusted; for another's seal, give --public-key\n"
+		}
+		return report, err
+	}
+}
+
+func verifySeals(inv *cli.Invocation, opts pack.Options) (cli.Report, error) {
+	if len(inv.Operands) > 1 {
+		return packcmd.VerifySeries(inv, inv.Operands, opts)
+	}
+	return packcmd.Verify(inv, inv.Operands[0], opts)
+}
+
+// ownPublicKey returns the key in the configuration folder, or none. It makes none.
+func ownPublicKey() (sign.KeySet, error) {
+	dir, noHome := home.User()
+	if noHome != nil {
+		return nil, nil //nolint:nilerr // an auditor needs no configuration folder
+	}
+	keys, err := sign.LoadPublicKeys(dir.PublicKeyFile())
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	return keys, err
+}
