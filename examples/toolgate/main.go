@@ -9,6 +9,7 @@ import (
 	"slices"
 	_ "time/tzdata" // freeze windows name zones, and not every system has their rules
 
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/store"
 )
@@ -33,6 +34,7 @@ func commands() []cli.Command {
 		testCommands(),
 		hookCommands(),
 		logCommands(),
+		sealCommands(),
 		approvalCommands(),
 		stopCommands(),
 		sessionCommands(),
@@ -41,10 +43,13 @@ func commands() []cli.Command {
 	)
 }
 
-// advise keeps a store that is down from being reported as bad input.
+// advise keeps a database that is down from being reported as bad input.
 func advise(err error) error {
 	if errors.Is(err, store.ErrUnavailable) {
 		return &cli.Failure{Exit: cli.ExitDependency, Err: err, Hint: "check --store, and try again"}
+	}
+	if errors.Is(err, evidence.ErrUnavailable) {
+		return &cli.Failure{Exit: cli.ExitDependency, Err: err, Hint: "check --evidence, and try again"}
 	}
 	return err
 }
