@@ -10,12 +10,12 @@ import (
 	"cmp"
 	"embed"
 	"errors"
-	"io/fs"
 	"net/http"
 	"net/url"
 	"strings"
 
 	"github.com/toolgate/toolgate/agentrun"
+	"github.com/toolgate/toolgate/internal/webui"
 )
 
 //go:embed page
@@ -51,14 +51,10 @@ func New(engine *agentrun.Engine, opts Options) (http.Handler, error) {
 		return nil, errors.New("httpapi: MaxBodyBytes is negative")
 	}
 	s := &server{opts, engine}
-	files, err := fs.Sub(page, "page")
-	if err != nil {
-		return nil, err
-	}
 	mux := http.NewServeMux()
 	mux.Handle("/api/", s.authorize(s.routes()))
 	mux.Handle("/ws", s.authorize(http.HandlerFunc(s.stream)))
-	mux.Handle("/", http.FileServerFS(files))
+	mux.Handle("/", http.FileServerFS(webui.Files(page, "page")))
 	return s.checkSite(mux), nil
 }
 

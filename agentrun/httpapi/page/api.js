@@ -1,36 +1,9 @@
-const tokenKey = 'agent-runs-token';
+import {Client, parse} from './shared/client.js';
 
-export const setToken = token => sessionStorage.setItem(tokenKey, token);
-const token = () => sessionStorage.getItem(tokenKey) ?? '';
+export const client = new Client('agent-runs-token', 'api/');
 
-/** Moves the token of a link out of the address bar. It reports whether there was one. */
-export function takeTokenFromLink() {
-  const given = new URLSearchParams(location.hash.slice(1)).get('token');
-  if (given) {
-    setToken(given);
-    history.replaceState(null, '', location.pathname + location.search);
-  }
-  return Boolean(given);
-}
-
-/** JSON.parse that keeps the digits of a number that JavaScript would round, so that a person sees the real arguments. */
-export const parse = text => JSON.parse(text, (_, value, context) =>
-  typeof value === 'number' && context && context.source !== String(value) ? JSON.rawJSON(context.source) : value);
-
-export async function request(method, path, body) {
-  const response = await fetch('api/' + path, {
-    method,
-    headers: {'Authorization': 'Bearer ' + token(), 'Content-Type': 'application/json'},
-    body: body && JSON.stringify(body),
-  });
-  if (!response.ok) {
-    const {error} = await response.json().catch(() => ({}));
-    throw Object.assign(new Error(error ?? response.statusText), {status: response.status});
-  }
-  return response;
-}
-
-export const api = async (method, path, body) => parse(await (await request(method, path, body)).text());
+/** @type {Client['json']} */
+export const api = (method, path, body) => client.json(method, path, body);
 
 /** Streams a run's events from a cursor, and resumes after the last one when the socket drops. It returns a function that stops. */
 export function follow(runId, cursor, onEvent, onOnline) {
@@ -38,7 +11,7 @@ export function follow(runId, cursor, onEvent, onOnline) {
   const connect = () => {
     const url = new URL('ws?' + new URLSearchParams({runId, ...place}), location.href);
     url.protocol = url.protocol.replace('http', 'ws');
-    const encoded = btoa(token()).replaceAll('+', '-').replaceAll('/', '_').replaceAll('=', '');
+    const encoded = btoa(client.token()).replaceAll('+', '-').replaceAll('/', '_').replaceAll('=', '');
     socket = new WebSocket(url, ['agent-runs', 'bearer.' + encoded]);
     socket.onopen = () => onOnline(true);
     socket.onmessage = message => {

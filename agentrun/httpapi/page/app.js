@@ -1,11 +1,11 @@
 // The page keeps no fold of its own: an event that may change the state makes it ask the server again.
 
-import {api, follow, request, setToken, takeTokenFromLink} from './api.js';
+import {api, client, follow} from './api.js';
 import {drawApprovals} from './approvals.js';
-import {$, attempt, el, setOptions, showDialog} from './dom.js';
 import {Feed} from './feed.js';
 import {addEdge, addNode, editNode, editRun, listEdges, newRun} from './forms.js';
 import {drawEdges, drawGraph} from './graph.js';
+import {$, attempt, download, el, setOptions, showDialog} from './shared/dom.js';
 
 const pageSize = 1000;
 const changesState = /^(run\.|edge\.|approval\.|node\.(patch|progress|deleted))/;
@@ -164,9 +164,8 @@ async function showEarlier() {
 }
 
 async function downloadEvidence() {
-  const href = URL.createObjectURL(await (await request('GET', runPath() + '/pack')).blob());
-  el('a', {href, download: `run_${view.run.id}.zip`}).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60000);
+  const response = await client.request('GET', runPath() + '/pack');
+  download(await response.blob(), `run_${view.run.id}.zip`);
 }
 
 /** The tab is opened before the request, while the click still allows it. */
@@ -174,14 +173,14 @@ async function openAudit() {
   const tab = window.open();
   if (!tab) throw new Error('The browser blocked the new tab.');
   try {
-    tab.location = URL.createObjectURL(await (await request('GET', runPath() + '/audit')).blob());
+    tab.location = URL.createObjectURL(await (await client.request('GET', runPath() + '/audit')).blob());
   } catch (error) {
     tab.close();
     throw error;
   }
 }
 
-$('login').onsubmit = attempt(() => { setToken($('login').token.value.trim()); return start(); });
+$('login').onsubmit = attempt(() => { client.setToken($('login').token.value.trim()); return start(); });
 $('runs').onchange = attempt(() => open($('runs').value));
 $('toggle').onclick = attempt(() => patchRun({status: view.run.status === 'running' ? 'paused' : 'running'}));
 $('finish').onclick = () => showDialog('Complete this run?',
@@ -205,9 +204,9 @@ $('chat').content.onkeydown = event => {
   event.preventDefault();
   $('chat').requestSubmit();
 };
-window.onhashchange = attempt(() => takeTokenFromLink() && start());
+window.onhashchange = attempt(() => client.takeTokenFromLink() && start());
 new ResizeObserver(() => view && drawEdges(view.run)).observe($('layers'));
 setInterval(() => info && !document.hidden && listRuns().catch(() => {}), 5000);
 
-takeTokenFromLink();
+client.takeTokenFromLink();
 attempt(start)();

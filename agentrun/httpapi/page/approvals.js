@@ -1,5 +1,7 @@
-import {api, parse} from './api.js';
-import {$, argumentsText, el, pill, visibleText} from './dom.js';
+import {api} from './api.js';
+import {parse} from './shared/client.js';
+import {$, el, pill} from './shared/dom.js';
+import {argumentsText, visibleText} from './shared/text.js';
 
 const maxDiffLines = 5000;
 const lineKinds = {'+': 'added', '-': 'removed', '@': 'hunk'};

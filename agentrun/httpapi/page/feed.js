@@ -1,4 +1,5 @@
-import {argumentsText, el, pill} from './dom.js';
+import {el, pill} from './shared/dom.js';
+import {argumentsText} from './shared/text.js';
 
 const shown = 20000; // characters of one text
 

@@ -1,5 +1,5 @@
 import {api} from './api.js';
-import {$, el, setOptions, showDialog} from './dom.js';
+import {$, el, setOptions, showDialog} from './shared/dom.js';
 
 const field = (label, control) => el('label', {}, label, control);
 const input = (name, properties) => el('input', {name, autocomplete: 'off', ...properties});

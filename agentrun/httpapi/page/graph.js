@@ -1,4 +1,4 @@
-import {$, el, pill, svg} from './dom.js';
+import {$, el, pill, svg} from './shared/dom.js';
 
 const isLead = node => node.roleTemplate.trim().toLowerCase() === 'orchestrator';
 
