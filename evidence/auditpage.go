@@ -10,28 +10,22 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/internal/archive"
 	"github.com/toolgate/toolgate/internal/auditpage"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/relationship"
-	"github.com/toolgate/toolgate/runpack"
 	"github.com/toolgate/toolgate/session"
 	"github.com/toolgate/toolgate/sign"
 )
 
-// What the page says of how far a pack can be trusted.
-const (
-	sealProven = "A trusted key signed the seal and every decision in it. No call was changed, removed, added or moved since the sealing."
-	packProven = "A trusted key signed this pack, and nothing in it has changed since. It holds no call log, so nothing shows that a gate judged its calls."
-	hashesOnly = "Its hashes hold, but anyone could have made them. "
-)
-
-// An AuditPage is one self-contained HTML page about a pack: whether it verified
-// and with which key, its calls by verdict over time, the reasons, and who called
-// what. It shows no arguments, even of a raw capture.
+// An AuditPage is one self-contained HTML page about a pack: how far it can be
+// trusted, and of each call who made it, what was decided, who answered and how it
+// ended. Of the arguments it has only those that the policy shows, even for a raw
+// capture. It counts every call, and lists as many as a browser can hold.
 type AuditPage struct {
-	page    auditpage.Page
-	unknown int64 // calls whose status is unknown
+	page auditpage.Page
 }
 
 // NewAuditPage verifies a pack, and as [VerifySeal] does if it is sealed. If the
@@ -66,92 +60,128 @@ func (a *AuditPage) fill(ctx context.Context, path string, opts pack.Options) er
 	defer p.Close()
 	a.fact("Source", "%s %s", p.Report.PackType, p.Report.SourceRef)
 
-	seal, err := verifySeal(ctx, p, path, opts, a.addCall)
+	seal, err := verifySeal(ctx, p, path, opts, func(*session.Call) {})
 	if errors.Is(err, ErrNotSealed) {
-		err = a.addPack(p)
+		a.setPackStanding(p.Report)
+		return a.addPack(p)
 	}
 	if err != nil {
 		return err
 	}
-	if seal != nil {
-		a.addSeal(seal)
+	a.setSealStanding(p.Report, seal)
+	counts, err := a.addCalls(ctx, p, path, opts)
+	if err != nil {
+		return err
 	}
-	if p.Runpack != nil {
-		a.fact("Capture", "%s", p.Runpack.Manifest.CaptureMode)
-	}
-	a.setStanding(p.Report, seal)
+	a.addSeal(seal, counts)
+	a.fact("Capture", "%s", p.Runpack.Manifest.CaptureMode)
 	return nil
 }
 
-// setStanding says how far a pack whose hashes hold can be trusted. seal is nil if it has no call log.
-func (a *AuditPage) setStanding(report *pack.Report, seal *Seal) {
-	switch {
-	case report.SignatureStatus == runpack.SignatureMissing:
-		a.page.Standing = auditpage.Unchecked
-		a.page.Finding = hashesOnly + "It is not signed."
-	case report.SignatureStatus != runpack.SignatureVerified:
-		a.page.Standing = auditpage.Unchecked
-		a.page.Finding = hashesOnly + "It has a signature, and no key was given to check that with."
-	case seal == nil:
-		a.setVerified(packProven, report.SignedBy)
-	default:
-		a.setVerified(sealProven, slices.Concat(report.SignedBy, seal.TraceKeys))
+// callCounts count a seal's calls, each once.
+type callCounts struct{ all, unknown, shadow int64 }
+
+// addCalls reads a verified seal again, from its newest call back, as folding
+// arrivals demands. Its entries are hashed again on the way.
+func (a *AuditPage) addCalls(ctx context.Context, given *pack.Pack, path string, opts pack.Options) (callCounts, error) {
+	var counts callCounts
+	opts.Progress = nil
+	parts, err := openSeal(given, path, opts)
+	if err != nil {
+		return counts, err
 	}
+	defer parts.closeExcept(given)
+
+	calls := session.ReadBackward(parts.segments(), session.BackwardOptions{})
+	for entry, err := range (Query{}).Entries(ctx, calls) {
+		if err != nil {
+			return counts, cmp.Or(ctx.Err(), fmt.Errorf("%s: %w", path, archive.Refuse(err)))
+		}
+		counts.all++
+		if entry.Status == session.StatusUnknown {
+			counts.unknown++
+		}
+		if entry.Call.Trace.ShadowMode {
+			counts.shadow++
+		}
+		a.page.Add(pageCall(entry))
+	}
+	return counts, nil
 }
 
-func (a *AuditPage) setVerified(finding string, signers []sign.KeyID) {
-	a.page.Standing = auditpage.Verified
-	a.page.Finding = finding
-	a.page.Keys = tidy.Convert[string](tidy.Set(signers))
-}
-
-func (a *AuditPage) addSeal(s *Seal) {
-	a.fact("Calls", "%d, in segments %d to %d", s.Calls, s.FirstSegment, s.LastSegment)
+func (a *AuditPage) addSeal(s *Seal, counts callCounts) {
+	if counts.all == s.Calls {
+		a.fact("Calls", "%s", auditpage.Count(counts.all))
+	} else {
+		a.fact("Calls", "%s, in %s decisions. A call that arrived again, as after an approval, counts once.", auditpage.Count(counts.all), auditpage.Count(s.Calls))
+	}
 	if s.CallsBefore > 0 {
-		a.fact("Not included", "the log's first %d calls", s.CallsBefore)
+		a.fact("Not included", "The log's decisions up to number %s.", auditpage.Count(s.CallsBefore))
 	}
-	if a.unknown > 0 {
-		a.fact("Unknown", "%d of the calls may have run, and no ending was reported", a.unknown)
+	if counts.unknown > 0 {
+		a.fact("Unknown", "%s may have run, and no ending was reported.", auditpage.Calls(counts.unknown))
+	}
+	if counts.shadow > 0 {
+		a.fact("Shadow mode", "The policy was not enforced for %s.", auditpage.Calls(counts.shadow))
 	}
 	if s.Unjoined > 0 {
-		a.fact("Other endings", "%d, of calls that are not here or had already ended", s.Unjoined)
+		a.fact("Other endings", "%s, of calls that are not here or had already ended.", auditpage.Count(s.Unjoined))
 	}
+	a.fact("Segments", "%d to %d", s.FirstSegment, s.LastSegment)
 	a.fact("Chain head", "%s", s.Head)
 	for _, p := range s.Packs {
 		a.fact("Pack", "%s (%s)", p.PackID, filepath.Base(p.Path))
 	}
 }
 
-func (a *AuditPage) addCall(c *session.Call) {
-	if c.Status() == session.StatusUnknown {
-		a.unknown++
+func pageCall(e Entry) auditpage.Call {
+	return auditpage.Call{
+		ID:         e.ID,
+		At:         e.At,
+		Tool:       e.Tool,
+		Verdict:    e.Verdict,
+		Status:     e.Status,
+		Notes:      notes(e.Call),
+		Who:        caller(e.Call),
+		Session:    e.Session,
+		Server:     e.Server,
+		Shown:      e.Shown,
+		Message:    e.Message,
+		ApprovedBy: e.ApprovedBy,
+		DeniedBy:   e.DeniedBy,
+		EditedBy:   e.Call.EditedBy,
+		Policy:     string(e.Call.Trace.PolicyDigest),
+		Reasons:    tidy.Convert[string](e.ReasonCodes),
+		Rules:      e.Call.MatchedRules,
 	}
-	a.page.Add(auditpage.Call{
-		Number:  c.Number,
-		At:      c.Trace.ObservedAt,
-		Who:     caller(c),
-		Tool:    c.Trace.ToolName,
-		Verdict: string(c.Trace.Verdict),
-		Ending:  ending(c),
-		Reasons: tidy.Convert[string](c.ReasonCodes),
-		Rules:   c.MatchedRules,
-		TraceID: c.Trace.TraceID,
-	})
 }
 
-// ending gives a call's status, and what a reader needs to understand it.
-func ending(c *session.Call) string {
-	text := string(c.Status())
-	if c.Status() == session.StatusUnknown && c.LeftToHost {
-		text += "; left to the host"
+// notes gives what a reader needs to understand a call's verdict and status.
+func notes(c *session.Call) []string {
+	var list []string
+	if c.LeftToHost && c.Trace.Verdict == gate.RequireApproval {
+		list = append(list, "left to the agent's user")
+	} else if c.LeftToHost && c.Result == nil {
+		list = append(list, "left to the host")
 	}
 	if c.Unjudged != nil {
-		text += "; could not be judged"
+		list = append(list, "could not be judged")
 	}
 	if c.Trace.ShadowMode {
-		text += "; shadow mode, else " + string(c.Trace.ShadowVerdict)
+		list = append(list, "shadow mode, else "+string(c.Trace.ShadowVerdict))
 	}
-	return text
+	if c.ResultUnchecked {
+		list = append(list, "result not checked")
+	}
+	if c.Result == nil || c.Result.Shadow {
+		return list
+	}
+	if c.Result.Withheld {
+		list = append(list, "result withheld")
+	} else if c.Result.Redactions > 0 {
+		list = append(list, "result redacted")
+	}
+	return list
 }
 
 // caller names the agent that made a call, and those who delegated to it.
@@ -194,11 +224,16 @@ func (a *AuditPage) addPack(p *pack.Pack) error {
 	if err != nil {
 		return err
 	}
-	a.fact("Calls", "%d", len(view.Entries))
-	for _, c := range view.Entries {
+	a.fact("Calls", "%s", auditpage.Count(len(view.Entries)))
+	a.fact("Capture", "%s", p.Runpack.Manifest.CaptureMode)
+	for _, c := range slices.Backward(view.Entries) {
 		a.page.Add(auditpage.Call{
-			Number: int64(c.Index), At: c.CreatedAt, Tool: c.ToolName, Verdict: tidy.Lower(c.Verdict), Reasons: c.ReasonCodes,
-			Ending: cmp.Or(string(c.Status), "no result recorded"),
+			ID:      fmt.Sprint(c.Index),
+			At:      c.CreatedAt,
+			Tool:    c.ToolName,
+			Verdict: gate.Verdict(tidy.Lower(c.Verdict)),
+			Status:  cmp.Or(session.CallStatus(c.Status), "no result"),
+			Reasons: c.ReasonCodes,
 		})
 	}
 	return nil

@@ -125,8 +125,11 @@ func checkEveryStatus(t *testing.T, path string) {
 
 	html := pageOf(t, path)
 	for text, count := range map[string]int{
-		`"end">refused`: 3, `"end">ok`: 1, `"end">error`: 1, `"end">skipped`: 1, `"end">unknown`: 3,
-		"left to the host": 2, "could not be judged": 1, "3 of the calls may have run": 1, "Other endings": 1,
+		// The call that was parked and then approved is there once.
+		`>refused</span>`: 2, `>ok</span>`: 1, `>error</span>`: 1, `>skipped</span>`: 1, `>unknown</span>`: 3,
+		"8, in 9 decisions": 1, "Ask first.": 0, "approved by <bdi>bo<": 1, "edited by <bdi>cy<": 1, "denied by <bdi>di<": 1,
+		"session <bdi>s1<": 8, "server <bdi>bank<": 8, "policy <bdi>e3b0c442<": 8, "It judged 8 calls": 1,
+		"left to the host": 1, "left to the agent&#39;s user<": 1, "could not be judged": 1, "3 calls may have run": 1, "Other endings": 1,
 	} {
 		if got := strings.Count(html, text); got != count {
 			t.Errorf("the page has %q %d times, want %d", text, got, count)

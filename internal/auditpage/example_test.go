@@ -9,7 +9,7 @@ import (
 
 func Example() {
 	page := auditpage.Page{Title: "run_7", Standing: auditpage.Verified}
-	page.Add(auditpage.Call{Number: 1, Who: "ann", Tool: "<b>read</b>", Verdict: "allow"})
+	page.Add(auditpage.Call{Who: "ann", Tool: "<b>read</b>", Verdict: "allow"})
 	var html strings.Builder
 	err := page.Write(&html)
 	fmt.Println(strings.Contains(html.String(), "&lt;b&gt;read"), strings.Contains(html.String(), "<b>read"), err)

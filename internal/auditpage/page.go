@@ -3,19 +3,19 @@
 package auditpage
 
 import (
-	"cmp"
-	"maps"
-	"slices"
 	"time"
 
-	"github.com/toolgate/toolgate/internal/tidy"
+	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/session"
 )
 
 // These keep the page of a long log small enough for a browser. Totals and the
 // chart always count every call.
 const (
-	maxListed = 1000 // calls of each verdict
-	maxRows   = 200  // of a summary table
+	maxListed      = 1000      // calls of each kind
+	maxListedBytes = 640 << 10 // of markup, for the calls of each kind
+	maxRows        = 100       // of a summary table
+	maxPolicyBytes = 1 << 20   // of all policies' texts
 )
 
 // A Standing is how far the evidence can be trusted.
@@ -31,13 +31,32 @@ const (
 // A Fact is one labelled value.
 type Fact struct{ Label, Value string }
 
-// A Call is one row of the timeline.
+// A Call is one call, however often it arrived.
 type Call struct {
-	Number                     int64
-	At                         time.Time
-	Who, Tool, Verdict, Ending string
-	Reasons, Rules             []string
-	TraceID                    string
+	ID      string
+	At      time.Time
+	Tool    string
+	Verdict gate.Verdict
+	// Status is a session.CallStatus, or a plain pack's own word.
+	Status session.CallStatus
+	// Notes say what a reader needs to understand the verdict and the status.
+	Notes []string
+
+	Who, Session, Server string
+	// Shown holds, by pointer, the arguments that the policy keeps in the clear.
+	Shown   map[string]string
+	Message string
+
+	ApprovedBy         []string
+	DeniedBy, EditedBy string
+
+	// Policy is the digest of the policy that judged it.
+	Policy         string
+	Reasons, Rules []string
+}
+
+func (c *Call) answeredByPerson() bool {
+	return len(c.ApprovedBy) > 0 || c.DeniedBy != "" || c.EditedBy != ""
 }
 
 // A Page gathers what is to be shown.
@@ -46,82 +65,21 @@ type Page struct {
 	Standing Standing
 	// Finding says in a sentence or two what the standing means here.
 	Finding string
-	// Keys are those that the evidence was verified with.
-	Keys  []string
+	// Limits say what the check does not show.
+	Limits []string
+	// Trust names the keys, the checkpoint and the witnesses.
+	Trust []Fact
+	// Facts describe the file.
 	Facts []Fact
+	// PolicyTexts has, by digest, the text of each policy that is known.
+	PolicyTexts map[string]string
 
-	listed  []Call
-	totals  tally
-	moments []moment
-	reasons map[string]*tally
-	callers map[[2]string]*tally
+	summary summary
+	listing listing
 }
 
-// A class is a verdict's colour and column.
-type class int
-
-const (
-	allowed class = iota
-	approval
-	dryRun
-	blocked
-	other
-	classes
-)
-
-func classOf(verdict string) class {
-	if i := slices.Index([]string{"allow", "require_approval", "dry_run", "block"}, verdict); i >= 0 {
-		return class(i)
-	}
-	return other
-}
-
-func (c class) String() string {
-	return [...]string{"Allowed", "Needed approval", "Dry run", "Blocked", "No verdict stored"}[c]
-}
-
-type tally [classes]int
-
-func (t *tally) sum() (n int) {
-	for _, count := range t {
-		n += count
-	}
-	return n
-}
-
-type moment struct {
-	unixMilli int64
-	class     class
-}
-
-// Add counts the next call.
+// Add counts the next call. Calls come newest first.
 func (p *Page) Add(c Call) {
-	if p.reasons == nil {
-		p.reasons, p.callers = map[string]*tally{}, map[[2]string]*tally{}
-	}
-	k := classOf(c.Verdict)
-	c.Who, c.Tool = tidy.Clip(c.Who), tidy.Clip(c.Tool)
-	if p.totals[k]++; p.totals[k] <= maxListed {
-		p.listed = append(p.listed, c)
-	}
-	p.moments = append(p.moments, moment{c.At.UnixMilli(), k})
-	count(p.callers, [2]string{c.Who, c.Tool}, k)
-	for _, reason := range c.Reasons {
-		count(p.reasons, tidy.Clip(reason), k)
-	}
-}
-
-func count[K comparable](tallies map[K]*tally, key K, k class) {
-	if tallies[key] == nil {
-		tallies[key] = new(tally)
-	}
-	tallies[key][k]++
-}
-
-// ranked returns the keys with the most refusals first, then the most calls.
-func ranked[K comparable](tallies map[K]*tally, compare func(a, b K) int) []K {
-	return slices.SortedFunc(maps.Keys(tallies), func(a, b K) int {
-		x, y := tallies[a], tallies[b]
-		return cmp.Or(y[blocked]+y[approval]-x[blocked]-x[approval], y.sum()-x.sum(), compare(a, b))
-	})
+	p.summary.add(&c)
+	p.listing.add(&c)
 }
