@@ -31,10 +31,11 @@ func (l *Log) commitCalls(batch []*logAppend) {
 	}
 }
 
-// undo takes back lines whose sync failed, unless another record has followed them.
+// undo takes back lines whose sync failed, unless another record has followed
+// them or they were settled meanwhile.
 func (l *Log) undo(before, after tail) error {
 	return l.locked(func() error {
-		if l.tail.chain != after.chain || before.file != l.tail.file {
+		if l.tail.chain != after.chain || before.file != l.tail.file || l.dir.settledPast(before.index, before.size) {
 			return nil
 		}
 		l.tail = before
