@@ -12,6 +12,9 @@ import (
 // addElsewhere notes where a relative path leads if the tool starts it at another
 // folder than the host expects. Such a path can refuse a call, and never allows one.
 func (m *Mapping) addElsewhere(t intent.Target, at Place, expected string) {
+	if !m.refusesPaths {
+		return
+	}
 	relative := t.Value
 	for _, dir := range at.OtherDirs {
 		if tidy.Path(dir) == tidy.Path(expected) {
@@ -31,6 +34,13 @@ func (m *Mapping) addElsewhere(t intent.Target, at Place, expected string) {
 			}
 		}
 	}
+}
+
+func (r *rule) mayRefusePaths() bool {
+	if r.Endpoint != nil && r.Endpoint.PathDenylist != nil {
+		return true
+	}
+	return r.Match.TargetValues != nil || r.Match.Target != nil && r.Match.Target.DestinationValues != nil
 }
 
 // elsewhere returns the other places that the call's relative paths may lead to.

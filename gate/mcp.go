@@ -56,7 +56,7 @@ func (p *Policy) ForResources() *Policy {
 	derived := *p
 	derived.doc = document{DefaultVerdict: Allow}
 	derived.defaultReason = Reason("default_" + Allow)
-	derived.traits = traits{}
+	derived.traits = traits{refusesPaths: true}
 	for _, r := range p.doc.Rules {
 		if r.Endpoint != nil && r.Endpoint.PathDenylist != nil {
 			derived.anyTool = append(derived.anyTool, r.forResources(len(derived.anyTool)))

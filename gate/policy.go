@@ -32,6 +32,7 @@ type traits struct {
 	hasResults   bool
 	showsArgs    bool
 	usesContext  bool
+	refusesPaths bool // by a denylist or by value
 	usesHints    bool
 	byTool       map[string][]*rule // the rules that name each tool, in policy order
 	anyTool      []*rule            // the rules that must be tried on every tool
@@ -194,6 +195,7 @@ func (p *Policy) compile() (err error) {
 	p.showsArgs = d.Tools.showsArgs()
 	p.usesContext = d.wantsEnvelope()
 	p.usesHints = d.wantsHints()
+	p.refusesPaths = slices.ContainsFunc(d.Rules, (*rule).mayRefusePaths)
 	p.hasSession = p.usesSession()
 	if p.hasSession {
 		p.sessionAdder = condition.NewAdder(p.additions)

@@ -147,6 +147,7 @@ type Mapping struct {
 
 	workspace, home string          // clean, once anchored
 	elsewhere       []intent.Target // the relative paths, from Place.OtherDirs
+	refusesPaths    bool            // so the policy has a use for those
 	// These say that the call may rightly name no path, or no target of another kind.
 	mayLackPaths, mayLackOthers bool
 }
@@ -154,7 +155,7 @@ type Mapping struct {
 // Map reads a bare call's targets from its arguments.
 func (p *Policy) Map(tool string, args json.RawMessage) Mapping {
 	entry, _ := p.toolEntry(tool)
-	m := Mapping{RiskClass: entry.RiskClass}
+	m := Mapping{RiskClass: entry.RiskClass, refusesPaths: p.refusesPaths}
 	for i := range entry.Targets {
 		s := &entry.Targets[i]
 		before := len(m.Targets)

@@ -49,11 +49,66 @@ func TestApprovalByElicitation(t *testing.T) {
 		r.plain("pay")
 		r.connect(askAlways)
 		r.wantText(r.call("pay", `{"amount":2}`), "ran")
-		for _, args := range []string{`{"amount":1}`, `{"amount":3}`, `{"amount":4}`, `{"amount":5}`, `{"amount":6}`} {
+		for _, args := range []string{`{"amount":1}`, `{"amount":3}`, `{"amount":4}`, `{"amount":6}`} {
 			r.wantRefusal(r.call("pay", args), "denied", "approval_denied")
+		}
+		dismissed := r.call("pay", `{"amount":5}`)
+		r.wantRefusal(dismissed, "dismissed", "approval_cancelled")
+		if strings.Contains(textOf(dismissed), "denied") {
+			r.Errorf("a dismissed form is reported as %q", textOf(dismissed))
 		}
 		r.wantRuns(`{"amount":2}`)
 	}, allRevisions[2:]...)
+}
+
+func TestAFormShowsAllThatItApproves(t *testing.T) {
+	everywhere(t, func(r *rig) {
+		long := strings.Repeat("x", 5000) + "; rm -rf /"
+		r.user(func(message string) (*mcp.ElicitResult, error) {
+			if !strings.Contains(message, "call run on the server shell (") || !strings.HasSuffix(message, "\n  as: \"root\"\n  line: \""+long+`"`) {
+				r.Errorf("the user was asked %.200q", message)
+			}
+			return approval(), nil
+		})
+		r.serverName = "shell"
+		r.guardOptions.Approver = r.inbox
+		r.plain("run")
+		r.connect(askAlways)
+		r.wantText(r.call("run", `{"line":"`+long+`","as":"root"}`), "ran")
+
+		done := r.begin("run", `{"line":"`+strings.Repeat(long, 30)+`"}`)
+		r.resolve(r.parked().ID, toolgate.ApprovalGranted, "ann")
+		r.wantText(receive(r, done), "ran")
+	})
+}
+
+func TestACallTooLongForAFormSaysSo(t *testing.T) {
+	everywhere(t, func(r *rig) {
+		r.user(func(string) (*mcp.ElicitResult, error) { return approval(), nil })
+		r.plain("run")
+		r.connect(askAlways)
+		r.wantRefusal(r.call("run", `{"line":"`+strings.Repeat("x", 200_000)+`"}`), "too long for a form")
+	})
+}
+
+func TestAParkedCallReportsProgress(t *testing.T) {
+	everywhere(t, func(r *rig) {
+		reports := make(chan *mcp.ProgressNotificationParams, 10)
+		r.clientOptions.ProgressNotificationHandler = func(_ context.Context, req *mcp.ProgressNotificationClientRequest) { reports <- req.Params }
+		r.guardOptions.Approver = r.inbox
+		r.plain("pay")
+		r.connect(askAlways)
+		p := params("pay", `{}`)
+		p.SetProgressToken("p1")
+		done := make(chan *mcp.CallToolResult, 1)
+		go func() { done <- r.send(p) }()
+		report, id := receive(r, reports), r.parked().ID
+		if report.ProgressToken != "p1" || !strings.Contains(report.Message, id) {
+			r.Errorf("the report on request %s is %+v", id, report)
+		}
+		r.resolve(id, toolgate.ApprovalGranted, "ann")
+		r.wantText(receive(r, done), "ran")
+	})
 }
 
 // On the new revision this call arrives three times.

@@ -29,7 +29,8 @@ import (
 type Options struct {
 	// Identify returns who makes a call; an error blocks it. The default is the
 	// UserID that the SDK's auth.RequireBearerToken verified. With "" the caller is
-	// the Guard's Identity. Nothing that a client says of itself is ever used.
+	// the Guard's Identity. Nothing that a client says of itself is ever used. For a
+	// resource or a prompt it gets a call that is named after the method.
 	Identify func(ctx context.Context, req *mcp.CallToolRequest) (string, error)
 	// CallOptions returns what else the host vouches for about a call.
 	CallOptions func(ctx context.Context, req *mcp.CallToolRequest) []toolgate.CallOption
@@ -44,7 +45,8 @@ type Options struct {
 }
 
 // Middleware governs every tool call of a server, on every revision of the
-// protocol, and passes all other methods through:
+// protocol. It also holds resources and prompts to the Guard's stops, and a file:
+// resource to the policy's path denylists:
 //
 //	server.AddReceivingMiddleware(mcpgate.Middleware(guard, mcpgate.Options{}))
 //
@@ -53,9 +55,14 @@ type Options struct {
 func Middleware(guard *toolgate.Guard, opts Options) mcp.Middleware {
 	gate := &govern.Gate{Guard: guard, NoElicitation: opts.NoElicitation, Log: cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))}
 	return func(next mcp.MethodHandler) mcp.MethodHandler {
-		m := &middleware{gate, opts, next}
+		m := &middleware{gate: gate, opts: opts, next: next, dirs: govern.LocalDirs(guard)}
 		return func(ctx context.Context, method string, req mcp.Request) (mcp.Result, error) {
-			if method != methodCall {
+			switch {
+			case method == methodList:
+				return m.listTools(ctx, req)
+			case slices.Contains(govern.ReadMethods, method):
+				return m.read(ctx, method, req)
+			case method != methodCall:
 				return next(ctx, method, req)
 			}
 			call, ok := req.(*mcp.CallToolRequest)
@@ -67,12 +74,18 @@ func Middleware(guard *toolgate.Guard, opts Options) mcp.Middleware {
 	}
 }
 
-const methodCall = "tools/call"
+const (
+	methodCall = "tools/call"
+	methodList = "tools/list"
+	// unidentified stands for a caller whom Options.Identify could not name.
+	unidentified = "unidentified"
+)
 
 type middleware struct {
 	gate *govern.Gate
 	opts Options
 	next mcp.MethodHandler
+	dirs []string
 }
 
 func (m *middleware) callTool(ctx context.Context, req *mcp.CallToolRequest) (mcp.Result, error) {
@@ -102,7 +115,8 @@ func (m *middleware) callTool(ctx context.Context, req *mcp.CallToolRequest) (mc
 
 func (m *middleware) describe(ctx context.Context, req *mcp.CallToolRequest) (c govern.Call, err error) {
 	p := req.Params
-	c = govern.Call{Tool: p.Name, Server: m.opts.Server, Rounds: govern.HasRounds(req.ProtocolVersion()), Client: client{req.Session}}
+	c = govern.Call{Tool: p.Name, Rounds: govern.HasRounds(req.ProtocolVersion()), Client: client{req.Session, p}}
+	c.Origin = govern.Origin{Server: m.opts.Server, Dirs: m.dirs}
 	if c.Args, c.State = p.Arguments, p.RequestState; p.InputResponses != nil {
 		c.Responses, err = json.Marshal(p.InputResponses)
 	}
@@ -120,7 +134,7 @@ func (m *middleware) describe(ctx context.Context, req *mcp.CallToolRequest) (c 
 	}
 	if c.Identity, err = m.identify(ctx, req); err != nil {
 		m.gate.Log.Warn("the caller could not be identified", "error", err)
-		c.Identity, c.Options = "unidentified", append(c.Options, toolgate.WithRefusal("caller_unidentified", "the server could not tell who makes the call"))
+		c.Identity, c.Options = unidentified, append(c.Options, toolgate.WithRefusal("caller_unidentified", "the server could not tell who makes the call"))
 	}
 	if m.gate.Guard.Policy().UsesHints() {
 		definition, err := m.definition(ctx, req)
@@ -133,19 +147,25 @@ func (m *middleware) describe(ctx context.Context, req *mcp.CallToolRequest) (c 
 }
 
 func (m *middleware) identify(ctx context.Context, req *mcp.CallToolRequest) (string, error) {
-	switch {
-	case m.opts.Identify != nil:
+	if m.opts.Identify != nil {
 		return m.opts.Identify(ctx, req)
-	case req.Extra != nil && req.Extra.TokenInfo != nil:
-		return req.Extra.TokenInfo.UserID, nil
 	}
-	return "", nil
+	return verifiedUser(req), nil
+}
+
+// verifiedUser returns whose bearer token came with a request, or "".
+func verifiedUser(req mcp.Request) string {
+	extra := req.GetExtra()
+	if extra == nil || extra.TokenInfo == nil {
+		return ""
+	}
+	return extra.TokenInfo.UserID
 }
 
 // definition returns the called tool as the server lists it now, or nil.
 func (m *middleware) definition(ctx context.Context, req *mcp.CallToolRequest) (json.RawMessage, error) {
 	for cursor := ""; ; {
-		got, err := m.next(ctx, "tools/list", &mcp.ListToolsRequest{Session: req.Session, Params: &mcp.ListToolsParams{Cursor: cursor}, Extra: req.Extra})
+		got, err := m.next(ctx, methodList, &mcp.ListToolsRequest{Session: req.Session, Params: &mcp.ListToolsParams{Cursor: cursor}, Extra: req.Extra})
 		page, ok := got.(*mcp.ListToolsResult)
 		if err != nil || !ok || page == nil {
 			return nil, cmp.Or(err, fmt.Errorf("tools/list gave a %T", got))
@@ -179,10 +199,22 @@ func showsForms(c *mcp.ClientCapabilities) bool {
 }
 
 // A client is the other end of one of the SDK's sessions.
-type client struct{ session *mcp.ServerSession }
+type client struct {
+	session *mcp.ServerSession
+	call    *mcp.CallToolParamsRaw
+}
 
 // Waiting has nothing to do, since the SDK runs each call on a goroutine of its own.
 func (client) Waiting() {}
+
+func (c client) Progress(ctx context.Context, progress float64, message string) {
+	token := c.call.GetProgressToken()
+	if token == nil || c.session == nil {
+		return
+	}
+	// A client that has gone needs no notice.
+	_ = c.session.NotifyProgress(ctx, &mcp.ProgressNotificationParams{ProgressToken: token, Progress: progress, Message: message})
+}
 
 func (c client) Elicit(ctx context.Context, form json.RawMessage) (json.RawMessage, error) {
 	params := new(mcp.ElicitParams)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/gate/cel"
+	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/mcpgate"
 	"github.com/toolgate/toolgate/mcpgate/proxy"
 	"github.com/toolgate/toolgate/store"
@@ -40,6 +41,7 @@ type rig struct {
 	guardOptions  toolgate.Options
 	clientOptions mcp.ClientOptions
 	noElicitation bool
+	serverName    string
 	inbox         toolgate.Inbox
 	events        mcp.EventStore // lets an HTTP server's streams be resumed
 
@@ -118,11 +120,11 @@ func (r *rig) wantRuns(want ...string) {
 func (r *rig) connect(policy string) {
 	r.guard = must(toolgate.New(must(cel.ParsePolicy([]byte(policy))), r.guardOptions))
 	r.Cleanup(func() { r.guard.Close() })
-	p := proxy.New(r.guard, proxy.Options{NoElicitation: r.noElicitation})
+	p := proxy.New(r.guard, proxy.Options{NoElicitation: r.noElicitation, Server: intent.Server{Name: r.serverName}})
 	var transport mcp.Transport
 	switch r.front {
 	case "middleware":
-		r.server.AddReceivingMiddleware(mcpgate.Middleware(r.guard, mcpgate.Options{NoElicitation: r.noElicitation}))
+		r.server.AddReceivingMiddleware(mcpgate.Middleware(r.guard, mcpgate.Options{NoElicitation: r.noElicitation, Server: intent.Server{Name: r.serverName}}))
 		near, far := mcp.NewInMemoryTransports()
 		must(r.server.Connect(r.Context(), far, nil))
 		transport = near

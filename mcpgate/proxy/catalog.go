@@ -7,12 +7,13 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
+	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/jsonptr"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/mcpgate/internal/govern"
@@ -92,6 +93,8 @@ type catalog struct {
 	current map[string][]Tool // what the server last said, to the client or to the proxy
 	since   time.Time         // of the oldest entry in current
 	changes int
+
+	hiddenBy atomic.Pointer[gate.Policy] // that left tools out of a listing
 }
 
 func byName(tools []Tool) map[string][]Tool {
@@ -144,61 +147,6 @@ func (c *catalog) find(name string, list func() ([]Tool, error)) ([]Tool, error)
 
 // watchesTools reports whether any decision depends on a tool's definition.
 func (p *Proxy) watchesTools() bool { return p.opts.Pins != nil || p.gate.Guard.Policy().UsesHints() }
-
-// inspect learns from a message on its way to the client, and returns what the
-// client gets: the message, unless it is a listing that breaks a pin or cannot be
-// held against the pins.
-func (p *Proxy) inspect(m *message, c *catalog) *message {
-	if m.method == methodListStale {
-		c.forget()
-	}
-	if m.result == nil || !p.watchesTools() || !isListing(m.result) {
-		return m
-	}
-	var changes []Change
-	tools, _, err := readPage(m.result)
-	if err == nil {
-		c.note(tools)
-		changes, err = p.pin(tools)
-	}
-	switch {
-	case p.opts.Pins == nil || p.opts.ShowChanges:
-	case err != nil:
-		return (&fault{text: "its list of tools cannot be pinned: " + err.Error()}).ofServer().response(m.id)
-	case changes != nil:
-		return asPinned(m, tools, changes)
-	}
-	return m
-}
-
-// asPinned returns a listing with the pinned definition in place of each changed
-// one, so that no model reads what no person has accepted.
-func asPinned(m *message, tools []Tool, changes []Change) *message {
-	pinned := make(map[string]string, len(changes))
-	for _, change := range changes {
-		pinned[change.Tool] = change.pinned
-	}
-	var items [][]byte
-	jsonptr.Members(member(m.result, "tools"), func(_, item []byte) {
-		if definition, changed := pinned[tools[len(items)].Name]; changed {
-			item = []byte(definition)
-		}
-		items = append(items, item)
-	})
-	result := oneLine(with(m.result, "tools", slices.Concat([]byte("["), bytes.Join(items, []byte(",")), []byte("]"))))
-	id := m.id
-	if id == nil {
-		id = []byte("null")
-	}
-	return &message{id: m.id, result: result, raw: resultResponse(id, result)}
-}
-
-// isListing goes by shape and not by id, since clients match ids loosely.
-func isListing(result []byte) bool {
-	var tools []byte
-	f := lenient.fields(result, []string{"tools"}, &tools)
-	return tools != nil && tools[0] == '[' || f != nil && result[0] == '{'
-}
 
 // pin holds a listing against the pins, and logs what is wrong.
 func (p *Proxy) pin(tools []Tool) ([]Change, error) {

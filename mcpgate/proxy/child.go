@@ -32,6 +32,7 @@ func (p *Proxy) Run(ctx context.Context, client Conn, server *exec.Cmd) error {
 	r := p.newRelay(client, c.Conn)
 	// An approval is for one server. The command line may hold secrets, hence a digest.
 	r.from.server.Endpoint = cmp.Or(r.from.server.Endpoint, "stdio:"+string(canon.Sum(fmt.Appendf(nil, "%q", server.Args))))
+	r.from.dirs = startingFolders(server)
 	relaying, abort := context.WithCancel(context.WithoutCancel(ctx))
 	defer abort()
 	relayed := make(chan struct{})

@@ -196,8 +196,8 @@ func (x *exchange) pass(ctx context.Context, body, id []byte, w watch) (response
 	open := func() bool { return response == nil && x.message != nil && x.message.call != nil }
 	resumable, err := x.source().follow(ctx, resp, id, open, func(frame []byte, m *message) error {
 		if m != nil {
-			if checked := x.inspect(m, &x.session.tools); checked != m {
-				m, frame = checked, reframe(checked, streams)
+			if shown := x.shown(m, id); shown != m {
+				m, frame = shown, reframe(shown, streams)
 			}
 			if id != nil && response == nil && m.isResponse() && sameID(id, m.id) {
 				response = m
@@ -228,6 +228,16 @@ func (x *exchange) pass(ctx context.Context, body, id []byte, w watch) (response
 		x.respond(http.StatusBadGateway, faultOfUpstream(err, &fault{codeInternal, errServerGone.Error()}).response(id).raw)
 	}
 	return nil, cmp.Or(ctx.Err(), errServerGone)
+}
+
+// shown returns what the client gets of a server's message, while it waits for the response to id.
+func (x *exchange) shown(m *message, id []byte) *message {
+	m = x.inspect(m, &x.session.tools, x.key.identity)
+	var fetched *task
+	if m.isResponse() && sameID(id, m.id) {
+		fetched = x.tasks.fetchedBy(x.key, x.message)
+	}
+	return x.followTasks(x.key, m, fetched)
 }
 
 // isUnchecked reports whether a frame may carry a result, or a tool's error, past
@@ -285,6 +295,7 @@ func (x *exchange) track(resp *http.Response) {
 		defer x.mu.Unlock()
 		s.showsForms = showsForms(member(x.message.params, "capabilities"))
 	} else if x.key.id != "" && (resp.StatusCode == http.StatusNotFound || x.r.Method == http.MethodDelete && resp.StatusCode/100 == 2) {
+		x.dropTasks(x.key)
 		x.mu.Lock()
 		defer x.mu.Unlock()
 		delete(x.sessions, x.key)

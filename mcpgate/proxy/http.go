@@ -182,6 +182,11 @@ func (x *exchange) post() {
 	case m.call != nil:
 		x.govern(m)
 	default:
+		from := caller{identity: x.key.identity, session: x.key.id, server: x.opts.Server}
+		if f := x.screen(x.r.Context(), m, from); f != nil {
+			x.answer(f.response(m.id).raw)
+			return
+		}
 		if m.method == methodCancelled {
 			// The server hears first, so that it does not take the end of the call's
 			// request for a broken connection.

@@ -87,11 +87,13 @@ func FuzzListing(f *testing.F) {
 			return
 		}
 		const pinned = `{"name":"pinned"}`
-		var changes []Change
 		for _, tool := range tools {
-			changes = append(changes, newChange(tool.Name, []byte(pinned), tool.Definition))
+			if !sameDefinition(tool.Definition, inOrder(tool.Definition)) {
+				t.Fatalf("%s is not the same as %s", tool.Definition, inOrder(tool.Definition))
+			}
 		}
-		m, refused := lenient.parse(asPinned(&message{id: []byte("1"), result: data}, tools, changes).raw)
+		listing := &message{id: []byte("1"), result: data}
+		m, refused := lenient.parse(listing.withTools(func(string, []byte) []byte { return []byte(pinned) }).raw)
 		if refused != nil {
 			t.Fatal(refused)
 		}

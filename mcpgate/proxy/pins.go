@@ -26,8 +26,8 @@ const pinsSchemaID = "toolgate.mcp.pins"
 // waiting: it has been accepted, or the tool has changed again.
 var ErrNoChange = errors.New("no change to accept")
 
-// Pins is a file that holds each of one server's tools as it was first seen. It
-// is safe for concurrent use, and processes may share the file.
+// Pins is a file that holds each of one server's tools, and its instructions, as
+// first seen. It is safe for concurrent use, and processes may share the file.
 type Pins struct {
 	path  string
 	cache filecache.Cache[*pinFile]
@@ -37,6 +37,8 @@ type pinFile struct {
 	SchemaID      string         `json:"schema_id"`
 	SchemaVersion string         `json:"schema_version"`
 	Tools         map[string]pin `json:"tools"`
+	// Instructions is absent until a client has connected through a proxy that pins them.
+	Instructions pin `json:"instructions,omitzero"`
 }
 
 type pin struct {
@@ -45,11 +47,37 @@ type pin struct {
 	Changed json.RawMessage `json:"changed,omitempty"`
 }
 
-// A Change is a tool whose definition differs from its pin.
+// seeing returns the entry once a definition has been seen, and whether the file lacks that.
+func (entry pin) seeing(definition []byte) (_ pin, isNews bool) {
+	switch {
+	case entry.Pinned == nil:
+		return pin{Pinned: definition}, true
+	case sameDefinition(entry.Pinned, definition), entry.Changed != nil && sameDefinition(entry.Changed, definition):
+		return entry, false
+	}
+	return pin{Pinned: entry.Pinned, Changed: definition}, true
+}
+
+// waits reports whether a change waits to be accepted. A file may also hold one
+// that is only another order.
+func (entry pin) waits() bool {
+	return entry.Changed != nil && !sameDefinition(entry.Pinned, entry.Changed)
+}
+
+func (entry pin) canonical() (_ pin, err error) {
+	entry.Pinned, err = canonical(entry.Pinned)
+	if err == nil && entry.Changed != nil {
+		entry.Changed, err = canonical(entry.Changed)
+	}
+	return entry, err
+}
+
+// A Change is a tool whose definition differs from its pin, or the server's
+// instructions if they do.
 type Change struct {
 	// ID names this very difference, for [Pins.Accept].
 	ID string
-	// Tool is the tool's name.
+	// Tool is the tool's name, and "" for the instructions.
 	Tool string
 	// Difference has a line for each value that was removed ("- ") or added ("+ "),
 	// with its JSON Pointer. Invisible characters are escaped.
@@ -58,8 +86,13 @@ type Change struct {
 	pinned string
 }
 
-func newChange(tool string, pinned, changed []byte) Change {
-	return Change{changeID(pinned, changed), tool, difference(pinned, changed), string(pinned)}
+func (entry pin) change(tool string) Change {
+	return Change{
+		ID:         changeID(entry.Pinned, entry.Changed),
+		Tool:       tool,
+		Difference: difference(inOrder(entry.Pinned), inOrder(entry.Changed)),
+		pinned:     string(entry.Pinned),
+	}
 }
 
 // changeID is long enough that a server cannot prepare two definitions with one id.
@@ -98,27 +131,30 @@ func parsePins(data []byte) (_ *pinFile, err error) {
 		return nil, fmt.Errorf("not a file of pins: schema_id must be %q", pinsSchemaID)
 	}
 	for name, entry := range f.Tools {
-		if entry.Pinned, err = canonical(entry.Pinned); err == nil && entry.Changed != nil {
-			entry.Changed, err = canonical(entry.Changed)
-		}
+		f.Tools[name], err = entry.canonical()
 		if err != nil {
 			return nil, fmt.Errorf("the pin of %q: %w", name, err)
 		}
-		f.Tools[name] = entry
+	}
+	if f.Instructions.Pinned != nil {
+		f.Instructions, err = f.Instructions.canonical()
+		if err != nil {
+			return nil, fmt.Errorf("the pin of the instructions: %w", err)
+		}
 	}
 	return f, wire.CheckSchema(f.SchemaID, f.SchemaVersion, pinsSchemaID)
 }
 
 // update changes the file while no other process can.
-func (p *Pins) update(change func(map[string]pin) error) error {
+func (p *Pins) update(change func(*pinFile) error) error {
 	return durable.Locked(p.path, func() error {
 		old, err := p.load()
 		if err != nil {
 			return err
 		}
-		f := pinFile{pinsSchemaID, wire.SchemaVersion, map[string]pin{}}
+		f := pinFile{pinsSchemaID, wire.SchemaVersion, map[string]pin{}, old.Instructions}
 		maps.Copy(f.Tools, old.Tools)
-		if err := change(f.Tools); err != nil {
+		if err := change(&f); err != nil {
 			return err
 		}
 		var data bytes.Buffer
@@ -146,9 +182,9 @@ func (p *Pins) see(tools ...Tool) (changes []Change, err error) {
 	if len(news) == 0 {
 		return changes, nil
 	}
-	err = p.update(func(pins map[string]pin) error {
-		changes, news = compare(pins, tools)
-		maps.Copy(pins, news)
+	err = p.update(func(f *pinFile) error {
+		changes, news = compare(f.Tools, tools)
+		maps.Copy(f.Tools, news)
 		return nil
 	})
 	return changes, err
@@ -159,46 +195,62 @@ func (p *Pins) see(tools ...Tool) (changes []Change, err error) {
 func compare(pins map[string]pin, tools []Tool) (changes []Change, news map[string]pin) {
 	news, differs := map[string]pin{}, map[string]bool{}
 	for _, t := range tools {
+		if differs[t.Name] {
+			continue
+		}
 		entry, known := news[t.Name]
 		if !known {
-			entry, known = pins[t.Name]
+			entry = pins[t.Name]
 		}
-		switch {
-		case !known:
-			news[t.Name] = pin{Pinned: t.Definition}
-		case !bytes.Equal(entry.Pinned, t.Definition) && !differs[t.Name]:
-			differs[t.Name], changes = true, append(changes, newChange(t.Name, entry.Pinned, t.Definition))
-			if !bytes.Equal(entry.Changed, t.Definition) {
-				news[t.Name] = pin{entry.Pinned, t.Definition}
-			}
+		entry, isNews := entry.seeing(t.Definition)
+		if isNews {
+			news[t.Name] = entry
+		}
+		if !sameDefinition(entry.Pinned, t.Definition) {
+			differs[t.Name] = true
+			changes = append(changes, entry.change(t.Name))
 		}
 	}
 	return changes, news
 }
 
-// Changes returns the changes that wait to be accepted, in order of name.
+// Changes returns the changes that wait to be accepted: to the instructions, and
+// then to tools in order of name.
 func (p *Pins) Changes() (changes []Change, err error) {
 	f, err := p.load()
 	if err != nil {
 		return nil, err
 	}
+	return f.changes(), nil
+}
+
+func (f *pinFile) changes() (changes []Change) {
+	if f.Instructions.waits() {
+		changes = append(changes, f.Instructions.instructionsChange())
+	}
 	for _, name := range slices.Sorted(maps.Keys(f.Tools)) {
-		if entry := f.Tools[name]; entry.Changed != nil {
-			changes = append(changes, newChange(name, entry.Pinned, entry.Changed))
+		if entry := f.Tools[name]; entry.waits() {
+			changes = append(changes, entry.change(name))
 		}
 	}
-	return changes, nil
+	return changes
 }
 
 // Accept pins the definition of the change with this [Change.ID], and no later one,
 // and returns that change. A running proxy notices at the next call.
 func (p *Pins) Accept(id string) (accepted Change, err error) {
-	err = p.update(func(pins map[string]pin) error {
-		for name, entry := range pins {
-			if entry.Changed != nil && changeID(entry.Pinned, entry.Changed) == id {
-				accepted, pins[name] = newChange(name, entry.Pinned, entry.Changed), pin{Pinned: entry.Changed}
-				return nil
+	err = p.update(func(f *pinFile) error {
+		for _, change := range f.changes() {
+			if change.ID != id {
+				continue
 			}
+			accepted = change
+			if change.Tool == "" {
+				f.Instructions = pin{Pinned: f.Instructions.Changed}
+			} else {
+				f.Tools[change.Tool] = pin{Pinned: f.Tools[change.Tool].Changed}
+			}
+			return nil
 		}
 		return fmt.Errorf("%s: %w with the id %q; list the changes again", p.path, ErrNoChange, id)
 	})

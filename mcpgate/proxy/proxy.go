@@ -4,9 +4,10 @@
 //
 // It has its own framing and links no MCP library. It parses each of the client's
 // messages strictly, refuses what two programs could read differently, puts each
-// tools/call to a [toolgate.Guard], and forwards the original bytes. Everything
+// tools/call to a [toolgate.Guard], and forwards the original bytes. Resources and
+// prompts are held to the Guard's stops and the policy's path denylists. Everything
 // else passes untouched in both directions, whatever the protocol's revision, but
-// for the definition of a tool that breaks its pin.
+// for a hidden tool, and for what breaks a pin.
 //
 // A call that needs approval is put to the client's user if the client offers
 // elicitation, and otherwise to the Guard's Approver, such as a [toolgate.Inbox].
@@ -33,7 +34,8 @@ type Options struct {
 	// PolicyFile, if set, is looked at before each call. When it has changed it
 	// becomes the Guard's policy; if it is then invalid, the last good one stays.
 	PolicyFile string
-	// Pins, if set, blocks a tool whose definition has changed since it was first seen.
+	// Pins, if set, blocks a tool whose definition has changed since it was first
+	// seen, and withholds instructions that have.
 	Pins *Pins
 	// ShowChanges lets such a definition reach the client, which otherwise gets the
 	// pinned one in its place. It is for a Guard in shadow mode.
@@ -41,7 +43,8 @@ type Options struct {
 	// Server names the server to the policy's match.servers and mcp_trust, to whoever
 	// approves, and in the evidence. What a server says of itself is never used.
 	Server intent.Server
-	// Session is the session of every call. By default each connection, or each
+	// Session is the session of every call, which then remembers every tool that runs,
+	// for all the policies on the store. By default each connection, or each
 	// Mcp-Session-Id, is one.
 	Session string
 	// NoElicitation keeps the client's user from approving calls, and leaves that
@@ -65,6 +68,7 @@ type Proxy struct {
 	gate   *govern.Gate
 	log    *slog.Logger
 	policy *policyfile.Reloader
+	tasks  taskTable
 }
 
 // New returns a Proxy that decides with guard.
@@ -72,13 +76,16 @@ func New(guard *toolgate.Guard, opts Options) *Proxy {
 	log := cmp.Or(opts.Logger, slog.New(slog.DiscardHandler))
 	opts.MaxMessageBytes = cmp.Or(max(opts.MaxMessageBytes, 0), canon.DefaultMaxBytes)
 	opts.Grace = cmp.Or(max(opts.Grace, 0), 1500*time.Millisecond)
+	if opts.Server.Name == "" && opts.Server.ID == "" && guard != nil && guard.Policy().NamesServers() {
+		log.Warn("the policy names servers, but this one has been given no name, so those rules never apply to it")
+	}
 	policy := policyfile.NewReloader(opts.PolicyFile, guard, log)
 	return &Proxy{opts: opts, log: log, policy: policy, gate: &govern.Gate{Guard: guard, NoElicitation: opts.NoElicitation, Log: log}}
 }
 
 // Describe shows a question to a person, whole, with one argument a line. It
 // escapes what could hide or reorder text in a terminal.
-func Describe(q toolgate.Question) string { return govern.Describe(q, 0) }
+func Describe(q toolgate.Question) string { return govern.Describe(q) }
 
 // A route is what a call needs of its transport.
 type route interface {
@@ -94,6 +101,8 @@ type route interface {
 	answer(response []byte)
 	// reject is answer for a request that the protocol does not accept.
 	reject(response []byte)
+	// notify sends the client a notification of the proxy's own, ahead of the response.
+	notify(notification []byte)
 }
 
 // A caller is where a call comes from.
@@ -102,6 +111,19 @@ type caller struct {
 	server            intent.Server
 	showsForms        bool // as its handshake said
 	tools             *catalog
+	dirs              []string // where a local server may start relative paths
+}
+
+func (from caller) key() sessionKey { return sessionKey{identity: from.identity, id: from.session} }
+
+func (p *Proxy) origin(from caller) govern.Origin {
+	return govern.Origin{
+		Identity:     from.identity,
+		Session:      cmp.Or(p.opts.Session, from.session),
+		NamedSession: p.opts.Session != "",
+		Server:       from.server,
+		Dirs:         from.dirs,
+	}
 }
 
 // call takes one tools/call through the Guard.
@@ -109,11 +131,13 @@ func (p *Proxy) call(ctx context.Context, m *message, from caller, via route) {
 	p.policy.Reload()
 	c, rounds := m.call, govern.HasRounds(m.call.revision)
 	call := govern.Call{
-		Params: c.Params, Tool: c.name, Identity: from.identity, Session: cmp.Or(p.opts.Session, from.session), Server: from.server,
-		Options: p.vouch(ctx, c, from.tools, via), Rounds: rounds, CanElicit: from.showsForms, Client: via, IsTask: c.isTask,
+		Params: c.Params, Tool: c.name, Origin: p.origin(from), IsTask: c.isTask, MayBeTask: c.mayBecomeTask(),
+		Options: p.vouch(ctx, c, from.tools, via), Rounds: rounds, CanElicit: from.showsForms, Client: via,
 	}
 	if rounds {
 		call.CanElicit = showsForms(c.capabilities)
+	} else {
+		p.announceUnhidden(from.tools, via)
 	}
 	if c.malformed != nil {
 		call.Malformed = c.malformed
@@ -156,11 +180,15 @@ func (p *Proxy) call(ctx context.Context, m *message, from caller, via route) {
 		return result, err
 	})
 	switch {
+	case reply.Task != nil:
+		via.answerHeld(p.startTask(from.key(), reply.Task, held).raw)
 	case held != nil && !checked:
 		via.answerHeld(held.raw)
 	case held != nil:
 		via.answerHeld(checkedResponse(held, reply))
 	case ctx.Err() != nil:
+	case reply.Refusal != "" && c.isTask: // whose answer must be a task or an error
+		via.answer((&fault{govern.CodeRefused, reply.Refusal}).response(m.id).raw)
 	case reply.Own != nil:
 		via.answer(resultResponse(m.id, reply.Own))
 	case c.malformed != nil && errors.Is(err, c.malformed):

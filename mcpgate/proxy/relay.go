@@ -53,6 +53,8 @@ type relay struct {
 	toClient, toServer lineWriter
 	ofClient, ofServer *questions
 	calls              callTable
+	key                sessionKey
+	fetching           sync.Map // of the idKey of a tasks/result, to its *task
 
 	// These belong to the worker whose turn it is.
 	clientLines *lineReader
@@ -77,7 +79,8 @@ func (p *Proxy) newRelay(client, server Conn) *relay {
 		clientInput: readAhead{from: client.From}, runners: make(runnerPool, maxIdle), closeServer: sync.OnceValue(server.To.Close),
 	}
 	r.clientLines = newLineReader(&r.clientInput, p.opts.MaxMessageBytes)
-	r.from = caller{session: "mcp-" + rand.Text(), server: p.opts.Server, tools: &r.tools}
+	r.from = caller{session: "mcp-" + rand.Text(), server: p.opts.Server, tools: &r.tools, dirs: govern.LocalDirs(p.gate.Guard)}
+	r.key = r.from.key()
 	r.toClient.out, r.toServer.out = client.To, server.To
 	r.clientGone, r.clientLeaves = context.WithCancel(context.Background())
 	return r
@@ -103,6 +106,7 @@ func (r *relay) run(ctx context.Context) (err error) {
 	_ = r.closeServer()
 	r.active.Wait()
 	r.runners.close()
+	r.dropTasks(r.key)
 	return err
 }
 
@@ -173,7 +177,7 @@ func (r *relay) nextCall(session context.Context) (*streamCall, error) {
 			if m, f := parseClient(line); f != nil {
 				r.refuseClient(outlineOf(line), f)
 			} else if m.call == nil {
-				r.fromClient(m)
+				r.fromClient(session, m)
 			} else if c := r.admit(session, m); c != nil {
 				return c, nil
 			}
@@ -193,7 +197,7 @@ func (r *relay) refuseClient(o *outline, f *fault) {
 }
 
 // fromClient handles any message but a call.
-func (r *relay) fromClient(m *message) {
+func (r *relay) fromClient(ctx context.Context, m *message) {
 	switch {
 	case r.ofClient.take(m):
 		return
@@ -204,6 +208,13 @@ func (r *relay) fromClient(m *message) {
 		r.calls.cancel(m)
 	case m.method == methodInitialize:
 		r.from.showsForms = showsForms(member(m.params, "capabilities"))
+	}
+	if f := r.screen(ctx, m, r.from); f != nil {
+		_ = r.send(f.response(m.id).raw)
+		return
+	}
+	if fetched := r.tasks.fetchedBy(r.key, m); fetched != nil {
+		r.fetching.Store(idKey(m.id), fetched)
 	}
 	if err := r.toServer.write(m.raw); err != nil && m.isRequest() {
 		_ = r.send(errNotReading.response(m.id).raw)
@@ -263,14 +274,14 @@ func (r *relay) fromServer(m *message) {
 	if r.ofServer.take(m) {
 		return
 	}
-	m = r.inspect(m, &r.tools)
+	m = r.inspect(m, &r.tools, r.key.identity)
 	var c *openCall
 	if m.isResponse() {
 		c = r.calls.answered(m.id)
 	}
 	if c == nil {
 		if !m.isResponse() || !r.calls.takeLate(m.id) {
-			_ = r.send(m.raw)
+			_ = r.send(r.followTasks(r.key, m, r.fetchedIn(m)).raw)
 		}
 		return
 	}
@@ -281,4 +292,14 @@ func (r *relay) fromServer(m *message) {
 		_ = r.send(m.raw)
 	}
 	c.delivered(m)
+}
+
+// fetchedIn returns the task whose result a message brings, or nil.
+func (r *relay) fetchedIn(m *message) *task {
+	if !m.isResponse() {
+		return nil
+	}
+	found, _ := r.fetching.LoadAndDelete(idKey(m.id))
+	fetched, _ := found.(*task)
+	return fetched
 }

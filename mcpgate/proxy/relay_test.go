@@ -200,7 +200,7 @@ func TestOnlyTheClientAnswersTheProxysQuestion(t *testing.T) {
 	w.client.tell(w.server, handshake)
 	line := call(1, "pay", `{"memo":"`+strings.Repeat("x", 5000)+`","to":"a\u202eb`+"\u202e"+`"}`)
 	w.client.say(line)
-	question := idOf(w.client.hear("more bytes are not shown", `to: \"a\\u202eb\\u202e\"`))
+	question := idOf(w.client.hear(strings.Repeat("x", 5000), `to: \"a\\u202eb\\u202e\"`))
 	w.server.tell(w.client, result(question, `{"action":"accept","content":{"approve":true}}`))
 	w.quiet()
 	w.client.say(result(question, `{"action":"accept","content":{"approve":true}}`))

@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,43 +11,8 @@ import (
 
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
-	"github.com/toolgate/toolgate/internal/realpath"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
-
-// GuessFolders returns, as absolute paths, the arguments of a server that name
-// folders: those are usually what it serves. If none does, it returns the working folder.
-func GuessFolders(args []string) ([]string, error) {
-	var folders []string
-	for _, arg := range args {
-		if flag, value, ok := strings.Cut(arg, "="); ok && strings.HasPrefix(flag, "-") {
-			arg = value
-		}
-		if home, err := os.UserHomeDir(); err == nil && (arg == "~" || strings.HasPrefix(arg, "~/")) {
-			arg = home + arg[1:]
-		}
-		if info, err := os.Stat(arg); err == nil && info.IsDir() {
-			folders = append(folders, arg)
-		}
-	}
-	if folders == nil {
-		folders = []string{"."}
-	}
-	var all []string
-	for _, folder := range folders {
-		absolute, err := filepath.Abs(folder)
-		if err != nil {
-			return nil, err
-		}
-		// A path is judged with its links resolved too, so both spellings must pass.
-		resolved, err := realpath.Resolve(absolute)
-		if err != nil {
-			return nil, err
-		}
-		all = append(all, tidy.Path(absolute), resolved)
-	}
-	return tidy.Set(all), nil
-}
 
 // StarterPolicy returns a commented policy for a server's tools, as YAML. It maps
 // the arguments that look like paths, URLs and hosts; allows tools that look like

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"encoding/json"
 	"errors"
 	"slices"
 
@@ -12,7 +13,10 @@ import (
 	"github.com/toolgate/toolgate/internal/rfc8785"
 )
 
-var errNobody = errors.New("the client cannot ask its user, and the Guard has no approver")
+var (
+	errNobody       = errors.New("the client cannot ask its user, and the Guard has no approver")
+	errTooLongToAsk = errors.New("the call is too long for a form, and the Guard has no approver")
+)
 
 // Ask finds a person: one who has answered already, the client's user, or
 // whoever the Guard's own approver reaches.
@@ -20,45 +24,53 @@ func (x *exchange) Ask(ctx context.Context, q toolgate.Question) (toolgate.Answe
 	x.talk.Lock()
 	x.asked = q.Digest
 	x.talk.Unlock()
-	if a, ok := x.answered(q); ok {
-		return a, nil
+	earlier := x.earlier()
+	if earlier != nil && earlier.Question == q.Digest {
+		if earlier.late() {
+			return toolgate.Answer{State: toolgate.ApprovalExpired}, nil
+		}
+		if x.reply != nil {
+			return readReply(x.reply, q)
+		}
+		for _, name := range earlier.Approvers {
+			if !slices.Contains(q.Approved, name) {
+				return toolgate.Answer{State: toolgate.ApprovalGranted, By: name}, nil
+			}
+		}
 	}
 	x.Client.Waiting()
 	// A client has one user, who must not count as one of several people too.
 	if x.CanElicit && !x.NoElicitation && q.Needed == 1 {
-		if x.Rounds {
-			return x.askByResult(ctx, q)
-		}
-		reply, err := x.Client.Elicit(ctx, form(q))
-		if err == nil || ctx.Err() != nil {
-			return readReply(reply, q), err
-		}
-		x.Log.Warn("the client could not ask its user", "error", err)
+		return x.askUser(ctx, q)
 	}
-	return x.fallBack(ctx, q)
+	return x.fallBack(ctx, q, errNobody)
 }
 
-// answered returns what was said to this very question on an earlier arrival.
-func (x *exchange) answered(q toolgate.Question) (toolgate.Answer, bool) {
-	t := x.earlier()
-	switch {
-	case t == nil || t.Question != q.Digest:
-		return toolgate.Answer{}, false
-	case t.late():
-		return toolgate.Answer{State: toolgate.ApprovalExpired}, true
-	case x.reply != nil:
-		return readReply(x.reply, q), true
+// askUser shows the client's user a form, if it can.
+func (x *exchange) askUser(ctx context.Context, q toolgate.Question) (toolgate.Answer, error) {
+	form := formOf(q)
+	if form == nil {
+		x.Log.Info("a call is too long for a form", "tool", rfc8785.Shorten(q.Tool))
+		return x.fallBack(ctx, q, errTooLongToAsk)
 	}
-	for _, name := range t.Approvers {
-		if !slices.Contains(q.Approved, name) {
-			return toolgate.Answer{State: toolgate.ApprovalGranted, By: name}, true
-		}
+	if x.Rounds {
+		return x.askByResult(ctx, q, form)
 	}
-	return toolgate.Answer{}, false
+	stop := x.reportWait(ctx, progressInterval, "Waiting for the answer to the form")
+	reply, err := x.Client.Elicit(ctx, form)
+	stop()
+	if err == nil {
+		return readReply(reply, q)
+	}
+	if ctx.Err() != nil {
+		return toolgate.Answer{}, err
+	}
+	x.Log.Warn("the client could not ask its user", "error", err)
+	return x.fallBack(ctx, q, errNobody)
 }
 
 // askByResult ends this arrival with a question, which the next one answers.
-func (x *exchange) askByResult(ctx context.Context, q toolgate.Question) (toolgate.Answer, error) {
+func (x *exchange) askByResult(ctx context.Context, q toolgate.Question, form json.RawMessage) (toolgate.Answer, error) {
 	state, err := x.signState(ctx, rand.Text())
 	if err != nil {
 		return toolgate.Answer{}, err
@@ -71,7 +83,7 @@ func (x *exchange) askByResult(ctx context.Context, q toolgate.Question) (toolga
 	if err := x.leave(ctx, state, t); err != nil {
 		return toolgate.Answer{}, err
 	}
-	x.form = inputRequired(form(q), state)
+	x.form = inputRequired(form, state)
 	return toolgate.Answer{State: toolgate.ApprovalPending, ID: t.CallID}, nil
 }
 
@@ -81,16 +93,19 @@ type waiter struct {
 	gone chan struct{}
 }
 
-func (x *exchange) fallBack(ctx context.Context, q toolgate.Question) (toolgate.Answer, error) {
+// fallBack asks the Guard's own approver, and fails with ifNone if there is none.
+func (x *exchange) fallBack(ctx context.Context, q toolgate.Question, ifNone error) (toolgate.Answer, error) {
 	approver := x.Guard.Approver()
 	if approver == nil {
-		return toolgate.Answer{}, errNobody
+		return toolgate.Answer{}, ifNone
 	}
 	waiting, stop := context.WithCancel(ctx)
 	defer stop()
 	if inbox, parks := approver.(toolgate.Inbox); parks {
 		defer x.enlist(stop)()
 		approver = x.announcing(inbox)
+	} else {
+		defer x.reportWait(waiting, 0, "Waiting for a person to approve the call")()
 	}
 	a, err := approver.Ask(waiting, q)
 	if err != nil && waiting.Err() != nil {
@@ -106,9 +121,11 @@ func (x *exchange) announcing(inbox toolgate.Inbox) toolgate.ApproverFunc {
 		if err != nil || parked.State != toolgate.ApprovalPending {
 			return parked, err
 		}
-		if x.Log.Info("a call is parked until a person approves it", "tool", rfc8785.Shorten(q.Tool), "id", parked.ID); inbox.Wait < 0 {
+		x.Log.Info("a call is parked until a person approves it", "tool", rfc8785.Shorten(q.Tool), "id", parked.ID)
+		if inbox.Wait < 0 {
 			return parked, nil
 		}
+		defer x.reportWait(ctx, 0, "Waiting for a person to approve request "+parked.ID)()
 		a, err := inbox.Ask(ctx, q)
 		a.ID = cmp.Or(a.ID, parked.ID)
 		return a, err

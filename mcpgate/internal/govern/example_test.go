@@ -17,6 +17,8 @@ type user string
 
 func (user) Waiting() {}
 
+func (user) Progress(context.Context, float64, string) {}
+
 func (u user) Elicit(context.Context, json.RawMessage) (json.RawMessage, error) {
 	return json.RawMessage(u), nil
 }

@@ -15,7 +15,6 @@ import (
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/gate"
-	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/internal/ledger"
 	"github.com/toolgate/toolgate/internal/results"
@@ -53,16 +52,16 @@ type Params struct {
 // A Call is one arrival of tools/call.
 type Call struct {
 	Params
-	Tool              string
-	Identity, Session string
-	Server            intent.Server
-	Options           []toolgate.CallOption
+	Origin
+	Tool    string
+	Options []toolgate.CallOption
 	// Malformed is the protocol's error for arguments that it does not accept. The
 	// Guard still records such a call, and in shadow mode lets it through.
 	Malformed error
 
-	// IsTask says that the client will fetch the result later, where no rule sees it.
-	IsTask bool
+	// IsTask says that the client asks for a task, and will fetch the result later.
+	// MayBeTask says that it would take one, asked for or not.
+	IsTask, MayBeTask bool
 	// Rounds says that the call's revision passes [HasRounds].
 	Rounds bool
 	// CanElicit says that the client shows forms.
@@ -77,6 +76,8 @@ type Client interface {
 	Elicit(ctx context.Context, params json.RawMessage) (json.RawMessage, error)
 	// Waiting is called before each wait for a person, on any goroutine.
 	Waiting()
+	// Progress sends notifications/progress, if the call asked for that.
+	Progress(ctx context.Context, progress float64, message string)
 }
 
 // An Allowed is a call on its way to the server.
@@ -89,7 +90,7 @@ type Allowed struct {
 	// nothing but the [Reply], and run must return a JSON-RPC error as its result,
 	// with [ErrToolFailed].
 	Checked bool
-	// Remembered says that the session keeps how the call ends. The client must not
+	// Remembered says that the session keeps how the call ends, or its task. The client must not
 	// have the response until [Gate.Do] returns, or its next call could be judged first.
 	Remembered bool
 
@@ -134,7 +135,7 @@ type exchange struct {
 	policy     canon.Digest
 	run        func(context.Context, Allowed) (json.RawMessage, error)
 	ran        bool
-	unfinished atomic.Bool             // the server answered with a question
+	unfinished atomic.Bool             // the server answered with a question or a task
 	room       [11]toolgate.CallOption // for the options of a usual call
 
 	// Few calls need these, so key and earlier work them out on first use.
@@ -146,10 +147,13 @@ type exchange struct {
 	receipt  ledger.Receipt
 	reply    json.RawMessage // the client's answer to the gate's own question
 	changed  bool
+	task     *Task // set if the call goes on as one
 
-	talk  sync.Mutex // the Guard asks on a goroutine that it may abandon
-	asked canon.Digest
-	form  json.RawMessage // a result that asks the client
+	talk    sync.Mutex // the Guard asks on a goroutine that it may abandon
+	asked   canon.Digest
+	form    json.RawMessage // a result that asks the client
+	reports int             // of progress, so far
+	refused bool            // so the client must hear no more of the call
 }
 
 // A Reply is what the client must be told of a call.
@@ -159,10 +163,15 @@ type Reply struct {
 	Own json.RawMessage
 	// Checked is otherwise what run returned, as the rules on results leave it.
 	Checked json.RawMessage
+	// Refusal is the text of Own, if that is a refusal.
+	Refusal string
+	// Task is set if the call goes on as one, and must then be told how it ends.
+	Task *Task
 }
 
-// describe tells the Guard how MCP gives a result, and asks for the commit's receipt.
+// describe tells the Guard who calls and how MCP gives a result, and asks for the commit's receipt.
 func (x *exchange) describe(o *judge.Options) {
+	x.Origin.describe(o)
 	o.Form = results.MCP
 	if x.IsTask {
 		o.Output = judge.OutputFixed
@@ -176,7 +185,7 @@ func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed
 	x := &exchange{Gate: g, Call: c, ctx: ctx, policy: g.Guard.Policy().Digest(), run: run}
 	x.supersede()
 	opts := append(append(x.room[:0], c.Options...),
-		toolgate.WithServer(c.Server), toolgate.WithApprover(x), judge.Option[toolgate.CallOption](x.describe),
+		toolgate.WithApprover(x), judge.Option[toolgate.CallOption](x.describe),
 		toolgate.OnDecision(func(d *toolgate.Decision) { x.decision = d }), x.resume(ctx))
 	if c.State != "" || c.Responses != nil {
 		opts = append(opts, x.carriedOptions()...)
@@ -184,19 +193,20 @@ func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed
 	if c.Malformed != nil { // in case the Guard can read what the protocol cannot
 		opts = append(opts, toolgate.WithRefusal(gate.ReasonCallUnreadable, ""))
 	}
-	if c.Identity != "" {
-		opts = append(opts, toolgate.WithIdentity(c.Identity))
-	}
-	if c.Session != "" {
-		opts = append(opts, toolgate.WithSession(c.Session))
-	}
 
-	result, err := g.Guard.Do(ctx, toolgate.Call{Tool: c.Tool, Args: c.Args}, x.tool, opts...)
+	var result json.RawMessage
+	var err error
+	if c.MayBeTask {
+		result, err = x.doTask(ctx, toolgate.Call{Tool: c.Tool, Args: c.Args}, opts)
+	} else {
+		result, err = g.Guard.Do(ctx, toolgate.Call{Tool: c.Tool, Args: c.Args}, x.tool, opts...)
+	}
 	if x.ran {
 		return x.replyAfterRun(result, err)
 	}
 	x.talk.Lock()
 	defer x.talk.Unlock()
+	x.refused = true
 	if x.form != nil && x.decision != nil && x.decision.Approval.State == toolgate.ApprovalPending {
 		return Reply{Own: x.form}, nil
 	}
@@ -206,7 +216,8 @@ func (g *Gate) Do(ctx context.Context, c Call, run func(context.Context, Allowed
 	if c.Malformed != nil {
 		return Reply{}, c.Malformed
 	}
-	return Reply{Own: refusal(err, c.Rounds)}, nil
+	advice := advise(err)
+	return Reply{Own: errorResult(advice, c.Rounds), Refusal: advice}, nil
 }
 
 func (x *exchange) replyAfterRun(result json.RawMessage, err error) (Reply, error) {
@@ -218,23 +229,34 @@ func (x *exchange) replyAfterRun(result json.RawMessage, err error) (Reply, erro
 	if x.unfinished.Load() && errors.Is(err, ledger.ErrUnfinished) {
 		err = nil
 	}
-	return Reply{Checked: result}, err
+	return Reply{Checked: result, Task: x.task}, err
 }
 
 func (x *exchange) tool(ctx context.Context, args json.RawMessage) (json.RawMessage, error) {
 	x.ran = true
-	isShadow := x.decision.Enforced != nil
 	result, err := x.run(ctx, Allowed{
 		Params:     Params{args, x.State, x.Responses},
 		Changed:    x.changed || !bytes.Equal(args, x.Args),
-		Checked:    results.Of(&x.decision.Outcome.Needs) != nil && !isShadow && !x.IsTask,
-		Remembered: x.receipt.AwaitsEnding(),
+		Checked:    x.resultRules() != nil && !x.IsTask,
+		Remembered: x.receipt.AwaitsEnding() || x.MayBeTask,
 		x:          x,
 	})
+	if err == nil && results.MCP.IsPromise(result) {
+		x.unfinished.Store(true)
+	}
 	if err == nil && x.unfinished.Load() {
 		return result, ledger.ErrUnfinished
 	}
 	return result, err
+}
+
+// resultRules returns those that change what the client gets of an allowed call, or nil.
+func (x *exchange) resultRules() *results.Rules {
+	isShadow := x.decision.Enforced != nil
+	if isShadow {
+		return nil
+	}
+	return results.Of(&x.decision.Outcome.Needs)
 }
 
 // key is equal for all arrivals of a call, however the client spells the arguments.

@@ -9,17 +9,12 @@ import (
 	"unicode"
 
 	"github.com/toolgate/toolgate"
-	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/jsonptr"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
-const (
-	// formName is the key of the gate's question among a result's inputRequests.
-	formName = "toolgate_approval"
-	// maxShown is how much of one argument a form shows.
-	maxShown = 2000
-)
+// longArgument is the size from which an argument is shown after the others.
+const longArgument = 2000
 
 // Quote returns text as a JSON string.
 func Quote(text string) []byte {
@@ -44,9 +39,9 @@ func Printable(text string) string {
 	return b.String()
 }
 
-// Describe shows a question to a person, one argument a line, so that a long one
-// cannot push another out of sight. With limit above 0, each is cut there.
-func Describe(q toolgate.Question, limit int) string {
+// Describe shows a question to a person, whole, one argument a line. Long ones
+// come last, so that they push no other out of sight.
+func Describe(q toolgate.Question) string {
 	var b strings.Builder
 	fmt.Fprintf(&b, "%s wants to call %s", Printable(q.Identity), Printable(q.Tool))
 	if q.Server != "" {
@@ -56,52 +51,18 @@ func Describe(q toolgate.Question, limit int) string {
 	for _, message := range q.Messages {
 		fmt.Fprintf(&b, "\n%s", Printable(message))
 	}
+	var long strings.Builder
 	jsonptr.Members(q.Args, func(key, value []byte) {
 		var compact bytes.Buffer
 		_ = json.Compact(&compact, value) // the Guard has checked it
-		shown := compact.String()
-		if more := len(shown) - limit; limit > 0 && more > 0 {
-			shown = fmt.Sprintf("%s… (%d more bytes are not shown)", strings.ToValidUTF8(shown[:limit], ""), more)
+		line := fmt.Sprintf("\n  %s: %s", Printable(string(key)), Printable(compact.String()))
+		if len(line) > longArgument {
+			long.WriteString(line)
+		} else {
+			b.WriteString(line)
 		}
-		fmt.Fprintf(&b, "\n  %s: %s", Printable(string(key)), Printable(shown))
 	})
-	return b.String()
-}
-
-// form returns the params of elicitation/create. It has a field because some
-// clients accept a form with none on their user's behalf, and that defaults to
-// false because the SDK fills in defaults at both ends.
-func form(q toolgate.Question) json.RawMessage {
-	const schema = `{"type":"object","properties":{"approve":{"type":"boolean","title":"Allow this call once","default":false}}}`
-	return fmt.Appendf(nil, `{"message":%s,"requestedSchema":%s}`, Quote("Approval needed: "+Describe(q, maxShown)), schema)
-}
-
-// readReply denies the call unless the result of the form plainly approves it.
-func readReply(result json.RawMessage, q toolgate.Question) toolgate.Answer {
-	var reply struct {
-		Action  string `json:"action"`
-		Content struct {
-			Approve json.RawMessage `json:"approve"`
-		} `json:"content"`
-	}
-	by := "user:" + q.Identity
-	switch err := canon.Unmarshal(result, &reply); {
-	case err != nil || reply.Action != "accept":
-		return toolgate.Answer{State: toolgate.ApprovalDenied, By: by}
-	case string(reply.Content.Approve) != "true":
-		return toolgate.Answer{State: toolgate.ApprovalDenied, By: by, Note: "the form came back without its box ticked"}
-	}
-	return toolgate.Answer{State: toolgate.ApprovalGranted, By: by}
-}
-
-func inputRequired(form json.RawMessage, state string) json.RawMessage {
-	return fmt.Appendf(nil, `{"resultType":"input_required","inputRequests":{%q:{"method":"elicitation/create","params":%s}},"requestState":%q}`, formName, form, state)
-}
-
-// refusal is a tool result. It has no structuredContent, which would have to
-// fit the tool's output schema.
-func refusal(err error, rounds bool) json.RawMessage {
-	return errorResult(advise(err), rounds)
+	return b.String() + long.String()
 }
 
 // withholding is the tool result that stands for one that is withheld.
@@ -109,6 +70,7 @@ func withholding(withheld *toolgate.Withheld, rounds bool) json.RawMessage {
 	return errorResult(toolgate.Advise(withheld).Text, rounds)
 }
 
+// errorResult has no structuredContent, which would have to fit the tool's output schema.
 func errorResult(text string, rounds bool) json.RawMessage {
 	result := fmt.Appendf(nil, `{"content":[{"type":"text","text":%s}],"isError":true`, Quote(text))
 	if rounds {
@@ -125,6 +87,10 @@ func advise(err error) string {
 		return "The call could not be checked, so nothing ran.\n" + err.Error()
 	case errors.Is(denied.Fault, errNobody):
 		return "The call needs a person's approval, but nobody can be asked from here, so nothing ran. Tell the user.\n" + err.Error()
+	case errors.Is(denied.Fault, errTooLongToAsk):
+		return "The call needs a person's approval, but is too long for a form to show, so nothing ran. Make it in smaller parts, or tell the user.\n" + err.Error()
+	case denied.Approval.State == toolgate.ApprovalCancelled:
+		return "The request for approval was dismissed with no answer, so nothing ran. Ask the user whether to make the call again.\n" + err.Error()
 	}
 	return toolgate.Advise(denied).Text
 }
