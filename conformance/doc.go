@@ -12,7 +12,7 @@
 //     parsed policy and Guard options, and also plays test files.
 //   - [Reader]: a downstream reader, against the additions that v1 allows.
 //   - [PackSpec]: a program that verifies, builds or compares packs.
-//   - [Store], [ToolRuntime], [EvidenceProvider]: backends.
+//   - [Store], [Recorder], [ToolRuntime], [EvidenceProvider]: backends.
 //
 // # Checks
 //

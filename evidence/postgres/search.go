@@ -182,4 +182,3 @@ func (s *selection) find(ctx context.Context, conn *pgx.Conn, limit int) ([]foun
 	}
 	return pgx.CollectRows(rows, pgx.RowToStructByPos[foundRow])
 }
-
