@@ -40,6 +40,7 @@ func (m *Mapping) Anchor(at Place) {
 		}
 		slashed := strings.ReplaceAll(t.Value, `\`, "/")
 		if windows {
+			slashed = withDrive(slashed)
 			t.Value = slashed
 		}
 		var base string
@@ -81,6 +82,18 @@ func (m *Mapping) Anchor(at Place) {
 	}
 }
 
+// withDrive turns /c/work, which is how Git Bash spells a Windows path, into C:/work.
+func withDrive(p string) string {
+	if len(p) < 3 || p[0] != '/' || p[2] != '/' {
+		return p
+	}
+	spelled := strings.ToUpper(p[1:2]) + ":" + p[2:]
+	if !tidy.IsAbs(spelled) {
+		return p
+	}
+	return spelled
+}
+
 // addExact keeps white space at a path's end from being trimmed away unjudged,
 // since the tool will not trim it.
 func (m *Mapping) addExact(t intent.Target) {
@@ -110,7 +123,7 @@ func (m *Mapping) fitsRelative(p string, fits func(spelling string) bool) bool {
 	}
 	p = path.Clean(p)
 	below := func(root string) (string, bool) {
-		if root == "" || !tidy.Under(p, root) {
+		if root == "" || !tidy.UnderOnItsSystem(p, root) {
 			return "", false
 		}
 		return strings.TrimPrefix(p[len(root):], "/"), true

@@ -23,6 +23,9 @@ func (l *Log) commitCalls(batch []*logAppend) {
 	if errors.Is(err, fs.ErrClosed) { // the tail has moved on, and all before it is synced
 		err = l.wrap.sync(l.tail.file)
 	}
+	if err == nil && l.tail.chain == after.chain {
+		l.tail.unsynced = false // which spares Close a sync
+	}
 	if err != nil && l.broken == nil {
 		l.broken = &durable.WriteError{Path: after.file.Name(), Err: errors.Join(err, l.undo(before, after))}
 	}

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/toolgate/toolgate"
@@ -37,18 +38,17 @@ type hookFlags struct {
 	all      *flag.FlagSet
 	policy   string
 	agent    string
-	evidence string
 	identity string
 	guard    toolgate.Options
 	key      *homeflags.Key
 	store    *homeflags.Store
+	evidence *homeflags.Evidence
 }
 
 func answerHook(flags *flag.FlagSet) cli.Action {
-	h := &hookFlags{all: flags, key: homeflags.DeclareKey(flags), store: homeflags.DeclareStore(flags)}
+	h := &hookFlags{all: flags, key: homeflags.DeclareKey(flags), store: homeflags.DeclareStore(flags), evidence: homeflags.DeclareEvidence(flags)}
 	flags.StringVar(&h.policy, "policy", "", "the policy's `file` (default: the project's toolgate.yaml)")
 	flags.StringVar(&h.agent, "agent", "", "who sends the event: claude-code, codex, gemini, cursor or copilot (default: told from the event)")
-	flags.StringVar(&h.evidence, "evidence", "", "the `folder` to record calls in (default: in the configuration folder)")
 	flags.StringVar(&h.identity, "identity", "", "the caller's `name` in rules and records (default: the agent's)")
 	flags.BoolVar(&h.guard.Shadow, "shadow", false, "record what would be refused, and leave every call to the agent's own settings")
 	flags.BoolVar(&h.guard.RawCapture, "raw-capture", false, `keep the exact arguments in the evidence, for "toolgate simulate"`)
@@ -105,21 +105,36 @@ func (h *hookFlags) answer(ctx context.Context, inv *cli.Invocation) (_ json.Raw
 	}
 
 	policyPath := h.policyFor(event.Project)
-	policy, err := loadForHook(policyPath, inv.Stderr)
-	if err != nil {
-		return nil, err
-	}
+	opts.ApproveCommand = h.approveCommand()
 	opts.Project, err = filepath.Abs(filepath.Dir(policyPath))
 	if err != nil {
 		return nil, err
 	}
-	opts.ApproveCommand = h.approveCommand()
+	var answer json.RawMessage
+	err = h.withGuard(ctx, policyPath, inv.Stderr, func(guard *toolgate.Guard) (err error) {
+		answer, err = hook.Answer(ctx, guard, input, opts)
+		return err
+	})
+	return answer, err
+}
 
+// withGuard opens what a Guard needs, and closes it all after use.
+func (h *hookFlags) withGuard(ctx context.Context, policyPath string, warnings io.Writer, use func(*toolgate.Guard) error) error {
+	// The agent waits for this process, so the two slowest steps overlap.
+	var policy *gate.Policy
+	var policyErr error
+	var loading sync.WaitGroup
+	loading.Go(func() { policy, policyErr = loadForHook(policyPath, warnings) })
 	state, err := h.store.Open(ctx)
+	loading.Wait()
 	if err != nil {
-		return nil, err
+		return errors.Join(policyErr, err)
 	}
 	defer state.Close()
+	if policyErr != nil {
+		return policyErr
+	}
+
 	options := h.guard
 	options.Store = state
 	options.SharedFileSystem = true
@@ -129,21 +144,17 @@ func (h *hookFlags) answer(ctx context.Context, inv *cli.Invocation) (_ json.Raw
 	}
 	options.Signer, _, err = h.key.Load()
 	if err != nil {
-		return nil, err
+		return err
 	}
-	options.Dir = h.evidence
-	if options.Dir == "" {
-		options.Dir, err = homeflags.EvidenceDir()
-		if err != nil {
-			return nil, err
-		}
+	closeEvidence, err := h.evidence.Record(ctx, &options)
+	if err != nil {
+		return err
 	}
 	guard, err := toolgate.New(policy, options)
 	if err != nil {
-		return nil, err
+		return errors.Join(err, closeEvidence())
 	}
-	answer, err := hook.Answer(ctx, guard, input, opts)
-	return answer, errors.Join(err, guard.Close())
+	return errors.Join(use(guard), guard.Close(), closeEvidence())
 }
 
 // policyFor prefers the policy at the project's root, since the agent may have

@@ -12,11 +12,10 @@ tools:
     targets: [{arg: /command, kind: shell}]
     show: [/command]
   Shell: *shell
+  PowerShell: *shell
   run_shell_command: *shell
   Monitor:
     targets: [{arg: /command, kind: shell, default: ""}]
-    show: [/command]
-  PowerShell:
     show: [/command]
 
   Read: &read
@@ -79,7 +78,7 @@ rules:
     allow_destructive: true
     match:
       tool_names: &file-tools
-        [Bash, Shell, run_shell_command, Monitor, Read, read_file, view, read_many_files,
+        [Bash, Shell, PowerShell, run_shell_command, Monitor, Read, read_file, view, read_many_files,
          Grep, Glob, grep_search, rg, list_directory, Write, MultiEdit, write_file, replace,
          create, str_replace_editor, NotebookEdit, Delete, Edit, apply_patch]
     endpoint:
@@ -121,7 +120,7 @@ rules:
   - name: own-approvals
     effect: block
     match:
-      tool_names: &shells [Bash, Shell, run_shell_command, Monitor]
+      tool_names: &shells [Bash, Shell, PowerShell, run_shell_command, Monitor]
       args:
         /command:
           visible_command:
@@ -211,7 +210,9 @@ rules:
              git reset --hard, git clean -f, git clean --force, sudo, doas,
              npm publish, npm unpublish, pnpm publish, yarn publish, yarn npm publish, bun publish, cargo publish,
              poetry publish, uv publish, twine upload, gem push, dotnet nuget push, mvn deploy,
-             curl | sh, curl | bash, curl | zsh, wget | sh, wget | bash, wget | zsh]
+             curl | sh, curl | bash, curl | zsh, wget | sh, wget | bash, wget | zsh,
+             iwr | iex, irm | iex, curl | iex, Invoke-WebRequest | iex, Invoke-RestMethod | iex,
+             Invoke-WebRequest | Invoke-Expression, Invoke-RestMethod | Invoke-Expression]
     message: This cannot be undone, or runs with more trust than the project has. Use a gentler command if one will do.
 
   - name: forced-refspec
@@ -223,25 +224,6 @@ rules:
           visible_command: [git push]
           matches: '(?s).*\bpush\b[^\n;&|]* ["'']?\+\w.*'
     message: A + before a branch forces the push, which cannot be undone.
-
-  # PowerShell is not Bash, so these two go by the text of the line.
-  - name: powershell-secrets
-    effect: block
-    match:
-      tool_names: [PowerShell]
-      args:
-        /command:
-          matches: '(?is).*(\b(cat|type|gc|cp|copy|(get|set|add)-content|copy-item|out-file)\s[^\n;|]*(\.env(\.(local|dev|prod)\w*)?|\.ssh|\.aws|\.gnupg|\.netrc|\.git-credentials|id_rsa|id_ed25519)([^.\w]|$)|\b(toolgate|mcp-proxy)(\.exe)?\s+(approve|stop\s+lift|session\s+clear|prune|serve|hook)\b).*'
-    message: This reads secrets, or does what only a person may do with toolgate. Ask the user.
-
-  - name: powershell-cannot-be-undone
-    effect: require_approval
-    match:
-      tool_names: [PowerShell]
-      args:
-        /command:
-          matches: '(?is).*(\bgit\s[^\n;|]*(push\b[^\n;|]*\s(--force|-f\b)|reset\s+--hard|clean\s+-\w*f)|\b(npm|pnpm|yarn|cargo)\s+publish\b|\|\s*(iex|invoke-expression)\b).*'
-    message: This cannot be undone, or runs downloaded code. Use a gentler command if one will do.
 
   - name: all-else
     priority: 100

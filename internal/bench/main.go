@@ -48,6 +48,7 @@ func rows() []row {
 	return slices.Concat(
 		gateRows(),
 		commandRows(),
+		hookRows(),
 		toolRows(),
 		stateRows(),
 		conditionRows(),

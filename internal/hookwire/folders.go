@@ -78,7 +78,7 @@ func (e *Event) WorkingDir(project string) string {
 
 // IsInside reports whether an absolute path is a folder or lies below it.
 func IsInside(path, folder string) bool {
-	return isAbsolute(path) && folder != "" && tidy.Under(tidy.Path(path), tidy.Path(folder))
+	return isAbsolute(path) && folder != "" && tidy.UnderOnItsSystem(tidy.Path(path), tidy.Path(folder))
 }
 
 func isAbsolute(path string) bool { return tidy.IsAbs(strings.ReplaceAll(path, `\`, "/")) }

@@ -42,10 +42,11 @@ func (l *Line) effects() *effects {
 		return l.followed
 	}
 	var f follower
-	if l.file == nil {
-		f.problem = l.hidden
-	} else {
+	switch {
+	case l.file != nil:
 		f.walk(l.file)
+	case l.powerShell == "" || !f.powerShell(l.powerShell):
+		f.problem = l.hidden
 	}
 	l.followed = &f.effects
 	return l.followed
@@ -184,6 +185,12 @@ func (f *follower) run(words []word, in input) {
 	f.wrapping++
 	defer func() { f.wrapping-- }()
 
+	isAssignment := len(words) > 2 && words[0].partial && words[1].text == "=" // PowerShell's
+	if isAssignment {
+		f.run(words[2:], in)
+		return
+	}
+	words[0] = words[0].likeliest()
 	f.runs = append(f.runs, words)
 	program, rest := loosely(path.Base(words[0].text)), words[1:]
 	if w, wraps := wrappers[program]; wraps {
@@ -193,7 +200,12 @@ func (f *follower) run(words []word, in input) {
 	switch program {
 	case "cd", "pushd":
 		f.changeDir(splitLeading(rest, "").operands)
-	case "popd":
+	case "set-location", "push-location":
+		args := parameters(rest)
+		f.changeDir(append(args.values(pathParameters), args.operands...))
+	case "pwsh", "powershell":
+		f.inlinePowerShell(rest)
+	case "popd", "pop-location":
 		f.changeDir([]word{{text: "-"}})
 	case "sh", "bash", "zsh", "dash", "ash", "ksh":
 		f.shell(splitLeading(rest, "-o -O --rcfile"), in)
@@ -217,7 +229,7 @@ func joined(words []word) string {
 func (f *follower) changeDir(operands []word) {
 	next := "~"
 	if len(operands) > 0 {
-		next = f.pathOf(operands[0])
+		next = f.pathOf(operands[0].likeliest())
 		if operands[0].text == "-" {
 			next = f.place.previous
 		}

@@ -37,17 +37,23 @@ func (l *Line) Files() (files []File, problem string) {
 
 func (f *follower) touch(operation Operation, words ...word) {
 	for _, w := range words {
-		unnamed := w.partial && !strings.Contains(w.text, "/")
-		if unnamed || w.text == "" || w.text == "-" || w.text == "{}" || f.problem != "" {
-			continue
+		for _, spelled := range w.spellings() {
+			f.touchOne(operation, spelled)
 		}
-		p := f.pathOf(w)
-		if isStream(p) {
-			continue
-		}
-		f.spend(len(p))
-		f.files = append(f.files, File{p, operation})
 	}
+}
+
+func (f *follower) touchOne(operation Operation, w word) {
+	unnamed := w.partial && !strings.Contains(w.text, "/")
+	if unnamed || w.text == "" || w.text == "-" || w.text == "{}" || f.problem != "" {
+		return
+	}
+	p := f.pathOf(w)
+	if isStream(p) {
+		return
+	}
+	f.spend(len(p))
+	f.files = append(f.files, File{p, operation})
 }
 
 // isStream reports whether a path is a device that keeps nothing.
@@ -77,6 +83,10 @@ func (f *follower) operands(program string, words []word) {
 		return
 	case "tar":
 		f.tar(words)
+		return
+	}
+	if c, known := cmdletNamed(program); known {
+		f.cmdlet(c, words)
 		return
 	}
 	u, known := usages[program]
@@ -133,6 +143,7 @@ func (f *follower) transfer(u usage, sources, folders []word) {
 		destination = word{}
 	}
 	f.touch(Write, destination)
+	destination = destination.likeliest()
 
 	name := path.Base(destination.text)
 	isFolder := len(folders) > 0 || len(sources) > 1 || strings.HasSuffix(destination.text, "/") || name == "." || name == ".." || name == "~"
@@ -144,7 +155,7 @@ func (f *follower) transfer(u usage, sources, folders []word) {
 		if u.operation == Delete {
 			f.touch(Delete, source)
 		}
-		base := path.Base(source.text)
+		base := path.Base(source.likeliest().text)
 		if isFolder && destination.text != "" && base != ".." && !source.partial {
 			inside := destination
 			inside.text = strings.TrimSuffix(inside.text, "/") + "/" + base

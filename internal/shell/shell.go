@@ -11,6 +11,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync"
 
 	"mvdan.cc/sh/v3/syntax"
 
@@ -50,6 +51,8 @@ type Line struct {
 	source   []byte       // the text, in which quoted characters get masked
 	file     *syntax.File // nil if it does not parse
 	followed *effects     // once they are asked for
+	// powerShell is the text, if it does not parse and looks like PowerShell.
+	powerShell string
 }
 
 // A command is the words that are known before the shell expands any.
@@ -59,11 +62,16 @@ type command struct {
 	all   []word // those and the rest
 }
 
-// Parse reads a line. One that does not parse answers every question with Unknown.
+// Parse reads a line. One that does not parse answers every question with Unknown,
+// unless it looks like PowerShell: that still tells what it plainly does.
 func Parse(text string) *Line {
 	file, problem := parse(text)
 	if file == nil {
-		return &Line{plain: kleene.Unknown, hidden: problem}
+		l := &Line{plain: kleene.Unknown, hidden: problem}
+		if len(text) <= maxLine && problem != hiddenByControl && looksLikePowerShell().MatchString(text) {
+			l.powerShell = text
+		}
+		return l
 	}
 	// The parser and Bash disagree on this character.
 	if strings.Contains(text, "\r") {
@@ -76,6 +84,9 @@ func Parse(text string) *Line {
 	return l
 }
 
+// parsers spares a policy a parser's buffers for each entry of its lists.
+var parsers = sync.Pool{New: func() any { return syntax.NewParser() }}
+
 func parse(text string) (file *syntax.File, problem string) {
 	if len(text) > maxLine {
 		return nil, "is over 128 KiB; split it, or write long text with a file tool"
@@ -83,7 +94,9 @@ func parse(text string) (file *syntax.File, problem string) {
 	if strings.Contains(text, "\x00") {
 		return nil, hiddenByControl
 	}
-	file, err := syntax.NewParser().Parse(shallowReader{strings.NewReader(text)}, "")
+	parser := parsers.Get().(*syntax.Parser)
+	defer parsers.Put(parser)
+	file, err := parser.Parse(shallowReader{strings.NewReader(text)}, "")
 	if err == nil {
 		return file, ""
 	}

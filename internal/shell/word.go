@@ -14,6 +14,8 @@ type word struct {
 	partial bool
 	// home says that the text's leading ~ is a home folder, and no file's name.
 	home bool
+	// windows is the text with its backslashes, if they may be a path's separators.
+	windows string
 }
 
 // mostBraceWords bounds what one word's {a,b} is spelled out to.
@@ -25,6 +27,7 @@ func wordsOf(w *syntax.Word) []word {
 	s.add(w.Parts, "")
 	one := word{text: s.text.String(), partial: s.partial, home: s.home}
 	if !strings.Contains(s.bare.String(), "{") {
+		one.windows = asWindowsPath(w.Parts)
 		return []word{one}
 	}
 	var words []word
