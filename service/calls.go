@@ -27,8 +27,15 @@ func (b callBody) check() error {
 	if !isObject(b.Args) {
 		return badRequest("args: give a JSON object, which is {} for a tool that takes none")
 	}
-	if !isAbsent(b.Facts) && !isObject(b.Facts) {
+	if isAbsent(b.Facts) {
+		return nil
+	}
+	if !isObject(b.Facts) {
 		return badRequest("facts: give a JSON object, or leave it out")
+	}
+	limits := canon.Limits{MaxBytes: int64(len(b.Facts))}
+	if _, err := limits.Transform(b.Facts); err != nil {
+		return badRequest("facts: %v", err)
 	}
 	return nil
 }

@@ -136,4 +136,3 @@ func (s *Service) showCall(r *request) (reply, error) {
 		Ending:       record.Result,
 	})
 }
-

@@ -1,4 +1,4 @@
-openapi: 3.0.3
+openapi: 3.1.0
 info:
   title: toolgate
   version: "1"
@@ -61,9 +61,9 @@ paths:
               properties:
                 tool: {type: string}
                 args: {$ref: "#/components/schemas/Object"}
-                identity: {type: string, nullable: true, description: Who calls; agent unless given.}
-                session: {type: string, nullable: true, description: The conversation.}
-                facts: {type: object, nullable: true, additionalProperties: true, description: What expressions see as facts.}
+                identity: {type: [string, "null"], description: Who calls; agent unless given.}
+                session: {type: [string, "null"], description: The conversation.}
+                facts: {type: [object, "null"], additionalProperties: true, description: What expressions see as facts.}
       responses:
         "200":
           description: Run the tool on these args, which a person may have changed, and then end the call.
@@ -565,8 +565,8 @@ components:
       description: It has one of the two.
       additionalProperties: false
       properties:
-        result: {nullable: true, description: Any JSON value.}
-        error: {type: string, nullable: true}
+        result: {description: Any JSON value.}
+        error: {type: [string, "null"]}
 
     Evaluation:
       type: object

@@ -92,7 +92,7 @@ func (s *Service) handler(d door) http.Handler {
 	} else {
 		mux.Handle("/", pageHandler())
 	}
-	return s.checkSite(mux)
+	return rooted(s.checkSite(mux))
 }
 
 func (s *Service) endpoint(route route, d door) http.HandlerFunc {
@@ -133,6 +133,18 @@ func (s *Service) checkSite(next http.Handler) http.Handler {
 		if s.isFromAnotherSite(r) {
 			s.fail(w, r, failure{http.StatusForbidden, "pages of another site may not call this server"})
 			return
+		}
+		next.ServeHTTP(w, r)
+	})
+}
+
+// rooted lets a host strip its prefix with the last slash or without it.
+func rooted(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !strings.HasPrefix(r.URL.Path, "/") {
+			r = r.Clone(r.Context())
+			r.URL.RawPath = "/" + r.URL.EscapedPath()
+			r.URL.Path = "/" + r.URL.Path
 		}
 		next.ServeHTTP(w, r)
 	})
