@@ -9,7 +9,6 @@ import (
 	"slices"
 
 	"github.com/toolgate/toolgate"
-	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/cli/homeflags"
@@ -103,8 +102,8 @@ func (c *config) newGuard(policy *gate.Policy, place homeflags.Place, opened *cl
 		c.guard.Recorder = place.DB
 	} else {
 		c.guard.Dir = place.Path
-		c.service.Evidence = evidence.Files{Path: place.Path}
 	}
+	c.service.Evidence = place
 	c.guard.PauseForApproval = true
 	c.guard.KillSwitch = toolgate.KillSwitchInStore(c.guard.Store, 0)
 	c.guard.Limits.MaxBytes = c.service.MaxBodyBytes

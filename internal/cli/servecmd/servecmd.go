@@ -42,7 +42,7 @@ func Command(loader policyfile.Loader) cli.Command {
 				ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 				defer stop()
 				context.AfterFunc(ctx, stop) // a second signal ends the process at once
-				return cli.Report{}, c.run(ctx, inv)
+				return cli.Report{Printed: true}, c.run(ctx, inv)
 			}
 		},
 	}
