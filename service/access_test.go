@@ -51,6 +51,7 @@ func TestWrongOptionsAreRefused(t *testing.T) {
 	f := newFixture(t, setup{})
 	for cause, opts := range map[string]Options{
 		"negative":                {MaxBodyBytes: -1},
+		"needs a Signer":          {Tree: f.setup.service.Tree},
 		"URL: want":               {URL: "example.com"},
 		"no user":                 {URL: "https://kim:s3cret@example.com"},
 		"webhook: want":           {URL: "https://example.com", Webhook: "hooks.example.com/s3cret"},
@@ -125,6 +126,7 @@ func TestAHostMountsTheHandlersBehindItsOwnSignIn(t *testing.T) {
 
 	send(t, people, "", "GET /v1/me", "", "X-User", "ana").is(200).has("name", `"ana"`).has("evidence", "false")
 	send(t, people, "", "GET /v1/log", "", "X-User", "ana").is(501)
+	send(t, people, "", "GET /v1/log/x/proof", "", "X-User", "ana").is(501)
 	send(t, people, "", "GET /v1/session?name=s", "", "X-User", "ana").is(200).has("calls", "[]")
 	send(t, agents, "", "GET "+configurationPath, "").is(200).has("access_evaluation_endpoint", `"`+agents+evaluationPath+`"`)
 	send(t, base+"/slash", "", "POST /v1/calls", ping).is(200)

@@ -77,12 +77,14 @@ func newFixture(t *testing.T, s setup) *fixture {
 	if s.guard.Store == nil {
 		s.guard.Store = store.NewMemory(store.Options{})
 	}
+	s.guard.Signer, _ = testkit.Key(1)
 	if s.guard.Dir == "" && s.guard.Recorder == nil {
 		s.guard.Dir = t.TempDir()
 		s.guard.NoSync = true
 		s.service.Evidence = evidence.Files{Path: s.guard.Dir}
+		s.service.Tree = evidence.FolderTree(s.guard.Dir)
+		s.service.Checkpoints.Signer = s.guard.Signer
 	}
-	s.guard.Signer, _ = testkit.Key(1)
 	s.guard.PauseForApproval = true
 	s.guard.KillSwitch = toolgate.KillSwitchInStore(s.guard.Store, 0)
 	f := &fixture{t: t, setup: s, log: new(lockedBuffer)}

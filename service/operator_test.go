@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
 )
 
@@ -76,6 +77,35 @@ func TestACallInFullItsSessionAndItsBudget(t *testing.T) {
 		has("matched_rules", `["reads"]`).has("trace/tool_name", `"get_order"`).has("ending/redactions", "1")
 	f.kim("GET /v1/log/"+story.string("calls/1/id"), "").is(200).has("call/status", `"unknown"`).has("ending", "")
 	f.kim("GET /v1/log/nothing", "").is(404)
+}
+
+func TestAProofThatIsDownloadedVerifies(t *testing.T) {
+	f := newFixture(t, setup{})
+	f.agent(f.begin(ping), `{"result":1}`).is(200)
+	f.agent("POST /v1/calls", `{"tool":"drop","args":{}}`).is(403)
+	calls := f.kim("GET /v1/log", "").is(200)
+	ran, refused := calls.string("calls/0/id"), calls.string("calls/1/id")
+	checkpoint, err := f.setup.service.Tree.Checkpoint(t.Context(), f.setup.service.Checkpoints)
+	check(t, err)
+	trust, err := evidence.ParseTrust([]byte("log " + checkpoint.VKey + "\nquorum none\n"))
+	check(t, err)
+
+	files := map[string]bool{}
+	for query, name := range map[string]string{"": ran, "?ending=true": ran + "-ending"} {
+		got := f.kim("GET /v1/log/"+ran+"/proof"+query, "").is(200)
+		if want := "attachment; filename=" + name + ".tlog-proof"; got.header.Get("Content-Disposition") != want {
+			t.Errorf("got %v, want %s", got.header, want)
+		}
+		_, err := trust.VerifyProof([]byte(got.text))
+		check(t, err)
+		files[got.text] = true
+	}
+	if len(files) != 2 {
+		t.Error("the proof of the ending is that of the decision")
+	}
+	f.kim("GET /v1/log/"+refused+"/proof?ending=true", "").is(404)
+	f.kim("GET /v1/log/nothing/proof", "").is(404)
+	f.kim("GET /v1/log/"+ran+"/proof?ending=maybe", "").is(400)
 }
 
 func TestAStopHoldsOnEveryReplicaUntilItIsLifted(t *testing.T) {

@@ -48,6 +48,7 @@ func (s *Service) routes() []route {
 		{post, "/v1/approvals/{id}", forPeople, s.answerApproval},
 		{get, "/v1/log", forPeople, s.searchLog},
 		{get, "/v1/log/{id}", forPeople, s.showCall},
+		{get, "/v1/log/{id}/proof", forPeople, s.proveCall},
 		{get, "/v1/verdicts", forPeople, s.countVerdicts},
 		{get, "/v1/session", forPeople, s.showSession},
 		{get, "/v1/budgets", forPeople, s.listBudgets},

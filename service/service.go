@@ -25,6 +25,10 @@ type Options struct {
 	// Evidence is where the console finds recorded calls, such as an [evidence.Files]
 	// with the Guard's folder. Without it the console shows none.
 	Evidence evidence.Searcher
+	// Tree, if set, makes the proofs that the console offers, under checkpoints that
+	// are signed as Checkpoints says.
+	Tree        *evidence.Tree
+	Checkpoints evidence.CheckpointOptions
 
 	// URL is where people reach the console, such as "https://example.com/toolgate".
 	// The webhook links to it, and its site may call the service through a proxy.
@@ -61,6 +65,9 @@ func New(guard *toolgate.Guard, opts Options) (*Service, error) {
 	}
 	if opts.MaxBodyBytes < 0 || opts.Timeout < 0 {
 		return nil, errors.New("service: the limits on a request's body and time must not be negative")
+	}
+	if opts.Tree != nil && opts.Checkpoints.Signer == nil {
+		return nil, errors.New("service: Options.Tree needs a Signer in Options.Checkpoints")
 	}
 	opts.MaxBodyBytes = cmp.Or(opts.MaxBodyBytes, canon.DefaultMaxBytes)
 	opts.Timeout = cmp.Or(opts.Timeout, 30*time.Second)

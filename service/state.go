@@ -27,6 +27,7 @@ func (s *Service) showMe(r *request) (reply, error) {
 		Notice:       s.opts.Notice,
 		PolicyDigest: s.guard.Policy().Digest(),
 		Evidence:     s.opts.Evidence != nil,
+		Proofs:       s.opts.Tree != nil,
 		Now:          time.Now().UTC(),
 	})
 }

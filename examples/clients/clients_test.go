@@ -41,6 +41,7 @@ type language struct {
 }
 
 func inEachLanguage(t *testing.T, test func(*testing.T, language)) {
+	t.Parallel()
 	for _, l := range []language{
 		{"Python", "python3", "testdata/driver.py", "python/example.py"},
 		{"JavaScript", "node", "testdata/driver.mjs", "javascript/example.mjs"},
@@ -49,6 +50,10 @@ func inEachLanguage(t *testing.T, test func(*testing.T, language)) {
 			t.Parallel()
 			if _, err := exec.LookPath(l.program); err != nil {
 				testkit.Missing(t, "%s is not installed", l.program)
+			}
+			if l.name == "Python" {
+				// A version manager's wrapper takes longer to start than the interpreter does.
+				l.program = strings.TrimSpace(l.run(t, "", "-c", "import sys; print(sys.executable)"))
 			}
 			test(t, l)
 		})
