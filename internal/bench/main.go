@@ -54,6 +54,7 @@ func rows() []row {
 		conditionRows(),
 		redactRows(),
 		recordingRows(),
+		fleetRows(),
 		searchRows(),
 		verifyRows(),
 		scenarioRows(),

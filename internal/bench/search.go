@@ -1,14 +1,9 @@
 package main
 
 import (
-	"crypto/rand"
 	"fmt"
-	"net/url"
 	"os"
-	"strings"
 	"sync"
-
-	"github.com/jackc/pgx/v5"
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/evidence"
@@ -54,25 +49,17 @@ const copyRecords = `INSERT INTO toolgate_records (number, at, is_result, writer
 
 // filledDatabase returns a new schema with that many times 10,000 calls.
 func filledDatabase(server string, times int) (db *postgres.DB, drop func()) {
-	schema := "bench_" + strings.ToLower(rand.Text())
-	address := must(url.Parse(server))
-	parameters := address.Query()
-	parameters.Set("search_path", schema)
-	address.RawQuery = parameters.Encode()
-	conn := must(pgx.Connect(ctx, address.String()))
-	must(conn.Exec(ctx, "CREATE SCHEMA "+schema))
-
-	recorder := must(postgres.Open(ctx, address.String(), postgres.Options{}))
+	address, conn, dropSchema := scratchSchema(server)
+	recorder := must(postgres.Open(ctx, address, postgres.Options{}))
 	recordUsers(recorder)
 	check(recorder.Close())
 	must(conn.Exec(ctx, copyRecords, times-1))
 	must(conn.Exec(ctx, "VACUUM ANALYZE toolgate_records"))
 
-	db = must(postgres.Open(ctx, address.String(), postgres.Options{}))
+	db = must(postgres.Open(ctx, address, postgres.Options{}))
 	return db, func() {
 		check(db.Close())
-		must(conn.Exec(ctx, "DROP SCHEMA "+schema+" CASCADE"))
-		check(conn.Close(ctx))
+		dropSchema()
 	}
 }
 
