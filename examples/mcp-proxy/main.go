@@ -1,6 +1,8 @@
 // Command mcp-proxy puts a toolgate policy in front of an MCP server:
 //
+//	mcp-proxy wrap CONFIG
 //	mcp-proxy --policy policy.yaml -- SERVER ARGS…
+//	mcp-proxy --policy policy.yaml --upstream URL
 //	mcp-proxy --policy policy.yaml --listen :8080 --upstream URL
 //
 // It parses flags, calls package mcpgate/proxy and prints. Run "mcp-proxy help"
@@ -33,7 +35,7 @@ type command struct {
 }
 
 func (c command) takesOperands() bool {
-	return strings.Contains(c.operands, "ID") || strings.Contains(c.operands, "MANIFESTS")
+	return strings.Contains(c.operands, "ID") || strings.Contains(c.operands, "MANIFESTS") || c.operands == "CONFIG"
 }
 
 // An action gets the positional arguments, and what follows "--".
@@ -41,9 +43,11 @@ type action func(ctx context.Context, operands, server []string) error
 
 func commands() []command {
 	return []command{
-		{"", "--policy FILE (-- SERVER ARGS… | --listen ADDR --upstream URL)", "govern a server", serve},
+		{"", "--policy FILE (-- SERVER ARGS… | [--listen ADDR] --upstream URL)", "govern a server", serve},
+		{"wrap", "CONFIG", "put every server of a client's configuration behind the proxy", wrap},
+		{"unwrap", "CONFIG", "take them out again", unwrap},
 		{"tools", "--policy FILE MANIFESTS…", "serve the tools of YAML manifests, in files or folders", serveManifests},
-		{"init", "-- SERVER ARGS…", "print a starter policy for a server", starter},
+		{"init", "(-- SERVER ARGS… | --upstream URL)", "print a starter policy for a server", starter},
 		{"pending", "", "list the calls that wait for approval", pending},
 		{"approve", "ID", "let a waiting call run once", approve},
 		{"deny", "ID", "refuse a waiting call", deny},

@@ -13,27 +13,44 @@ import (
 
 func starter(flags *flag.FlagSet) action {
 	timeout := flags.Duration("timeout", 2*time.Minute, "how long the server has to start and list its tools")
+	name := flags.String("server-name", "", "the server's `name`, if its proxy is given one")
+	upstream := declareUpstream(flags)
 	return func(ctx context.Context, _, server []string) error {
-		if len(server) == 0 {
-			return usageError(`give the server's command line after "--"`)
+		if err := upstream.check(server); err != nil {
+			return err
 		}
 		ctx, cancel := context.WithTimeoutCause(ctx, *timeout, fmt.Errorf("no answer within %s", *timeout))
 		defer cancel()
-		folders, err := proxy.GuessFolders(server[1:])
+		listing, err := list(ctx, upstream, server)
 		if err != nil {
 			return err
 		}
-		tools, err := proxy.ListTools(ctx, child(server))
-		if err != nil {
-			return err
-		}
-		policy, err := proxy.StarterPolicy(tools, folders)
+		listing.Name = *name
+		listing.Tools = append([]proxy.Tool{}, listing.Tools...) // nil would mean unknown
+		policy, err := proxy.StarterPolicyFor([]proxy.Listing{listing})
 		if err != nil {
 			return err
 		}
 		_, err = os.Stdout.Write(policy)
 		return err
 	}
+}
+
+func list(ctx context.Context, upstream *upstreamFlags, server []string) (proxy.Listing, error) {
+	if upstream.given() {
+		remote, err := upstream.remoteWithSignIn()
+		if err != nil {
+			return proxy.Listing{}, err
+		}
+		tools, err := proxy.ListRemoteTools(ctx, remote)
+		return proxy.Listing{Tools: tools, Remote: true}, err
+	}
+	folders, err := proxy.GuessFolders(server[1:])
+	if err != nil {
+		return proxy.Listing{}, err
+	}
+	tools, err := proxy.ListTools(ctx, child(server))
+	return proxy.Listing{Tools: tools, Folders: folders}, err
 }
 
 // pinsFlag returns what opens the file, which must exist.

@@ -12,6 +12,7 @@ import (
 	"net/url"
 	"regexp"
 	"strings"
+	"sync"
 	"time"
 )
 
@@ -142,13 +143,15 @@ func (f Finder) checkRedirect(next *http.Request, earlier []*http.Request) error
 	return nil
 }
 
-var resourceParameter = regexp.MustCompile(`(?i)\bresource_metadata\s*=\s*(?:"([^"]*)"|([^\s,]+))`)
+var resourceParameter = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(?i)\bresource_metadata\s*=\s*(?:"([^"]*)"|([^\s,]+))`)
+})
 
 const headerChallenge = "Www-Authenticate"
 
 // Named returns where a response's challenge says that the server's document is, or "".
 func Named(h http.Header) string {
-	found := resourceParameter.FindStringSubmatch(strings.Join(h.Values(headerChallenge), ", "))
+	found := resourceParameter().FindStringSubmatch(strings.Join(h.Values(headerChallenge), ", "))
 	if found == nil {
 		return ""
 	}
@@ -158,7 +161,7 @@ func Named(h http.Header) string {
 // Rename makes a response's challenges name another place for the server's document.
 func Rename(h http.Header, place string) {
 	for i, challenge := range h[headerChallenge] {
-		h[headerChallenge][i] = resourceParameter.ReplaceAllLiteralString(challenge, `resource_metadata="`+place+`"`)
+		h[headerChallenge][i] = resourceParameter().ReplaceAllLiteralString(challenge, `resource_metadata="`+place+`"`)
 	}
 }
 
