@@ -13,6 +13,7 @@ import (
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/archive"
 	"github.com/toolgate/toolgate/internal/auditpage"
+	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/relationship"
@@ -58,7 +59,7 @@ func (a *AuditPage) fill(ctx context.Context, path string, opts pack.Options) er
 		return err
 	}
 	defer p.Close()
-	a.fact("Source", "%s %s", p.Report.PackType, p.Report.SourceRef)
+	a.fact("Source", "%s (a %s pack)", p.Report.SourceRef, p.Report.PackType)
 
 	seal, err := verifySeal(ctx, p, path, opts, func(*session.Call) {})
 	if errors.Is(err, ErrNotSealed) {
@@ -74,6 +75,7 @@ func (a *AuditPage) fill(ctx context.Context, path string, opts pack.Options) er
 		return err
 	}
 	a.addSeal(seal, counts)
+	a.addPolicies(seal.Policies)
 	a.fact("Capture", "%s", p.Runpack.Manifest.CaptureMode)
 	return nil
 }
@@ -134,6 +136,16 @@ func (a *AuditPage) addSeal(s *Seal, counts callCounts) {
 	}
 }
 
+func (a *AuditPage) addPolicies(policies []SealedPolicy) {
+	a.page.PolicyTexts = map[string]string{}
+	for _, policy := range policies {
+		text, err := textfile.UTF8([]byte(policy.Text))
+		if err == nil {
+			a.page.PolicyTexts[string(policy.Digest)] = string(text)
+		}
+	}
+}
+
 func pageCall(e Entry) auditpage.Call {
 	return auditpage.Call{
 		ID:         e.ID,
@@ -146,7 +158,7 @@ func pageCall(e Entry) auditpage.Call {
 		Session:    e.Session,
 		Server:     e.Server,
 		Shown:      e.Shown,
-		Message:    e.Message,
+		Messages:   e.Call.Messages,
 		ApprovedBy: e.ApprovedBy,
 		DeniedBy:   e.DeniedBy,
 		EditedBy:   e.Call.EditedBy,

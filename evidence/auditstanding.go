@@ -17,12 +17,12 @@ const (
 	hashesOnly = "Its hashes hold, but anyone could have made them. "
 )
 
-// What it says that a check does not show.
+// What it says that a check does not cover.
 const (
-	limitNoLog       = "That a gate judged its calls: it holds no call log."
-	limitBypass      = "What an agent did without going through the gate, or what a tool really did."
-	limitClaims      = "That names, times and endings are true. They are as the recording program knew them."
-	limitUnwitnessed = "That nothing was removed before the sealing. No witness was checked, so whoever holds the key could have rewritten the log and sealed it again."
+	limitNoLog       = "Whether a gate judged its calls. It holds no call log."
+	limitBypass      = "What an agent did without going through the gate, and what a tool really did."
+	limitClaims      = "Whether names, times and endings are true. They are as the recording program knew them."
+	limitUnwitnessed = "Changes before the sealing. No witness was checked, so whoever holds the key could have rewritten the log and sealed it again."
 )
 
 func (a *AuditPage) setPackStanding(report *pack.Report) {

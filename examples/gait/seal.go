@@ -1,18 +1,13 @@
 package main
 
 import (
-	"context"
-	"errors"
 	"flag"
 	"path/filepath"
 
 	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/cli/packcmd"
-	"github.com/toolgate/toolgate/internal/durable"
-	"github.com/toolgate/toolgate/internal/realpath"
 	"github.com/toolgate/toolgate/internal/tidy"
-	"github.com/toolgate/toolgate/pack"
 )
 
 func packSeal(flags *flag.FlagSet) cli.Action {
@@ -34,18 +29,4 @@ func packSeal(flags *flag.FlagSet) cli.Action {
 		sealing.Out = tidy.Trim(*out)
 		return packcmd.Seal(inv, sealing)
 	}
-}
-
-// saveAuditPage writes the page even if the pack fails, since the page says so.
-func saveAuditPage(inv *cli.Invocation, path, out string, opts pack.Options) error {
-	if realpath.SameFile(path, out) {
-		return errors.New("--html names the pack itself")
-	}
-	view, err := cli.Watch(inv, path, opts, func(path string, opts pack.Options) (*evidence.AuditPage, error) {
-		return evidence.NewAuditPage(context.Background(), path, opts)
-	})
-	if view == nil {
-		return err
-	}
-	return errors.Join(err, durable.Write(out, view.WriteHTML))
 }

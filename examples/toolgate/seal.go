@@ -53,6 +53,7 @@ func seal(flags *flag.FlagSet) cli.Action {
 func verify(flags *flag.FlagSet) cli.Action {
 	signatures := packcmd.DeclareSignatureFlags(flags)
 	flags.Lookup("public-key").Usage += " (default: the key in the configuration folder, if there is one)"
+	html := flags.String("html", "", "also write a page that shows the seal to an auditor, to this `file`")
 	return func(inv *cli.Invocation) (cli.Report, error) {
 		if len(inv.Operands) == 0 {
 			return cli.Report{}, errors.New("name the file to verify")
@@ -63,6 +64,9 @@ func verify(flags *flag.FlagSet) cli.Action {
 		}
 		if err != nil {
 			return cli.Report{}, err
+		}
+		if *html != "" {
+			return verifyWithPage(inv, *html, opts)
 		}
 		report, err := verifySeals(inv, opts)
 		if report.NotOK && len(opts.Keys) > 0 && !signatures.NamesKeys() {
@@ -77,6 +81,29 @@ func verifySeals(inv *cli.Invocation, opts pack.Options) (cli.Report, error) {
 		return packcmd.VerifySeries(inv, inv.Operands, opts)
 	}
 	return packcmd.Verify(inv, inv.Operands[0], opts)
+}
+
+// pageFields is the JSON answer of verify --html.
+type pageFields struct {
+	Path string `json:"path"`
+	HTML string `json:"html"`
+}
+
+func verifyWithPage(inv *cli.Invocation, out string, opts pack.Options) (cli.Report, error) {
+	if len(inv.Operands) > 1 {
+		return cli.Report{}, errors.New("--html shows one seal; name only one")
+	}
+	path := inv.Operands[0]
+	if err := packcmd.SaveAuditPage(inv, path, out, opts); err != nil {
+		return cli.Report{}, err
+	}
+	var text cli.Page
+	text.Line("verify ok: %s", cli.Shown(path))
+	if len(opts.Keys) == 0 {
+		text.Line("signature: skipped; give --public-key to check who signed it")
+	}
+	text.Each("page", out)
+	return cli.Report{Fields: pageFields{Path: path, HTML: out}, Text: text.String()}, nil
 }
 
 // ownPublicKey returns the key in the configuration folder, or none. It makes none.

@@ -9,7 +9,7 @@ import (
 	"github.com/toolgate/toolgate/session"
 )
 
-// maxShown bounds the arguments that one row shows.
+// maxShown bounds the arguments, and the messages, that one row shows.
 const maxShown = 20
 
 // A kind is a group of calls with a share of the listing to itself, so that half a
@@ -59,9 +59,7 @@ func writeRow(w writer, c *Call) {
 	}
 	w.put(`<tr class="%s %s%s"><td class="when"><time>%s</time></td><td class="what"><b><bdi>%s</bdi></b>`, k.style(), status, person, stamp(c.At), c.Tool)
 	writeShown(w, c.Shown)
-	if c.Message != "" {
-		w.put(`<p>%s</p>`, c.Message)
-	}
+	writeMessages(w, c.Messages)
 	w.put(`<small>`)
 	writeLabelled(w, "rule", strings.Join(c.Rules, ", "))
 	writeLabelled(w, "reason", strings.Join(c.Reasons, ", "))
@@ -87,6 +85,15 @@ func writeShown(w writer, shown map[string]string) {
 	}
 	if len(pointers) > maxShown {
 		w.put(`<p>The file has %d more.</p>`, len(pointers)-maxShown)
+	}
+}
+
+func writeMessages(w writer, messages []string) {
+	for _, message := range messages[:min(len(messages), maxShown)] {
+		w.put(`<p>%s</p>`, message)
+	}
+	if len(messages) > maxShown {
+		w.put(`<p>The file has %d more.</p>`, len(messages)-maxShown)
 	}
 }
 

@@ -44,8 +44,8 @@ type Call struct {
 
 	Who, Session, Server string
 	// Shown holds, by pointer, the arguments that the policy keeps in the clear.
-	Shown   map[string]string
-	Message string
+	Shown    map[string]string
+	Messages []string
 
 	ApprovedBy         []string
 	DeniedBy, EditedBy string
@@ -65,7 +65,7 @@ type Page struct {
 	Standing Standing
 	// Finding says in a sentence or two what the standing means here.
 	Finding string
-	// Limits say what the check does not show.
+	// Limits say what the check does not cover.
 	Limits []string
 	// Trust names the keys, the checkpoint and the witnesses.
 	Trust []Fact

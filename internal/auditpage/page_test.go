@@ -53,7 +53,7 @@ func TestLongTextsDoNotSwellThePage(t *testing.T) {
 	long := strings.Repeat("<", 10_000)
 	p := Page{PolicyTexts: map[string]string{"p": strings.Repeat(long, 100)}}
 	for range 2000 {
-		p.Add(Call{Tool: long, Message: long, Shown: map[string]string{"/a": long}, Verdict: gate.Block, Policy: "p"})
+		p.Add(Call{Tool: long, Messages: []string{long}, Shown: map[string]string{"/a": long}, Verdict: gate.Block, Policy: "p"})
 	}
 	html := written(t, &p)
 	if len(html) > 1<<20 || !strings.Contains(html, "too long for this page") || !strings.Contains(html, "of the 2,000 calls are listed") {
@@ -68,7 +68,7 @@ func TestEveryTextStaysText(t *testing.T) {
 	p := Page{Title: text, Finding: text, Limits: texts, Trust: facts, Facts: facts, PolicyTexts: map[string]string{text: text}}
 	p.Add(Call{
 		ID: text, Tool: text, Verdict: text, Status: text, Notes: texts, Who: text, Session: text, Server: text, Shown: map[string]string{text: text},
-		Message: text, ApprovedBy: texts, DeniedBy: text, EditedBy: text, Policy: text, Reasons: texts, Rules: texts,
+		Messages: texts, ApprovedBy: texts, DeniedBy: text, EditedBy: text, Policy: text, Reasons: texts, Rules: texts,
 	})
 	html := written(t, &p)
 	for _, unwanted := range []string{"<script", "\u202e", "\u3164", "%!"} {

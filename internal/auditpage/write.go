@@ -52,7 +52,7 @@ func (p *Page) writeStanding(w writer) {
 	w.put(`<section class="card panel standing %s"><h2>%s</h2><p>%s</p>`, markup(p.Standing), heading, p.Finding)
 	writeFacts(w, p.Trust)
 	if len(p.Limits) > 0 {
-		w.put(`<div><h3>What this does not show</h3><ul>`)
+		w.put(`<div><h3>What the check does not cover</h3><ul>`)
 		for _, limit := range p.Limits {
 			w.put(`<li>%s</li>`, limit)
 		}
@@ -210,7 +210,7 @@ func (p *Page) writePolicies(w writer) {
 			w.put(`<p class="soft">Its text is in the file, and too long for this page.</p>`)
 		default:
 			room -= len(escaped)
-			w.put(`<details><summary>Its text</summary><pre>%s</pre></details>`, escaped)
+			w.put(`<details><summary>Its text</summary><p class="soft">The rules are those that the decisions name. No decision vouches for the comments.</p><pre>%s</pre></details>`, escaped)
 		}
 		w.put(`</div>`)
 	}

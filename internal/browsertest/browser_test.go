@@ -2,16 +2,18 @@ package browsertest
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 
 	"github.com/toolgate/toolgate/internal/testkit"
 )
@@ -21,7 +23,9 @@ type browser struct {
 	ctx context.Context
 }
 
-func openBrowser(t *testing.T) browser {
+// openBrowser fails the test for any error that the page reports, except a refused
+// token and those that hold one of the expected texts.
+func openBrowser(t *testing.T, expected ...string) browser {
 	path, err := exec.LookPath("chromium")
 	if err != nil {
 		testkit.Missing(t, "chromium is not installed")
@@ -43,8 +47,9 @@ func openBrowser(t *testing.T) browser {
 			if err != nil {
 				return
 			}
-			// The one request that is meant to fail is the first, which has no token.
-			if (m.Type == chromedp.ConsoleException || m.Type == "error") && !strings.Contains(m.Text, "401") {
+			says := func(text string) bool { return strings.Contains(m.Text, text) }
+			isError := m.Type == chromedp.ConsoleException || m.Type == "error"
+			if isError && !says("401") && !slices.ContainsFunc(expected, says) {
 				t.Errorf("the page reports: %s (%s:%d)", m.Text, m.URL, m.Line+1)
 			}
 		}
@@ -74,18 +79,67 @@ func (b browser) sees(selector, text string) {
 	b.until(fmt.Sprintf("[...document.querySelectorAll(%q)].some(e => e.innerText.includes(%q))", selector, text))
 }
 
+// value returns what an expression comes to, as text.
+func (b browser) value(expression string) string {
+	b.t.Helper()
+	text, err := chromedp.Run(b.ctx, chromedp.Evaluate[string]("String("+expression+")"))
+	if err != nil {
+		b.t.Fatalf("%s: %v", expression, err)
+	}
+	return text
+}
+
+// press sends keys to whatever has the focus.
+func (b browser) press(keys string) {
+	b.t.Helper()
+	b.do(chromedp.KeyEvent(keys))
+}
+
+// replaceText types over all that the focused box holds.
+func (b browser) replaceText(text string) {
+	b.t.Helper()
+	b.value("document.activeElement.select()")
+	b.press(text)
+}
+
+// tabTo presses Tab until an element that matches has the focus, and shows that it has.
+func (b browser) tabTo(selector string) {
+	b.t.Helper()
+	for range 60 {
+		if b.value(fmt.Sprintf("document.activeElement.matches(%q)", selector)) == "true" {
+			b.until("getComputedStyle(document.activeElement).outlineStyle !== 'none'")
+			return
+		}
+		b.press(kb.Tab)
+	}
+	b.t.Fatalf("the Tab key does not reach %s", selector)
+}
+
 // look checks that the page fits a wide and a narrow window. With
-// TOOLGATE_SCREENSHOTS set to a folder, it also saves pictures there.
+// TOOLGATE_SCREENSHOTS set to a folder, it also saves pictures there, light and dark.
 func (b browser) look(name string) {
 	b.t.Helper()
-	for _, width := range []int64{390, 1360} {
+	for _, width := range []int64{360, 1360} {
 		b.do(chromedp.EmulateViewport(width, 860))
 		b.until(fmt.Sprintf("innerWidth === %d && document.documentElement.scrollWidth <= innerWidth", width))
 		if dir := os.Getenv("TOOLGATE_SCREENSHOTS"); dir != "" {
-			picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
-			if err := errors.Join(err, os.WriteFile(filepath.Join(dir, fmt.Sprintf("%s-%d.png", name, width)), picture, 0o600)); err != nil {
-				b.t.Fatal(err)
-			}
+			b.savePicture(filepath.Join(dir, fmt.Sprintf("%s-%d-dark.png", name, width)), "dark")
+			b.savePicture(filepath.Join(dir, fmt.Sprintf("%s-%d.png", name, width)), "light")
 		}
+	}
+}
+
+func (b browser) savePicture(path, scheme string) {
+	b.t.Helper()
+	media := emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}}
+	if _, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, media); err != nil {
+		b.t.Fatal(err)
+	}
+	picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
+	if err != nil {
+		b.t.Fatal(err)
+	}
+	if err := os.WriteFile(path, picture, 0o600); err != nil {
+		b.t.Fatal(err)
 	}
 }

@@ -56,6 +56,7 @@ import {Client} from './shared/client.js';
  * @typedef {object} View One screen of the console, whose section has the id `name`.
  * @property {string} name
  * @property {string} tab The tab that it belongs to.
+ * @property {number} interval The milliseconds between refreshes.
  * @property {(place: URLSearchParams) => void} open Is told the address, before the first refresh.
  * @property {(signal: AbortSignal) => Promise<void>} refresh Fetches and draws.
  */

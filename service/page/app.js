@@ -5,6 +5,7 @@ import {approvalsView, refreshBadge} from './approvals.js';
 import {callView} from './call.js';
 import {callsView} from './calls.js';
 import {limitsView} from './limits.js';
+import {showContent} from './redraw.js';
 import {sessionView} from './session.js';
 import {RequestError} from './shared/client.js';
 import {$, attempt} from './shared/dom.js';
@@ -12,8 +13,9 @@ import {markedText} from './shared/text.js';
 
 /** @typedef {import('./api.js').View} View */
 
-const approvalsEvery = 1500;
-const othersEvery = 4000;
+// In milliseconds.
+const retryInterval = 2000;
+const badgeInterval = 4000;
 
 /** Ends the requests and the polling of what was on show. */
 let showing = new AbortController();
@@ -56,7 +58,7 @@ async function poll(work, interval, signal, report) {
     }
     showConnection(!isOutage(error));
     if (!isOutage(error)) report(error?.message ?? '');
-    const pause = error ? interval : Math.max(interval, 3 * (performance.now() - began));
+    const pause = isOutage(error) ? retryInterval : Math.max(interval, 3 * (performance.now() - began));
     await new Promise(resolve => setTimeout(resolve, pause));
   }
 }
@@ -91,17 +93,17 @@ function route() {
     scrollTo(0, 0);
   }
 
-  let loaded = false;
+  const isReady = () => section.dataset.state === 'ready';
   const refresh = async () => {
-    if (loaded && document.hidden && view !== approvalsView) return;
+    if (isReady() && document.hidden && view !== approvalsView) return;
     await view.refresh(signal);
-    loaded = true;
+    showContent(view.name);
   };
-  poll(refresh, view === approvalsView ? approvalsEvery : othersEvery, signal, message => {
+  poll(refresh, view.interval, signal, message => {
     if (failure.textContent !== message) failure.textContent = message;
-    if (section.dataset.state !== 'ready') section.dataset.state = loaded ? 'ready' : 'failed';
+    if (!isReady()) section.dataset.state = 'failed';
   });
-  if (view !== approvalsView) poll(refreshBadge, othersEvery, signal, () => {});
+  if (view !== approvalsView) poll(refreshBadge, badgeInterval, signal, () => {});
 }
 
 /** @param {'starting' | 'sign-in' | 'main'} screen */
@@ -148,7 +150,7 @@ async function enter(signal) {
 }
 
 function start() {
-  poll(enter, approvalsEvery, stopPolling(), message => {
+  poll(enter, retryInterval, stopPolling(), message => {
     showScreen('starting');
     $('starting').textContent = message;
   });

@@ -3,6 +3,7 @@
 
 import {read} from './api.js';
 import {Card} from './card.js';
+import {showContent} from './redraw.js';
 import {$} from './shared/dom.js';
 import {announce} from './words.js';
 
@@ -56,7 +57,8 @@ function draw(approvals) {
       known.update(approval);
     }
   }
-  if (document.hidden) clearSettled(holdsUnsentWords);
+  const unwatched = document.hidden || !$('cards').parentElement.offsetParent;
+  if (unwatched) clearSettled(holdsUnsentWords);
   showTotals();
 }
 
@@ -65,7 +67,7 @@ function showLinked() {
   linked = '';
   $('link-gone').hidden = Boolean(card);
   if (!card) return;
-  $('approvals').dataset.state = 'ready'; // what is hidden takes no focus
+  showContent('approvals'); // what is hidden takes no focus
   card.element.classList.add('linked');
   card.element.focus({preventScroll: true});
   card.element.scrollIntoView({block: 'start'});
@@ -84,6 +86,7 @@ export async function refreshBadge(signal) {
 export const approvalsView = {
   name: 'approvals',
   tab: 'approvals',
+  interval: 1500,
   open(place) {
     linked = place.get('approval') ?? '';
     $('link-gone').hidden = true;
@@ -92,10 +95,6 @@ export const approvalsView = {
   async refresh(signal) {
     const {approvals} = await read('approvals', signal);
     draw(approvals);
-    if ($('approvals').dataset.state === 'loading') {
-      clearSettled(holdsUnsentWords);
-      showTotals();
-    }
     if (linked) showLinked();
   },
 };

@@ -17,20 +17,37 @@ import {argumentsText, markedText, visibleText} from './shared/text.js';
  * @property {() => string} text Returns the arguments as JSON, or throws what is wrong with them.
  */
 
-// Arguments with more values than this are shown as JSON, since a row for each would stall the page.
+// Past these, arguments are shown as JSON, since a row for each value would stall the page.
 const maxRows = 2000;
+const maxPathLength = 500;
 
 /**
  * @param {unknown} value
- * @param {Leaf['path']} [path]
- * @returns {Leaf[]}
+ * @param {Leaf['path']} path
+ * @returns {Generator<Leaf>}
  */
-function leavesOf(value, path = []) {
+function* walk(value, path) {
   const holdsValues = typeof value === 'object' && value !== null && !JSON.isRawJSON?.(value);
-  if (!holdsValues) return [{path, value}];
-  const members = Array.isArray(value) ? [...value.entries()] : Object.entries(value);
-  if (members.length === 0 && path.length > 0) return [{path, value}];
-  return members.flatMap(([key, member]) => leavesOf(member, [...path, key]));
+  if (!holdsValues || Object.keys(value).length === 0) {
+    if (path.length > 0) yield {path, value};
+    return;
+  }
+  for (const [key, member] of Array.isArray(value) ? value.entries() : Object.entries(value)) {
+    yield* walk(member, [...path, key]);
+  }
+}
+
+/**
+ * @param {unknown} args
+ * @returns {Leaf[] | undefined} Nothing if they are too much for rows.
+ */
+function leavesOf(args) {
+  const leaves = [];
+  for (const leaf of walk(args, [])) {
+    if (leaves.length === maxRows || leaf.path.join('.').length > maxPathLength) return undefined;
+    leaves.push(leaf);
+  }
+  return leaves;
 }
 
 /**
@@ -63,21 +80,21 @@ function leafView(value) {
  */
 export function argumentsView(args) {
   const leaves = leavesOf(args);
+  if (!leaves) return el('pre', {}, argumentsText(args));
   if (leaves.length === 0) return el('p.soft', {}, 'It has no arguments.');
-  if (leaves.length > maxRows) return el('pre', {}, argumentsText(args));
   return el('dl.arguments', {}, leaves.map(({path, value}) => el('div', {}, el('dt', {}, pathText(path)), leafView(value))));
 }
 
 /**
  * @param {string} text
- * @param {string} what Names the text in an error.
+ * @param {(cause: string) => string} complaint Words the error.
  * @returns {unknown}
  */
-function parseTyped(text, what) {
+function parseTyped(text, complaint) {
   try {
     return parse(text);
   } catch (error) {
-    throw new Error(`${what} must be JSON: ${error.message}`);
+    throw new Error(complaint(error.message));
   }
 }
 
@@ -101,7 +118,7 @@ export function jsonEditor(original, current) {
     element: el('div.as-json', {}, box),
     changed: () => box.value !== unchanged,
     text() {
-      parseTyped(box.value, 'The arguments');
+      parseTyped(box.value, cause => `The arguments must be JSON: ${cause}`);
       return box.value; // as typed, so that the server sees a repeated key and refuses it
     },
   };
@@ -115,7 +132,7 @@ export function jsonEditor(original, current) {
  */
 export function fieldEditor(original) {
   const leaves = leavesOf(parse(original));
-  if (leaves.length === 0 || leaves.length > maxRows) return jsonEditor(original, original);
+  if (!leaves?.length) return jsonEditor(original, original);
   const fields = leaves.map(({path, value}) => {
     const plain = typeof value === 'string' && visibleText(value) === value;
     const start = plain ? value : visibleText(JSON.stringify(value));
@@ -130,7 +147,8 @@ export function fieldEditor(original) {
       const args = parse(original);
       for (const {path, plain, box} of edited()) {
         const holder = path.slice(0, -1).reduce((value, step) => value[step], args);
-        holder[path.at(-1)] = plain ? box.value : parseTyped(box.value, pathText(path));
+        const complaint = () => `${pathText(path)} must be JSON, such as 12.5, true or "text".`;
+        holder[path.at(-1)] = plain ? box.value : parseTyped(box.value, complaint);
       }
       return JSON.stringify(args);
     },

@@ -1,7 +1,7 @@
 // One call in full, its proof, and the session that it belongs to.
 
 import {client, linkTo, read, server} from './api.js';
-import {redraw} from './redraw.js';
+import {redraw, showContent} from './redraw.js';
 import {storyParts} from './session.js';
 import {$, attempt, download, el} from './shared/dom.js';
 import {argumentsText, markedText} from './shared/text.js';
@@ -27,7 +27,7 @@ function resultWords(ending) {
 
 /** @param {Record<string, string>} shown */
 function shownView(shown) {
-  const rows = Object.entries(shown).map(([pointer, value]) => el('div', {}, el('dt', {}, markedText(pointer)), el('dd', {}, markedText(value))));
+  const rows = Object.entries(shown).map(([pointer, value]) => el('div', {}, el('dt', {}, markedText(pointer.slice(1))), el('dd', {}, markedText(value))));
   if (rows.length === 0) return el('p.soft', {}, 'The policy shows none of its arguments. The evidence holds only their digest.');
   return el('dl.arguments', {}, rows);
 }
@@ -94,17 +94,20 @@ function evidence({call, trace, ending}) {
 export const callView = {
   name: 'call',
   tab: 'calls',
+  interval: 15000,
   open(place) {
     id = place.get('call');
+    $('call-story').replaceChildren();
   },
   async refresh(signal) {
     /** @type {FullCall} */
     const full = await read('log/' + encodeURIComponent(id), signal);
-    const story = full.call.session && await read('session', signal, {name: full.call.session});
     redraw($('call-parts'), [
       {key: 'decision', data: full, draw: () => decision(full)},
       {key: 'evidence', data: full, draw: () => evidence(full)},
-      ...story ? storyParts(story, full.call.id) : [],
     ]);
+    showContent('call'); // the story may take longer, or fail
+    const story = full.call.session && await read('session', signal, {name: full.call.session});
+    redraw($('call-story'), story ? storyParts(story, full.call.id) : []);
   },
 };

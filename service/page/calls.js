@@ -11,7 +11,7 @@ import {code, listed, statusWord, time, verdictNames, verdictPill} from './words
 
 const pageSize = 100;
 const defaultPeriod = '24h';
-const names = ['identity', 'tool', 'session', 'verdict'];
+const names = ['identity', 'tool', 'session', 'server', 'verdict'];
 
 // Counting costs the server more than listing does, so an unchanged list is counted again only this often.
 const recountAfter = 60000;
@@ -35,12 +35,13 @@ let counted = {calls: '', at: 0};
  * @returns {HTMLElement[]}
  */
 export function summary(call) {
-  const shown = Object.values(call.shown);
+  const shown = Object.entries(call.shown).map(([pointer, value]) =>
+    el('span.shown', {}, el('span.soft', {}, markedText(pointer.slice(1))), ' ', markedText(value), ' '));
   const people = el('div.soft', {},
     call.approved_by.length > 0 && ['Approved by ', ...listed(call.approved_by)],
     call.denied_by && ['Denied by ', markedText(call.denied_by)]);
   return [
-    el('div.brief', {}, el('a', {href: linkTo({call: call.id})}, code(call.tool)), ' ', el('span.shown', {}, listed(shown))),
+    el('div.brief', {}, el('a', {href: linkTo({call: call.id})}, code(call.tool)), ' ', shown),
     call.message && el('div.brief.soft', {}, markedText(call.message)),
     people.hasChildNodes() && people,
     call.shadow_verdict && el('div.soft', {}, `Shadow mode; the policy said “${verdictNames[call.shadow_verdict]}”`),
@@ -100,6 +101,7 @@ function drawList(calls, more) {
 export const callsView = {
   name: 'calls',
   tab: 'calls',
+  interval: 4000,
   open(place) {
     search = Object.fromEntries([...names, 'period', 'since', 'until'].map(name => [name, place.get(name) ?? '']));
     before = place.get('before') ?? '';

@@ -36,7 +36,7 @@ export class Card {
     /** @type {import('./arguments.js').Editor | undefined} */
     this.editor = undefined;
 
-    this.args = el('div', {oninput: () => this.labelButtons()}, argumentsView(parse(approval.args_text)));
+    this.args = el('div', {oninput: () => this.showEdit()}, argumentsView(parse(approval.args_text)));
     this.note = el('input.note', {placeholder: 'A note for the agent (optional)', ariaLabel: 'Note for the agent'});
     this.approve = el('button.primary.approve', {onclick: event => this.answer(event, 'approved')});
     this.deny = el('button.deny', {onclick: event => this.answer(event, 'denied')}, 'Deny');
@@ -54,7 +54,7 @@ export class Card {
       el('div.actions', {}, this.note, this.approve, this.edit, this.deny),
       this.problem,
       this.standing);
-    this.labelButtons();
+    this.showEdit();
     this.update(approval);
   }
 
@@ -69,25 +69,21 @@ export class Card {
     const progress = approval.needed > 1 && ` · ${given.length} of ${approval.needed} approvals`;
     const left = span(secondsUntil(approval.expires_at));
     this.standing.replaceChildren(el('span', {}, `Expires in ${left}`, progress, given.length > 0 && ': ', listed(given)));
-    this.setOver(false); // an approval that its call did not use can come back
   }
 
   /** Says that the request has gone. The card keeps its size, so that no other moves under the pointer. */
   markGone() {
     const expired = secondsUntil(this.approval.expires_at) <= 0;
-    this.standing.replaceChildren(el('b', {}, expired ? 'It expired with no answer.' : 'It was answered elsewhere.'));
-    this.setOver(true);
-  }
-
-  /** @param {boolean} over */
-  setOver(over) {
-    this.over = over;
-    this.element.classList.toggle('over', over);
+    this.standing.replaceChildren(el('b', {}, expired ? 'It expired with no answer.' : 'It has been answered.'));
+    this.over = true;
+    this.element.classList.add('over');
     // A button that is really disabled would drop the focus.
-    for (const button of [this.approve, this.deny, this.edit]) button.ariaDisabled = String(over);
+    for (const button of [this.approve, this.deny, this.edit]) button.ariaDisabled = 'true';
   }
 
-  labelButtons() {
+  /** Makes the buttons say what they now do, and drops a complaint about what was typed before. */
+  showEdit() {
+    this.problem.textContent = '';
     this.approve.textContent = this.editor?.changed() ? 'Approve as edited' : 'Approve';
     this.edit.textContent = this.editor ? 'Undo edit' : 'Edit';
   }
@@ -108,10 +104,9 @@ export class Card {
   /** @param {import('./arguments.js').Editor | undefined} editor */
   showEditor(editor) {
     this.editor = editor;
-    this.problem.textContent = '';
     this.args.replaceChildren(editor?.element ?? argumentsView(parse(this.approval.args_text)));
     this.asJSON.hidden = !editor?.element.matches('.editing');
-    this.labelButtons();
+    this.showEdit();
     this.args.querySelector('textarea')?.focus();
   }
 

@@ -1,7 +1,7 @@
 // What is left of each budget, and the stops.
 
 import {client, read} from './api.js';
-import {redraw} from './redraw.js';
+import {redraw, showContent} from './redraw.js';
 import {$, el, pill, showDialog} from './shared/dom.js';
 import {markedText} from './shared/text.js';
 import {announce, code, timeText} from './words.js';
@@ -136,10 +136,11 @@ function showNameField() {
 export const limitsView = {
   name: 'limits',
   tab: 'limits',
+  interval: 4000,
   open: showNameField,
   async refresh(signal) {
     await refreshStops(signal);
-    $('limits').dataset.state = 'ready'; // stopping must be possible even if the budgets cannot be read
+    showContent('limits'); // stopping must be possible even if the budgets cannot be read
     await refreshBudgets(signal);
   },
 };

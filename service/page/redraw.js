@@ -1,5 +1,7 @@
 // Redrawing that leaves alone what has not changed, and with it the focus, the selection and what is open.
 
+import {$} from './shared/dom.js';
+
 /**
  * @typedef {object} Part
  * @property {string} key Tells the part from its siblings.
@@ -11,6 +13,14 @@
 const drawn = new WeakMap();
 
 const focusable = 'a[href], button, summary, [tabindex]';
+
+/**
+ * Shows what a view has drawn, in place of its word that it is loading.
+ * @param {string} view
+ */
+export function showContent(view) {
+  $(view).dataset.state = 'ready';
+}
 
 /**
  * Makes parent's children those of parts.

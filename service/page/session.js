@@ -70,6 +70,7 @@ export const storyParts = (story, current) => [
 export const sessionView = {
   name: 'session',
   tab: 'calls',
+  interval: 8000,
   open(place) {
     name = place.get('name') ?? '';
   },

@@ -29,6 +29,11 @@ export class RequestError extends Error {
   }
 }
 
+/** @returns {never} */
+function noAnswer() {
+  throw new RequestError('The server cannot be reached.', 0);
+}
+
 /** One page's way to its server. */
 export class Client {
   /**
@@ -87,12 +92,7 @@ export class Client {
     const headers = new Headers({'Content-Type': 'application/json'});
     if (this.token()) headers.set('Authorization', 'Bearer ' + this.token());
     const text = typeof body === 'string' ? body : JSON.stringify(body);
-    let response;
-    try {
-      response = await fetch(this.base + path, {method, headers, body: text, signal});
-    } catch {
-      throw new RequestError('The server cannot be reached.', 0);
-    }
+    const response = await fetch(this.base + path, {method, headers, body: text, signal}).catch(noAnswer);
     if (response.ok) return response;
     const {error} = await response.json().catch(() => ({}));
     throw new RequestError(error ?? `The server answered ${response.status}.`, response.status);
@@ -108,7 +108,7 @@ export class Client {
    */
   async json(method, path, body, signal) {
     const response = await this.request(method, path, body, signal);
-    const text = await response.text();
+    const text = await response.text().catch(noAnswer);
     return text ? parse(text) : undefined;
   }
 }
