@@ -181,7 +181,7 @@ func (l *linter) targets() {
 	}
 	for _, name := range slices.Concat(m.ToolNames, m.ToolPatterns) {
 		entry, _ := l.policy.toolEntry(name)
-		covered := entry.Targets != nil
+		covered := entry.Targets != nil || name == "resources/read" // whose target is its URI
 		for key, entry := range l.policy.doc.Tools {
 			if covered || m.ToolPatterns == nil {
 				break

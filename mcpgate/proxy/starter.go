@@ -1,42 +1,18 @@
 package proxy
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
-	"unicode"
 
 	"github.com/toolgate/toolgate/gate"
-	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
-// StarterPolicy returns a commented policy for a server's tools, as YAML. It maps
-// the arguments that look like paths, URLs and hosts; allows tools that look like
-// readers; asks a person about the others; keeps every path inside folders; and
-// blocks tools that the server adds later. All of that is a guess, for a person to check.
-func StarterPolicy(tools []Tool, folders []string) ([]byte, error) {
-	if len(folders) == 0 {
-		return nil, errors.New("a starter policy needs at least one folder")
-	}
-	s := &starter{folders: folders}
-	s.WriteString(`# A starter policy, guessed from the names and schemas of the server's tools.
-# Read it before you rely on it: a tool can do more than its name says.
-
-# A tool that no rule names is blocked, such as one that the server adds later.
-default_verdict: block
-`)
-	guesses := s.guess(tools)
-	s.mappings(guesses)
-	s.rules(guesses)
-	if _, err := gate.ParsePolicy(s.Bytes()); err != nil {
-		return nil, fmt.Errorf("the server's tools give no valid policy: %w", err)
-	}
-	return s.Bytes(), nil
-}
+// manyLabelled is the number of tools from which a label that nearly all of them
+// have is given to their server instead, to keep the policy short.
+const manyLabelled = 7
 
 // A Listing is what is known of one server when a starter policy is written.
 type Listing struct {
@@ -52,116 +28,92 @@ type Listing struct {
 	Remote bool
 }
 
-// StarterPolicyFor is [StarterPolicy] for several servers, which share the policy.
-func StarterPolicyFor(servers []Listing) ([]byte, error) {
-	var tools []Tool
-	var folders []string
-	for _, server := range servers {
-		tools = append(tools, server.Tools...)
-		folders = append(folders, server.Folders...)
+// StarterPolicy returns a commented policy for a server's tools, as YAML. It allows
+// tools that look like readers; asks a person about the others; keeps every local
+// path inside folders and away from secrets; redacts secrets in results; asks before
+// a session that has read both private data and the web sends anything out; and
+// blocks tools that the server adds later. All of that is a guess, for a person to check.
+func StarterPolicy(tools []Tool, folders []string) ([]byte, error) {
+	if len(folders) == 0 {
+		return nil, errors.New("a starter policy needs at least one folder")
 	}
-	return StarterPolicy(tools, folders)
+	return StarterPolicyFor([]Listing{{Tools: append([]Tool{}, tools...), Folders: folders}})
 }
 
-type starter struct {
-	bytes.Buffer
-	folders []string
+// StarterPolicyFor is [StarterPolicy] for several servers, which share the policy.
+func StarterPolicyFor(listings []Listing) ([]byte, error) {
+	var servers []*guessedServer
+	taken := map[string]bool{}
+	for _, listing := range listings {
+		name := tidy.Lower(listing.Name)
+		if taken[name] || name == "" && len(listings) > 1 {
+			return nil, fmt.Errorf("each server needs a name of its own, whatever the letter case, and %q is not one", listing.Name)
+		}
+		taken[name] = true
+		servers = append(servers, guessServer(listing))
+	}
+	secrets, err := secretsOfTheHook()
+	if err != nil {
+		return nil, err
+	}
+
+	w := new(policyWriter)
+	w.heading(servers)
+	w.tools(toolEntries(servers))
+	w.secretsRule(secrets)
+	for _, server := range servers {
+		w.rulesOf(server)
+	}
+	if _, err := gate.ParsePolicy(w.Bytes()); err != nil {
+		return nil, fmt.Errorf("the servers' tools give no valid policy: %w", err)
+	}
+	return w.Bytes(), nil
 }
 
-// guess leaves out the tools that a policy cannot name on their own.
-func (s *starter) guess(tools []Tool) (guesses []guess) {
+// A guessedServer is what a starter makes of one listing.
+type guessedServer struct {
+	Listing
+	guesses []*guess
+	// unnameable are the tools that a policy cannot tell from others.
+	unnameable []string
+	// labels are given to every call.
+	labels []string
+}
+
+func guessServer(listing Listing) *guessedServer {
+	s := &guessedServer{Listing: listing}
+	if !s.isListed() {
+		s.labels = []string{labelPrivate, labelUntrusted}
+		return s
+	}
 	count := map[string]int{}
-	for _, t := range tools {
+	for _, t := range listing.Tools {
 		count[tidy.Lower(t.Name)]++
 	}
-	for _, t := range tools {
-		if count[tidy.Lower(t.Name)] > 1 || strings.Contains(t.Name, "*") || tidy.Trim(t.Name) != t.Name {
-			fmt.Fprintf(s, "# So is %q, whose name a policy cannot tell from another.\n", t.Name)
+	for _, g := range guessTools(listing.Tools) {
+		if count[tidy.Lower(g.tool)] > 1 || strings.Contains(g.tool, "*") || tidy.Trim(g.tool) != g.tool {
+			s.unnameable = append(s.unnameable, g.tool)
 		} else {
-			guesses = append(guesses, guessTool(t))
+			s.guesses = append(s.guesses, g)
 		}
 	}
-	return guesses
-}
-
-func (s *starter) mappings(guesses []guess) {
-	if guesses != nil {
-		s.WriteString("\n# Which arguments name the things that a tool touches. Rules judge only these.\n" +
-			"# A relative path is taken from the proxy's --workspace, so set that to the\n# folder that the server takes it from.\ntools:\n")
-	}
-	for _, g := range guesses {
-		fmt.Fprintf(s, "  # %s\n  %s:\n    risk_class: %s\n", g.summary(), scalar(g.name), g.risk())
-		if g.targets != nil {
-			s.WriteString("    targets:\n")
+	labelled := s.toolsThat(func(g *guess) bool { return g.labels() != nil })
+	for _, label := range []string{labelPrivate, labelUntrusted} {
+		holders := s.toolsThat(func(g *guess) bool { return slices.Contains(g.labels(), label) })
+		if len(holders) >= manyLabelled && 4*len(holders) >= 3*len(labelled) {
+			s.labels = append(s.labels, label)
 		}
-		for _, t := range g.targets {
-			fmt.Fprintf(s, "      - {arg: %s, kind: %s, operation: %s", scalar(t.pointer), t.kind, t.operation)
-			if t.optional {
-				s.WriteString(", optional: true")
-			}
-			s.WriteString("}\n")
-		}
-	}
-}
-
-func (s *starter) rules(guesses []guess) {
-	heading := "\nrules:"
-	for _, r := range []struct {
-		name, comment   string
-		harmless, paths bool
-	}{
-		{"read-files", "Reading is allowed inside these folders, except where secrets are usually kept.", true, true},
-		{"change-files", "A person approves each change, and only inside these folders.", false, true},
-		{"read-other", "These seem only to read, and take no path.", true, false},
-		{"ask-first", "These may change something, reach the network or reveal a secret.", false, false},
-	} {
-		named := slices.DeleteFunc(slices.Clone(guesses), func(g guess) bool { return g.harmless() != r.harmless || g.touches(intent.KindPath) != r.paths })
-		if len(named) == 0 {
-			continue
-		}
-		effect := gate.RequireApproval
-		if r.harmless {
-			effect = gate.Allow
-		}
-		fmt.Fprintf(s, "%s\n  # %s\n  - name: %s\n    effect: %s\n    match:\n      tool_names:\n", heading, r.comment, r.name, effect)
-		for _, g := range named {
-			fmt.Fprintf(s, "        - %s\n", scalar(g.name))
-		}
-		if heading = ""; r.paths {
-			s.endpoint()
-		}
-	}
-}
-
-func (s *starter) endpoint() {
-	s.WriteString("    endpoint:\n      path_allowlist:\n")
-	for _, folder := range s.folders {
-		fmt.Fprintf(s, "        - %s\n", scalar(strings.TrimRight(tidy.Path(folder), "/")+"/**"))
-	}
-	s.WriteString("      path_denylist: # in any letter case, since some disks ignore it\n")
-	for name := range strings.FieldsSeq(".env .env.* .ssh/** .aws/** .gnupg/** toolgate/private.key toolgate/state.db*") {
-		fmt.Fprintf(s, "        - %s # %s\n", scalar("**/"+anyCase(name)), name)
-	}
-}
-
-// anyCase takes a pattern in lower case.
-func anyCase(pattern string) string {
-	var b strings.Builder
-	for _, r := range pattern {
-		if unicode.IsLower(r) {
-			fmt.Fprintf(&b, "[%c%c]", r, unicode.ToUpper(r))
-		} else {
-			b.WriteRune(r)
-		}
-	}
-	return b.String()
-}
-
-// scalar quotes all but plain names. Go's escapes are YAML's too.
-func scalar(s string) string {
-	const letters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ/"
-	if s == "" || strings.Trim(s, letters+"0123456789_-") != "" || !strings.Contains(letters, s[:1]) || hasWord(" null true false yes no on off y n ", strings.ToLower(s)) {
-		return strconv.Quote(s)
 	}
 	return s
+}
+
+func (s *guessedServer) isListed() bool { return s.Tools != nil }
+
+func (s *guessedServer) toolsThat(fit func(*guess) bool) (names []string) {
+	for _, g := range s.guesses {
+		if fit(g) {
+			names = append(names, g.tool)
+		}
+	}
+	return names
 }

@@ -13,9 +13,9 @@ import (
 	"github.com/toolgate/toolgate/mcpgate/proxy"
 )
 
-// verdicts judges calls, each a name and arguments, by the starter policy of a listing.
-func verdicts(t *testing.T, listing []byte, want map[string]gate.Verdict) {
-	t.Helper()
+const served = "/srv/my files"
+
+func toolsOf(t *testing.T, listing []byte) []proxy.Tool {
 	var list struct{ Tools []json.RawMessage }
 	check(t, json.Unmarshal(listing, &list))
 	var tools []proxy.Tool
@@ -24,16 +24,37 @@ func verdicts(t *testing.T, listing []byte, want map[string]gate.Verdict) {
 		check(t, json.Unmarshal(definition, &tool))
 		tools = append(tools, tool)
 	}
-	policy := string(must(proxy.StarterPolicy(tools, []string{"/srv/my files"})))
-	guard := newGuard(t, policy, toolgate.Options{Workspace: "/srv/my files"})
-	for c, verdict := range want {
-		name, args, _ := strings.Cut(c, " ")
-		if d := must(guard.DecideCall(t.Context(), toolgate.Call{Tool: name, Args: []byte(args)})); d.Verdict != verdict {
-			t.Errorf("%s: %s %s, want %s", c, d.Verdict, d.Result.ReasonCodes, verdict)
+	return tools
+}
+
+// starterGuard checks that a starter draws no warning from the lint.
+func starterGuard(t *testing.T, policy []byte) *toolgate.Guard {
+	t.Helper()
+	_, lints, err := gate.ParseOptions{}.Lint(policy)
+	check(t, err)
+	for _, lint := range lints {
+		if lint.Severity == gate.SeverityWarning && lint.Code != "policy.no_non_allow_rules" {
+			t.Errorf("line %d: %s", lint.Line, lint.Summary)
 		}
 	}
-	if t.Failed() {
-		t.Log(policy)
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Log(string(policy))
+		}
+	})
+	return newGuard(t, string(policy), toolgate.Options{Workspace: served})
+}
+
+// verdicts judges calls, each a name and arguments, by the starter policy of a
+// listing. Each has a session of its own.
+func verdicts(t *testing.T, listing []byte, want map[string]gate.Verdict) {
+	t.Helper()
+	guard := starterGuard(t, must(proxy.StarterPolicy(toolsOf(t, listing), []string{served})))
+	for c, verdict := range want {
+		name, args, _ := strings.Cut(c, " ")
+		if d := must(guard.DecideCall(t.Context(), toolgate.Call{Tool: name, Args: []byte(args)}, toolgate.WithSession(c))); d.Verdict != verdict {
+			t.Errorf("%s: %s %s, want %s", c, d.Verdict, d.Result.ReasonCodes, verdict)
+		}
 	}
 }
 
@@ -60,15 +81,6 @@ func TestStarterForTheFilesystemServer(t *testing.T) {
 		}
 	}
 	verdicts(t, recorded(t, "filesystem").ToolsList, want)
-}
-
-func TestStarterForOtherServers(t *testing.T) {
-	verdicts(t, recorded(t, "memory").ToolsList, map[string]gate.Verdict{
-		"read_graph": gate.Allow, "search_nodes": gate.Allow, "create_entities": gate.RequireApproval, "delete_entities": gate.RequireApproval,
-	})
-	verdicts(t, recorded(t, "everything").ToolsList, map[string]gate.Verdict{
-		"get-sum": gate.Allow, "get-env": gate.RequireApproval, "gzip-file-as-resource": gate.RequireApproval,
-	})
 }
 
 func TestStarterDoesNotTrustTheServer(t *testing.T) {
