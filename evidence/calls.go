@@ -76,6 +76,9 @@ type sealReader struct {
 	unjoined   int64
 	keys       map[sign.KeyID]bool
 	policies   policySet
+	// checkpoint, with recordsBefore, is set once the last record has been read.
+	checkpoint    *Checkpoint
+	recordsBefore int64
 }
 
 func newSealReader(segments []session.Segment, fromLine int, trusted sign.KeySet) *sealReader {
@@ -115,5 +118,7 @@ func (r *sealReader) seal(runID string, packs []SealedPack) *Seal {
 		TraceKeys:       slices.Sorted(maps.Keys(r.keys)),
 		Policies:        policies,
 		UnknownPolicies: unknown,
+		Checkpoint:      r.checkpoint,
+		RecordsBefore:   r.recordsBefore,
 	}
 }

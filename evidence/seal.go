@@ -52,6 +52,11 @@ type Seal struct {
 	Policies []SealedPolicy `json:"policies,omitempty"`
 	// UnknownPolicies are the others: their text was not kept, or is no longer right.
 	UnknownPolicies []canon.Digest `json:"unknown_policies,omitempty"`
+	// RecordsBefore counts the calls and results of its checkpoint that precede its own.
+	RecordsBefore int64 `json:"records_before,omitzero"`
+	// Checkpoint covers its records and all before them. A seal of version 1 has none.
+	// [Trust.VerifySeal] checks who witnessed it.
+	Checkpoint *Checkpoint `json:"checkpoint,omitzero"`
 }
 
 // A SealedPack is one file of a [Seal].
@@ -79,6 +84,8 @@ type SealPart struct {
 	// FromLine is set in a first pack whose first segment lacks the lines between its
 	// header and the line of that number, counted from 1. An earlier seal holds them.
 	FromLine int `json:"from_line,omitzero"`
+	// Tree is set in the last pack, if the log has one.
+	Tree *SealedTree `json:"tree,omitzero"`
 }
 
 // SealOptions varies a seal. The zero value seals all that the log holds.
@@ -91,6 +98,8 @@ type SealOptions struct {
 	// FromSegment leaves out the segments before it. With neither, the seal starts at
 	// the oldest segment that is left, and its CallsBefore counts the calls that were pruned.
 	FromSegment int
+	// Checkpoint is for the checkpoint that the seal carries. Its Signer is the seal's unless given.
+	Checkpoint CheckpointOptions
 	// Force replaces a file that the new seal does not hold whole. A segment of a
 	// call log or a journal is never replaced.
 	Force bool
@@ -104,8 +113,9 @@ type SealOptions struct {
 
 // SealDir writes everything that has been recorded in an evidence folder into a
 // signed pack at path, which [VerifySeal] checks offline. A log too long for one
-// continues in NAME.part2.zip and so on. Calls may go on meanwhile, and the folder
-// stays as it is.
+// continues in NAME.part2.zip and so on. Calls may go on meanwhile, and the records
+// stay as they are. The seal carries a checkpoint of the folder's [Tree], and fails
+// if a record was changed or deleted after an earlier one covered it.
 //
 // It replaces an earlier seal only if the new one holds all of it. For any other
 // file at path, the error matches [io/fs.ErrExist], unless opts.Force is set.

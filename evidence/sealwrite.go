@@ -28,10 +28,11 @@ func writeSeal(ctx context.Context, log Log, path string, signer crypto.Signer, 
 	if err := checkSealRequest(path, signer, opts); err != nil {
 		return nil, err
 	}
-	segments, fromLine, err := segmentsToSeal(ctx, log, opts)
+	stretch, err := stretchToSeal(ctx, log, signer, opts)
 	if err != nil {
 		return nil, err
 	}
+	segments := stretch.segments
 	parts := divide(segments, opts)
 	if err := checkPlaces(path, len(parts)); err != nil {
 		return nil, err
@@ -46,7 +47,10 @@ func writeSeal(ctx context.Context, log Log, path string, signer crypto.Signer, 
 	}
 	defer os.RemoveAll(stage)
 
-	s := sealer{log: log, opts: opts, signer: signer, reader: newSealReader(segments, fromLine, nil)}
+	s := sealer{log: log, opts: opts, signer: signer, stretch: stretch, reader: newSealReader(segments, segments[0].FromLine, nil)}
+	if stretch.check != nil {
+		s.reader.log.OnRecord = stretch.check.add
+	}
 	seal, err := s.stagePacks(ctx, parts, stage, path)
 	if err != nil {
 		return nil, err
@@ -62,22 +66,6 @@ func writeSeal(ctx context.Context, log Log, path string, signer crypto.Signer, 
 		}
 	}
 	return seal, durable.SyncDir(dir)
-}
-
-// segmentsToSeal returns the segments, and the line at which the first goes on if it is cut.
-func segmentsToSeal(ctx context.Context, log Log, opts SealOptions) (segments []session.Segment, fromLine int, err error) {
-	if opts.After == nil {
-		segments, err = log.Segments(ctx, opts.FromSegment)
-		return segments, 0, err
-	}
-	segments, err = log.Segments(ctx, opts.After.LastSegment)
-	if err != nil && !errors.Is(err, ErrUnavailable) {
-		segments, err = log.Segments(ctx, 0) // that segment may have been pruned, or be another log's
-	}
-	if err != nil {
-		return nil, 0, err
-	}
-	return session.After(segments, opts.After.Span)
 }
 
 func checkSealRequest(path string, signer crypto.Signer, opts SealOptions) error {
@@ -130,10 +118,11 @@ func divide(segments []session.Segment, opts SealOptions) [][]session.Segment {
 
 // A sealer makes the packs of one seal, in order.
 type sealer struct {
-	log    Log
-	opts   SealOptions
-	signer crypto.Signer
-	reader *sealReader
+	log     Log
+	opts    SealOptions
+	signer  crypto.Signer
+	stretch *sealedStretch
+	reader  *sealReader
 }
 
 // stagePacks saves each pack in the folder stage, and returns the seal that they
@@ -170,6 +159,15 @@ func (s sealer) buildPack(ctx context.Context, segments []session.Segment, part 
 	part.Span = span
 	if part.Part == 1 {
 		part.FromLine = s.reader.fromLine
+	}
+	if part.Part == part.Parts {
+		part.Tree, s.reader.checkpoint, err = s.stretch.sealedTree(ctx)
+		if err != nil {
+			return nil, err
+		}
+	}
+	if part.Tree != nil {
+		s.reader.recordsBefore = part.Tree.RecordsBefore
 	}
 	description, err := canon.Marshal(part)
 	if err != nil {

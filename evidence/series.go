@@ -53,11 +53,11 @@ func VerifySeries(ctx context.Context, paths []string, opts pack.Options) ([]*Se
 
 	furthest := seals[0]
 	for _, next := range seals[1:] {
-		var err error
-		furthest, err = joinSeals(furthest, next, opts)
-		if err != nil {
+		joined, err := joinSeals(furthest, next, opts)
+		if err := cmp.Or(err, checkTreesMeet(furthest, next)); err != nil {
 			return nil, err
 		}
+		furthest = joined
 	}
 	return seals, nil
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/toolgate/toolgate/internal/merkle"
 	"github.com/toolgate/toolgate/internal/textfile"
+	"github.com/toolgate/toolgate/sign"
 )
 
 // A Trust says which logs to believe, and which witnesses must have cosigned their
@@ -32,6 +33,9 @@ func ParseTrust(data []byte) (*Trust, error) {
 func LoadTrust(path string) (*Trust, error) {
 	return textfile.Load(path, merkle.MaxTrustBytes, ParseTrust)
 }
+
+// Keys returns the public keys of the logs, with which their seals can be verified.
+func (t *Trust) Keys() sign.KeySet { return t.policy.LogKeys() }
 
 // A Checkpoint is a log's signed word on all of its records so far.
 type Checkpoint struct {

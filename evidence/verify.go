@@ -15,7 +15,8 @@ import (
 var ErrNotSealed = errors.New("the pack holds no call log")
 
 // VerifySeal checks a seal whole, given any of its packs: the hashes of each, the
-// links between them, the call log's chain, and that each runpack and policy agrees with it.
+// links between them, the call log's chain, and that each runpack, each policy and the
+// checkpoint agree with it.
 // With opts.Keys, one of them must have signed each pack and every trace; then no
 // call was changed, removed, added or moved since the sealing. Without keys it
 // shows only that the files are undamaged.
@@ -55,6 +56,15 @@ func verifySeal(ctx context.Context, given *pack.Pack, path string, opts pack.Op
 	defer parts.closeExcept(given)
 
 	reader := newSealReader(parts.segments(), parts[0].FromLine, opts.Keys)
+	last := parts[len(parts)-1]
+	var tree *treeCheck
+	if last.Tree != nil {
+		tree, err = last.Tree.check()
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", last.path, err)
+		}
+		reader.log.OnRecord = tree.add
+	}
 	var packs []SealedPack
 	for _, part := range parts {
 		err := verifyPart(ctx, part, reader, opts, each)
@@ -65,6 +75,13 @@ func verifySeal(ctx context.Context, given *pack.Pack, path string, opts pack.Op
 			return nil, fmt.Errorf("%s: %w", part.path, archive.Refuse(err))
 		}
 		packs = append(packs, SealedPack{Path: part.path, PackID: part.pack.Manifest.PackID})
+	}
+	if tree != nil {
+		reader.recordsBefore = tree.first
+		reader.checkpoint, err = tree.verify(reader.log.Span(), opts.Keys)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", last.path, err)
+		}
 	}
 	return reader.seal(given.Report.SourceRef, packs), nil
 }

@@ -99,8 +99,16 @@ type Segment struct {
 	// Start is set if lines after the header were left out, as [After] does. It is
 	// where the chain stands before the next line.
 	Start *Chainer
+	// FromLine is the number that this next line had, counted from 1, where that is known.
+	FromLine int
 
 	head canon.Digest // where its chain must end, if that is known
+}
+
+// Index returns the segment's place in its log, which its name gives.
+func (s Segment) Index() int {
+	index, _ := strconv.Atoi(strings.TrimSuffix(s.Name, ".jsonl"))
+	return index
 }
 
 // Segments returns the log in dir as it stands, from the segment of that index

@@ -23,12 +23,11 @@ func (s Span) Precedes(next Span) bool {
 }
 
 // After returns what consecutive segments hold after an earlier stretch of their log.
-// If the first has been cut for that, it keeps its header, and goes on at the line
-// fromLine, counted from 1; otherwise fromLine is 0. A log that no longer holds the
-// stretch's end is [ErrDamaged].
-func After(segments []Segment, earlier Span) (rest []Segment, fromLine int, err error) {
+// The first may be cut for that: it keeps its header, and has a Start and a FromLine.
+// A log that no longer holds the stretch's end is [ErrDamaged].
+func After(segments []Segment, earlier Span) (rest []Segment, err error) {
 	if len(segments) == 0 {
-		return nil, 0, errors.New("there are no segments")
+		return nil, errors.New("there are no segments")
 	}
 	first := slices.IndexFunc(segments, func(s Segment) bool { return s.Name >= segmentName(earlier.LastSegment) })
 	if first < 0 {
@@ -38,35 +37,45 @@ func After(segments []Segment, earlier Span) (rest []Segment, fromLine int, err 
 	r := NewReader(rest, nil)
 	lines, err := r.lines(0, new(bytes.Buffer))
 	if err != nil {
-		return nil, 0, err
+		return nil, err
 	}
 	h, at, err := readHeader(lines[0])
 	if err != nil {
-		return nil, 0, r.fault(0, 0, err)
+		return nil, r.fault(0, 0, err)
 	}
+	previous := h.Previous
+	if start := rest[0].Start; start != nil {
+		at.chain = start.Head
+		at.calls = start.Calls
+		previous = start.Head
+	}
+	startCalls := at.calls
 	switch {
 	case h.LogID != earlier.LogID:
-		return nil, 0, fmt.Errorf("the earlier seal is of log %s, and this is log %s", earlier.LogID, h.LogID)
-	case earlier.Precedes(Span{LogID: h.LogID, CallsBefore: at.calls, Previous: h.Previous}):
-		return rest, 0, nil
+		return nil, fmt.Errorf("the earlier seal is of log %s, and this is log %s", earlier.LogID, h.LogID)
+	case earlier.Precedes(Span{LogID: h.LogID, CallsBefore: at.calls, Previous: previous}):
+		return rest, nil
 	case h.Index > earlier.LastSegment:
-		return nil, 0, fmt.Errorf("the log starts at segment %d: records that followed the earlier seal were pruned or removed", h.Index)
+		return nil, fmt.Errorf("the log starts at segment %d: records that followed the earlier seal were pruned or removed", h.Index)
 	}
 
 	held := 1
 	for ; at.chain != earlier.Head; held++ {
+		if held == len(lines) && rest[0].Start != nil && earlier.CallsBefore+earlier.Calls <= startCalls {
+			return nil, errors.New("records that followed the earlier seal were pruned")
+		}
 		if held == len(lines) {
-			return nil, 0, damaged(rest[0].Name, errors.New("it lacks the line that the earlier seal ends with: the log was rewritten or cut short"))
+			return nil, damaged(rest[0].Name, errors.New("it lacks the line that the earlier seal ends with: the log was rewritten or cut short"))
 		}
 		if err := at.follow(lines[held]); err != nil {
-			return nil, 0, r.fault(0, held, err)
+			return nil, r.fault(0, held, err)
 		}
 	}
 	if at.kind == kindClosed && len(rest) > 1 {
-		return rest[1:], 0, nil
+		return rest[1:], nil
 	}
 	rest[0] = rest[0].cut(lines[:held], Chainer{Head: at.chain, Calls: at.calls})
-	return rest, held + 1, nil
+	return rest, nil
 }
 
 // cut returns the segment without its first lines, but for the header.
@@ -78,6 +87,7 @@ func (s Segment) cut(lines [][]byte, start Chainer) Segment {
 	}
 	open := s.Open
 	s.Start = &start
+	s.FromLine = max(s.FromLine-1, 1) + len(lines)
 	s.Size = max(s.Size-skipped, 0) + int64(len(header))
 	s.Open = func() (io.ReadCloser, error) {
 		content, err := open()

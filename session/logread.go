@@ -90,6 +90,9 @@ type Reader struct {
 	// read: that of a call in another log or before the first segment, a second
 	// one, or a stray.
 	OnUnjoined func(*Result)
+	// OnRecord, if set, is given the line of each call and result, without its newline,
+	// in order and from any one goroutine at a time. It must not keep the line.
+	OnRecord func(line []byte)
 
 	next     int
 	segments []Segment
@@ -197,6 +200,9 @@ func (r *Reader) checkChain(i int, lines [][]byte, read *Span) error {
 	for n := 1; n < len(lines); n++ {
 		if err := at.follow(lines[n]); err != nil {
 			return r.fault(i, n, err)
+		}
+		if r.OnRecord != nil && at.kind != kindClosed {
+			r.OnRecord(lines[n])
 		}
 	}
 	switch name, head := r.segments[i].Name, r.segments[i].head; {

@@ -151,19 +151,6 @@ func (db *DB) numberPage(ctx context.Context, conn *pgx.Conn, after, newest int6
 	return r.id, page.save(ctx, conn)
 }
 
-// closeSegment starts a new segment, unless the last has no records. The caller holds the lock.
-func closeSegment(ctx context.Context, conn *pgx.Conn) error {
-	t, err := loadTail(ctx, conn)
-	if err != nil || t.position == t.firstPosition {
-		return err
-	}
-	page := orderPage{tail: t}
-	if err := page.startSegment(); err != nil {
-		return err
-	}
-	return page.save(ctx, conn)
-}
-
 // A callKey is how a result names its call.
 type callKey struct {
 	writer string

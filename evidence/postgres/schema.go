@@ -11,7 +11,7 @@ import (
 
 // migrations[n] takes the tables from format version n to n+1. Only append.
 // Every table needs a key, or a database that publishes it refuses deletions.
-var migrations = [...]string{logTable + recordTables + orderTables}
+var migrations = [...]string{logTable + recordTables + orderTables + treeTables}
 
 const logTable = `
 	CREATE TABLE toolgate_log (version integer PRIMARY KEY, log_id text NOT NULL);

@@ -35,7 +35,13 @@ func (db *DB) Segments(ctx context.Context, from int) ([]session.Segment, error)
 	var segments []session.Segment
 	for _, s := range stored {
 		open := func() (io.ReadCloser, error) { return db.openSegment(ctx, s) }
-		segments = append(segments, session.Segment{Name: fmt.Sprintf("%08d.jsonl", s.index), Size: s.size, Open: open})
+		segment := session.Segment{Name: fmt.Sprintf("%08d.jsonl", s.index), Size: s.size, Open: open}
+		if s.pruned > 0 {
+			const firstRecordLine = 2
+			segment.Start = &s.afterPruned
+			segment.FromLine = firstRecordLine + int(s.pruned)
+		}
+		segments = append(segments, segment)
 	}
 	return segments, nil
 }
@@ -46,6 +52,9 @@ type storedSegment struct {
 	end    int64 // the position after its last record
 	size   int64
 	closed bool
+	// pruned counts its first records, which are gone, and afterPruned is the chain after them.
+	pruned      int64
+	afterPruned session.Chainer
 	// checked says that its rows' columns have been compared with their records.
 	checked atomic.Bool
 }
@@ -90,7 +99,24 @@ func (db *DB) listSegments(ctx context.Context, conn *pgx.Conn, from int) ([]*st
 	if from > 0 && from < list[0].index {
 		return nil, fmt.Errorf("%s starts at segment %d: segment %d was pruned or removed: %w", db, list[0].index, from, fs.ErrNotExist)
 	}
-	return list, nil
+	return list, list[0].skipPruned(ctx, conn, from == 0)
+}
+
+// skipPruned starts the first listed segment where pruning stopped. The oldest must reach back to there.
+func (s *storedSegment) skipPruned(ctx context.Context, conn *pgx.Conn, isOldest bool) error {
+	first, err := prunedBefore(ctx, conn)
+	if err != nil {
+		return err
+	}
+	if isOldest && first < s.firstPosition {
+		return missingSegment(s.index - 1)
+	}
+	if first <= s.firstPosition {
+		return nil
+	}
+	s.pruned = min(first, s.end) - s.firstPosition
+	s.afterPruned, _, err = s.before(ctx, conn, s.firstPosition+s.pruned)
+	return err
 }
 
 func (db *DB) openSegment(ctx context.Context, s *storedSegment) (io.ReadCloser, error) {
@@ -101,7 +127,7 @@ func (db *DB) openSegment(ctx context.Context, s *storedSegment) (io.ReadCloser,
 		content.Reset()
 		content.Grow(int(min(max(s.size, 0), maxSegmentBytes)))
 		content.WriteString(s.header)
-		chain, err := s.read(ctx, conn, s.firstPosition, s.end, func(_ int64, r *storedRow, line []byte) error {
+		chain, err := s.read(ctx, conn, s.firstPosition+s.pruned, s.end, func(_ int64, r *storedRow, line []byte) error {
 			if !s.checked.Load() {
 				unchecked = append(unchecked, *r)
 			}

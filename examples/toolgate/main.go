@@ -35,6 +35,7 @@ func commands() []cli.Command {
 		hookCommands(),
 		logCommands(),
 		sealCommands(),
+		treeCommands(),
 		approvalCommands(),
 		stopCommands(),
 		sessionCommands(),

@@ -25,12 +25,11 @@ type Signing struct {
 // nothing before the store has it, so no crash or race can make two that disagree.
 func Sign(ctx context.Context, s Store, request Signing) (Checkpoint, error) {
 	var signed Checkpoint
-	hashes := HashReader(ctx, s)
-	root, err := tlog.TreeHash(request.Size, hashes)
+	root, err := tlog.TreeHash(request.Size, HashReader(ctx, s))
 	if err != nil {
 		return Checkpoint{}, err
 	}
-	err = s.UpdateHeads(ctx, func(heads Heads) (Heads, error) {
+	err = s.UpdateHeads(ctx, func(heads Heads, hashes tlog.HashReader) (Heads, error) {
 		origin, err := originAfter(heads, request, root, hashes)
 		if err != nil {
 			return Heads{}, err
@@ -89,7 +88,7 @@ func checkConsistent(signed, next tlog.Tree, hashes tlog.HashReader) error {
 
 // KeepCosigned stores a checkpoint's cosignatures, unless a newer one is there.
 func KeepCosigned(ctx context.Context, s Store, c Checkpoint, metQuorum bool) error {
-	return s.UpdateHeads(ctx, func(heads Heads) (Heads, error) {
+	return s.UpdateHeads(ctx, func(heads Heads, _ tlog.HashReader) (Heads, error) {
 		var err error
 		heads.Newest, _, err = newer(heads.Newest, c)
 		if err == nil && metQuorum {

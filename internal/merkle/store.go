@@ -23,7 +23,7 @@ type Store interface {
 	// Heads returns the checkpoints that are kept.
 	Heads(ctx context.Context) (Heads, error)
 	// UpdateHeads replaces them, durably, while nobody else does.
-	UpdateHeads(ctx context.Context, update func(Heads) (Heads, error)) error
+	UpdateHeads(ctx context.Context, update Update) error
 
 	// Find returns the indexes of the leaves with that key, in order.
 	Find(ctx context.Context, key Key) ([]int64, error)
@@ -39,6 +39,9 @@ type Store interface {
 	// if that has old records. A folder signs with signer what it derives from a closed segment.
 	Remove(ctx context.Context, aged Aged, signer crypto.Signer) error
 }
+
+// An Update returns the heads that replace the old ones. It reads hashes only through stored.
+type Update func(old Heads, stored tlog.HashReader) (Heads, error)
 
 // Heads are signed notes. Each is empty until there is one.
 type Heads struct {

@@ -2,7 +2,6 @@ package merkle
 
 import (
 	"crypto/ed25519"
-	"errors"
 	"fmt"
 	"net/url"
 	"slices"
@@ -57,7 +56,7 @@ func (t *Trust) Verify(c Checkpoint) (Signers, error) {
 
 func (t *Trust) verifyLog(c Checkpoint) (vkey string, err error) {
 	if len(t.logs) == 0 {
-		return "", errors.New(`the trust file names no log; add the line "log VKEY"`)
+		return "", fmt.Errorf(`%w: the trust file names no log; add the line "log VKEY"`, ErrUnknownLog)
 	}
 	knownOrigin := false
 	for _, key := range t.logs {
@@ -127,6 +126,15 @@ func (t *Trust) OriginOf(public ed25519.PublicKey) string {
 func (t *Trust) LacksLog(c Checkpoint) bool {
 	_, err := t.verifyLog(c)
 	return err != nil && len(t.logs) > 0
+}
+
+// LogKeys returns the public keys of the logs.
+func (t *Trust) LogKeys() []ed25519.PublicKey {
+	var keys []ed25519.PublicKey
+	for _, key := range t.logs {
+		keys = append(keys, key.public)
+	}
+	return keys
 }
 
 // NamesWitnesses reports whether there is a witness line.

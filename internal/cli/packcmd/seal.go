@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
+	"strings"
 
 	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/internal/cli"
@@ -55,12 +56,13 @@ func Seal(inv *cli.Invocation, s Sealing) (cli.Report, error) {
 	if err != nil {
 		return cli.Report{}, errors.New("a seal is signed: give --private-key or --private-key-env")
 	}
+	warnings := slices.Clone(s.Warnings)
+	s.Options.Checkpoint.Warn = func(err error) { warnings = append(warnings, err.Error()) }
 	seal, err := s.Write(context.Background())
 	if err != nil {
 		return cli.Report{}, sealFailure(err)
 	}
-	warnings := slices.Clone(s.Warnings)
-	if s.Options.FromSegment == 0 && s.After == "" && seal.FirstSegment > 1 {
+	if s.Options.FromSegment == 0 && s.After == "" && seal.Previous != "" {
 		warnings = append(warnings, fmt.Sprintf("the log starts at segment %d; keep the seal that holds its first %d calls", seal.FirstSegment, seal.CallsBefore))
 	}
 	for _, id := range seal.TraceKeys {
@@ -91,7 +93,7 @@ func sealFailure(err error) error {
 	if errors.Is(err, session.ErrLocked) {
 		return &cli.Failure{Exit: cli.ExitInternal, Err: err, Hint: "try again"}
 	}
-	return err
+	return TreeFailure(err)
 }
 
 func sealText(seal *evidence.Seal) string {
@@ -107,6 +109,9 @@ func sealText(seal *evidence.Seal) string {
 	}
 	if len(seal.UnknownPolicies) > 0 {
 		text += fmt.Sprintf("\npolicies whose text is not known: %d", len(seal.UnknownPolicies))
+	}
+	if c := seal.Checkpoint; c != nil {
+		text += fmt.Sprintf("\ncheckpoint: %s, %d records\n%s", cli.Shown(c.Origin), c.Size, strings.TrimSpace(WitnessText(c)))
 	}
 	return text + "\nhead: " + string(seal.Head)
 }

@@ -68,6 +68,11 @@ func (s *SignatureFlags) Options() (pack.Options, error) {
 
 // Verify checks a pack, and its call log if it is a seal.
 func Verify(inv *cli.Invocation, path string, opts pack.Options) (cli.Report, error) {
+	return VerifyWitnessed(inv, path, opts, nil)
+}
+
+// VerifyWitnessed is [Verify], and holds the seal's checkpoint to a trust file if there is one.
+func VerifyWitnessed(inv *cli.Invocation, path string, opts pack.Options, trust *evidence.Trust) (cli.Report, error) {
 	var seal *evidence.Seal
 	found, err := cli.Watch(inv, path, opts, func(path string, opts pack.Options) (found *pack.Report, err error) {
 		found, seal, err = evidence.VerifyPack(context.Background(), path, opts)
@@ -75,6 +80,11 @@ func Verify(inv *cli.Invocation, path string, opts pack.Options) (cli.Report, er
 	})
 	if found == nil {
 		return cli.Report{}, err
+	}
+	if err == nil {
+		if err := checkWitnessed(trust, seal); err != nil {
+			return cli.Report{}, err
+		}
 	}
 	fields := Fields{Path: path, PackID: found.PackID, PackType: found.PackType, SourceRef: found.SourceRef, Verify: found, Seal: seal}
 	report, err := ReportFindings(inv, path, &found.Findings, fields, err)

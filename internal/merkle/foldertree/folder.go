@@ -130,13 +130,13 @@ func (s Store) Heads(context.Context) (merkle.Heads, error) {
 }
 
 // UpdateHeads replaces them.
-func (s Store) UpdateHeads(ctx context.Context, update func(merkle.Heads) (merkle.Heads, error)) error {
+func (s Store) UpdateHeads(ctx context.Context, update merkle.Update) error {
 	return s.locked(func() error {
 		old, err := s.Heads(ctx)
 		if err != nil {
 			return err
 		}
-		heads, err := update(old)
+		heads, err := update(old, merkle.HashReader(ctx, s))
 		if err != nil {
 			return err
 		}

@@ -10,8 +10,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/toolgate/toolgate/internal/durable"
@@ -28,7 +26,7 @@ func (s Store) Aged(ctx context.Context, before time.Time) (merkle.Aged, error) 
 	if _, err := s.Grow(ctx); err != nil { // no record may go before the tree has it
 		return merkle.Aged{}, err
 	}
-	aged := merkle.Aged{Segment: indexOf(segments[0])}
+	aged := merkle.Aged{Segment: segments[0].Index()}
 	aged.First, err = s.CountBefore(ctx, aged.Segment, 0)
 	if err != nil {
 		return merkle.Aged{}, err
@@ -37,7 +35,7 @@ func (s Store) Aged(ctx context.Context, before time.Time) (merkle.Aged, error) 
 	for i, segment := range segments {
 		old, all, err := countOld(segment, before)
 		if err != nil {
-			return merkle.Aged{}, fmt.Errorf("%s: %w", s.segmentPath(indexOf(segment)), err)
+			return merkle.Aged{}, fmt.Errorf("%s: %w", s.segmentPath(segment.Index()), err)
 		}
 		isNewest := i == len(segments)-1
 		aged.Open = isNewest && old > 0
@@ -46,18 +44,12 @@ func (s Store) Aged(ctx context.Context, before time.Time) (merkle.Aged, error) 
 			break
 		}
 		aged.Segment++
-		aged.End, err = s.CountBefore(ctx, indexOf(segment), segment.Size)
+		aged.End, err = s.CountBefore(ctx, segment.Index(), segment.Size)
 		if err != nil {
 			return merkle.Aged{}, err
 		}
 	}
 	return aged, nil
-}
-
-// indexOf reads the name that package session gave a segment.
-func indexOf(segment session.Segment) int {
-	index, _ := strconv.Atoi(strings.TrimSuffix(segment.Name, ".jsonl"))
-	return index
 }
 
 // countOld counts a segment's records, and those from before that time.
@@ -102,7 +94,7 @@ func (s Store) Remove(ctx context.Context, aged merkle.Aged, signer crypto.Signe
 		return merkle.ErrGrown
 	}
 	segments, err := session.Segments(string(s), 0)
-	if err != nil || indexOf(segments[0]) >= aged.Segment {
+	if err != nil || segments[0].Index() >= aged.Segment {
 		return err
 	}
 	return s.locked(func() error {
@@ -114,7 +106,7 @@ func (s Store) Remove(ctx context.Context, aged merkle.Aged, signer crypto.Signe
 		if err := s.saveState(st); err != nil {
 			return err
 		}
-		for index := indexOf(segments[0]); index < aged.Segment; index++ {
+		for index := segments[0].Index(); index < aged.Segment; index++ {
 			if err := removeDurably(s.segmentPath(index)); err != nil {
 				return &durable.WriteError{Path: s.segmentPath(index), Err: err}
 			}
