@@ -5,7 +5,9 @@ import (
 	"errors"
 	"flag"
 	"io/fs"
+	"slices"
 
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/internal/cli"
 	"github.com/toolgate/toolgate/internal/cli/homeflags"
 	"github.com/toolgate/toolgate/internal/cli/packcmd"
@@ -17,7 +19,7 @@ import (
 func sealCommands() []cli.Command {
 	return []cli.Command{
 		{Name: "seal", Summary: "Put the recorded calls into a signed file that anyone can verify.", Setup: seal},
-		{Name: "verify", Operands: "FILE...", Summary: "Check a seal, or that several are a series with no gap.", Setup: verify},
+		{Name: "verify", Operands: "FILE...", Summary: "Check a proof, a seal, or that several seals are a series with no gap.", Setup: verify},
 	}
 }
 
@@ -27,6 +29,7 @@ func seal(flags *flag.FlagSet) cli.Action {
 	flags.StringVar(&sealing.Out, "out", "", "the `file` to write; a long log continues in NAME.part2.zip and so on")
 	key := homeflags.DeclareKey(flags)
 	recorded := homeflags.DeclareEvidence(flags)
+	checkpointing := homeflags.DeclareCheckpoint(flags)
 	return func(inv *cli.Invocation) (cli.Report, error) {
 		if err := cli.Require(flags, "out"); err != nil {
 			return cli.Report{}, err
@@ -37,6 +40,10 @@ func seal(flags *flag.FlagSet) cli.Action {
 		}
 		defer place.Close()
 		signer, publicFile, err := key.Load()
+		if err != nil {
+			return cli.Report{}, err
+		}
+		sealing.Options.Checkpoint, err = checkpointing.Options(signer, inv.Stderr)
 		if err != nil {
 			return cli.Report{}, err
 		}
@@ -52,35 +59,52 @@ func seal(flags *flag.FlagSet) cli.Action {
 
 func verify(flags *flag.FlagSet) cli.Action {
 	signatures := packcmd.DeclareSignatureFlags(flags)
-	flags.Lookup("public-key").Usage += " (default: the key in the configuration folder, if there is one)"
+	flags.Lookup("public-key").Usage += " (default: the keys of the trust file's logs, or the one in the configuration folder)"
+	trustFile := homeflags.DeclareTrust(flags, "the trust `file`: the logs to believe, and the witnesses that must have cosigned")
 	html := flags.String("html", "", "also write a page that shows the seal to an auditor, to this `file`")
 	return func(inv *cli.Invocation) (cli.Report, error) {
 		if len(inv.Operands) == 0 {
 			return cli.Report{}, errors.New("name the file to verify")
 		}
+		trust, err := trustFile.Load()
+		if err != nil {
+			return cli.Report{}, err
+		}
+		if len(inv.Operands) == 1 && *html == "" && packcmd.MeantAsProof(inv.Operands[0], trust != nil) {
+			return packcmd.VerifyProof(inv, inv.Operands[0], trust)
+		}
+		if slices.ContainsFunc(inv.Operands, packcmd.IsProof) {
+			return cli.Report{}, errors.New("a proof is verified alone, and has no page")
+		}
 		opts, err := signatures.Options()
 		if err == nil && !signatures.NamesKeys() {
-			opts.Keys, err = ownPublicKey()
+			opts.Keys, err = defaultKeys(trust)
 		}
 		if err != nil {
 			return cli.Report{}, err
 		}
+		if *html != "" && trust != nil {
+			report, err := verifySeals(inv, opts, trust)
+			if err != nil || report.NotOK {
+				return report, err
+			}
+		}
 		if *html != "" {
 			return verifyWithPage(inv, *html, opts)
 		}
-		report, err := verifySeals(inv, opts)
-		if report.NotOK && len(opts.Keys) > 0 && !signatures.NamesKeys() {
+		report, err := verifySeals(inv, opts, trust)
+		if report.NotOK && len(opts.Keys) > 0 && trust == nil && !signatures.NamesKeys() {
 			report.Text += "the key in the configuration folder was trusted; for another's seal, give --public-key\n"
 		}
 		return report, err
 	}
 }
 
-func verifySeals(inv *cli.Invocation, opts pack.Options) (cli.Report, error) {
+func verifySeals(inv *cli.Invocation, opts pack.Options, trust *evidence.Trust) (cli.Report, error) {
 	if len(inv.Operands) > 1 {
-		return packcmd.VerifySeries(inv, inv.Operands, opts)
+		return packcmd.VerifySeries(inv, inv.Operands, opts, trust)
 	}
-	return packcmd.Verify(inv, inv.Operands[0], opts)
+	return packcmd.VerifyWitnessed(inv, inv.Operands[0], opts, trust)
 }
 
 // pageFields is the JSON answer of verify --html.
@@ -106,8 +130,11 @@ func verifyWithPage(inv *cli.Invocation, out string, opts pack.Options) (cli.Rep
 	return cli.Report{Fields: pageFields{Path: path, HTML: out}, Text: text.String()}, nil
 }
 
-// ownPublicKey returns the key in the configuration folder, or none. It makes none.
-func ownPublicKey() (sign.KeySet, error) {
+// defaultKeys returns the trust file's keys, or the one in the configuration folder, or none. It makes none.
+func defaultKeys(trust *evidence.Trust) (sign.KeySet, error) {
+	if trust != nil {
+		return trust.Keys(), nil
+	}
 	dir, noHome := home.User()
 	if noHome != nil {
 		return nil, nil //nolint:nilerr // an auditor needs no configuration folder

@@ -20,9 +20,12 @@ type SeriesFields struct {
 }
 
 // VerifySeries checks seals, and that nothing is missing between them.
-func VerifySeries(inv *cli.Invocation, paths []string, opts pack.Options) (cli.Report, error) {
+func VerifySeries(inv *cli.Invocation, paths []string, opts pack.Options, trust *evidence.Trust) (cli.Report, error) {
 	seals, err := evidence.VerifySeries(context.Background(), paths, opts)
 	if err != nil {
+		return cli.Report{}, err
+	}
+	if err := checkWitnessed(trust, seals...); err != nil {
 		return cli.Report{}, err
 	}
 	fields := SeriesFields{Seals: seals, CallsBefore: seals[0].CallsBefore, Signed: len(opts.Keys) > 0}
@@ -46,6 +49,9 @@ func VerifySeries(inv *cli.Invocation, paths []string, opts pack.Options) (cli.R
 		text.Line("signatures: a trusted key signed each seal and each call")
 	} else {
 		text.Line("signatures: skipped; give --public-key to check who signed them")
+	}
+	if trust != nil {
+		text.Line("checkpoints: each is signed by a log of the trust file, and meets its quorum")
 	}
 	return cli.Report{Fields: fields, Text: text.String()}, nil
 }
