@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/toolgate/toolgate"
@@ -51,13 +52,14 @@ func (d delivery) judge(ctx context.Context, e entry) (entry, error) {
 		// The rule wants more than one person's consent, which only the inbox can gather.
 		permit, decision, err = d.begin(ctx, &e, false)
 	}
-	if denied, refused := toolgate.Refused(err); refused && denied.Fault == nil {
+	denied, refused := toolgate.Refused(err)
+	switch {
+	case refused && denied.Fault != nil:
+		return e, fmt.Errorf("%w: %w", denied, denied.Fault)
+	case refused:
 		e.Reply = hookwire.Reply{Permission: hookwire.Deny, Reason: d.refusalWords(denied)}
 		return e, nil
-	} else if refused {
-		return e, fmt.Errorf("%w: %w", denied, denied.Fault)
-	}
-	if err != nil {
+	case err != nil:
 		return e, err
 	}
 
@@ -135,9 +137,19 @@ func (p *paid) add(r ledger.Receipt) {
 	}
 }
 
-// questionWords are for the person at the agent's prompt.
+// questionWords tell a person why a call needs approval. A rule's own message
+// stands in place of the lists that it went by.
 func questionWords(d *toolgate.Decision) string {
-	words := judge.Details(d.Outcome.Findings)
+	hasMessage := map[string]bool{}
+	for _, finding := range d.Outcome.Findings {
+		if finding.Check == gate.CheckRule && finding.Detail != "" {
+			hasMessage[finding.Rule] = true
+		}
+	}
+	findings := slices.DeleteFunc(slices.Clone(d.Outcome.Findings), func(f gate.Finding) bool {
+		return f.Check == gate.CheckApproval || f.Check == gate.CheckEndpoint && hasMessage[f.Rule]
+	})
+	words := judge.Details(findings)
 	if words == nil {
 		return d.String()
 	}
@@ -152,17 +164,5 @@ func (d delivery) refusalWords(denied *toolgate.Denied) string {
 	}
 	const format = "This call waits for a person, and nothing ran. Ask the user to run `%s %s` in a terminal of their own, " +
 		"and then make exactly the same call again. Do not run that yourself, or try to get around it.\n%s"
-	return fmt.Sprintf(format, d.opts.ApproveCommand, advice.RequestID, questionWords(withoutApprovalFindings(denied.Decision)))
-}
-
-// withoutApprovalFindings leaves why the call needs approval, and not how that stands.
-func withoutApprovalFindings(d *toolgate.Decision) *toolgate.Decision {
-	trimmed := *d
-	trimmed.Outcome.Findings = nil
-	for _, finding := range d.Outcome.Findings {
-		if finding.Check != gate.CheckApproval {
-			trimmed.Outcome.Findings = append(trimmed.Outcome.Findings, finding)
-		}
-	}
-	return &trimmed
+	return fmt.Sprintf(format, d.opts.ApproveCommand, advice.RequestID, questionWords(denied.Decision))
 }

@@ -136,6 +136,11 @@ func TestAShellToolsOwnFolderCounts(t *testing.T) {
 	r.expect(`{"hook_event_name": "beforeShellExecution", "cursor_version": "1", "cwd": "/shop", "command": "git push -f"}`, asked)
 }
 
+func TestAQuestionIsInTheRulesOwnWords(t *testing.T) {
+	r := newRig(t, string(gate.StarterCodingAgents.Text("")), toolgate.Options{})
+	r.expect(claude("1", "Write", `{"file_path": "/payroll/a"}`), `"toolgate: This changes a file outside the project.`)
+}
+
 func TestAStoreThatIsDownIsAFailure(t *testing.T) {
 	r := newRig(t, "default_verdict: allow", toolgate.Options{})
 	must(t, r.guard.Store().Close())
