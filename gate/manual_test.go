@@ -2,6 +2,7 @@ package gate_test
 
 import (
 	"os"
+	"slices"
 	"testing"
 	"time"
 
@@ -24,7 +25,7 @@ func blocksOf(t *testing.T, page, language string) (texts [][]byte) {
 }
 
 func TestTheManualsPoliciesLoad(t *testing.T) {
-	for _, text := range append(blocksOf(t, "policy.md", "yaml"), blocksOf(t, "shell.md", "yaml")...) {
+	for _, text := range slices.Concat(blocksOf(t, "policy.md", "yaml"), blocksOf(t, "shell.md", "yaml"), blocksOf(t, "mcp.md", "yaml")) {
 		_, lints, err := gate.ParseOptions{}.Lint(text)
 		if err != nil {
 			t.Error(err)
