@@ -1,8 +1,9 @@
 // Package evidence does what is done with recorded calls: it seals them, verifies
 // a seal, reads them back, and shows them to an auditor.
 //
-// A Guard with an evidence folder records each call there. [SealDir], or the
-// Guard's own Seal, turns the folder into a signed file. Whoever has that file and
+// A Guard records each call in an evidence folder, or with a [Recorder] such as the
+// database of package evidence/postgres. [SealFrom], or the Guard's own Seal, turns
+// either into a signed file. Whoever has that file and
 // the public key checks it offline with [VerifySeal]. [RecordedCalls] reads the
 // calls of either, and [NewAuditPage] draws a seal as one HTML page.
 //

@@ -48,3 +48,21 @@ func TestVersion2SamplesOpen(t *testing.T) {
 		t.Errorf("the folder was not continued: %+v", seal)
 	}
 }
+
+// Two replicas recorded the sample in a database, under a policy with an expression.
+// The third call ended between the seals.
+func TestStoredSeriesOfADatabase(t *testing.T) {
+	paths := []string{"testdata/v2/series-1.zip", "testdata/v2/series-2.zip"}
+	seals, err := evidence.VerifySeries(t.Context(), paths, trusted())
+	if err != nil {
+		t.Fatal(err)
+	}
+	got := slices.Concat(describe(t, paths[0]), describe(t, paths[1]))
+	if want := []string{"ok ann", "refused mallory identity != 'mallory'", "unknown ann", "ok ann"}; !slices.Equal(got, want) {
+		t.Errorf("got %q", got)
+	}
+	second := seals[1]
+	if second.FromLine != 6 || second.Unjoined != 1 || len(second.Policies) != 1 || !strings.HasPrefix(second.Policies[0].Text, "# Reading is harmless") {
+		t.Errorf("got %+v", second)
+	}
+}

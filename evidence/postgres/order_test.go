@@ -23,9 +23,13 @@ func TestNumbering(t *testing.T) {
 		"settled records are not read again":     settledRecordsAreNotReadAgain,
 		"an ending finds its call in any page":   endingFindsItsCall,
 		"a bad row gets no place":                badRowGetsNoPlace,
+		"the stored sample goes on":              version1SampleGoesOn,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, cluster.FreshURL(t)) })
 	}
+	t.Run("with no prepared statements, as behind a pooler", func(t *testing.T) {
+		endingFindsItsCall(t, cluster.FreshURL(t)+"&default_query_exec_mode=exec")
+	})
 	for _, change := range []string{
 		`UPDATE toolgate_records SET record = replace(record, 'agent', 'other') WHERE id = 3`,
 		`UPDATE toolgate_records SET record = replace(record, '"ok"', '"error"') WHERE id = 4`,

@@ -21,10 +21,16 @@ func TestMain(m *testing.M) {
 	testscript.Main(m, map[string]func(){programName: main, "host": hostMain})
 }
 
-func TestScripts(t *testing.T) {
+func TestScripts(t *testing.T) { runScripts(t, "testdata/script", nil) }
+
+// runScripts runs the scripts in a folder, with those variables beside the usual ones.
+func runScripts(t *testing.T, dir string, variables map[string]string) {
 	root := testkit.Root(t)
 	setup := func(env *testscript.Env) error {
 		env.Setenv("CHECKOUT", root)
+		for name, value := range variables {
+			env.Setenv(name, value)
+		}
 		for _, name := range []string{"HOME", "XDG_CONFIG_HOME", "AppData"} {
 			env.Setenv(name, env.WorkDir+"/home")
 		}
@@ -39,7 +45,7 @@ func TestScripts(t *testing.T) {
 			ts.Setenv(args[0], word)
 		},
 	}
-	testscript.Run(t, testscript.Params{Dir: "testdata/script", RequireExplicitExec: true, Setup: setup, Cmds: commands})
+	testscript.Run(t, testscript.Params{Dir: dir, RequireExplicitExec: true, Setup: setup, Cmds: commands})
 }
 
 // hostMain is a user's program, "host TOOL ARGS", which makes one call under
@@ -56,7 +62,7 @@ func host(ctx context.Context) error {
 	identity := flag.String("identity", "agent", "")
 	session := flag.String("session", "", "")
 	stopFile := flag.String("stops", "", "")
-	evidence := flag.String("evidence", "", "")
+	evidence := homeflags.DeclareEvidence(flag.CommandLine)
 	flag.Parse()
 
 	policy, err := loader().Load("toolgate.yaml")
@@ -76,10 +82,18 @@ func host(ctx context.Context) error {
 	if *stopFile != "" {
 		stops = toolgate.KillSwitchFile(*stopFile)
 	}
-	guard, err := toolgate.New(policy, toolgate.Options{
-		Signer: signer, Identity: *identity, Store: state, KillSwitch: stops, Dir: *evidence, RawCapture: *evidence != "",
+	opts := toolgate.Options{
+		Signer: signer, Identity: *identity, Store: state, KillSwitch: stops, RawCapture: evidence.Given(),
 		Approver: toolgate.Inbox{Store: state, Wait: -1},
-	})
+	}
+	if evidence.Given() {
+		closeEvidence, err := evidence.Record(ctx, &opts)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = closeEvidence() }()
+	}
+	guard, err := toolgate.New(policy, opts)
 	if err != nil {
 		return err
 	}

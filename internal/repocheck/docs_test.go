@@ -73,7 +73,7 @@ func TestSnippets(t *testing.T) {
 							t.Errorf("%s:%d: no script runs %s", name, block.Line, command)
 						}
 					}
-				case "json", "yaml", "toml", "python", "text", "mermaid":
+				case "json", "yaml", "toml", "python", "sql", "text", "mermaid":
 				default:
 					t.Errorf("%s:%d: a block in %q, which no test knows", name, block.Line, block.Language)
 				}
