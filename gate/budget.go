@@ -2,6 +2,7 @@ package gate
 
 import (
 	"cmp"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -102,6 +103,16 @@ func (t budgetTable) checkNames(spendings []spending) error {
 		return yamldoc.AtIndex(i, at("budget", fmt.Errorf("no budget is named %q; %s", s.Budget, advice)))
 	}
 	return nil
+}
+
+// BudgetMax returns the max of the budget whose sums have this name, per and window,
+// and whether the policy has it. A sum outlives an edit of its max.
+func (p *Policy) BudgetMax(name string, per []string, window Period) (json.Number, bool) {
+	b, found := p.doc.Budgets[name]
+	if !found || b.Window != window || !slices.Equal(b.Per, per) {
+		return "", false
+	}
+	return json.Number(b.Max), true
 }
 
 func (b *budget) compile() error {

@@ -28,6 +28,7 @@ func TestEachRouteOpensToItsOwnKindOfTokenAlone(t *testing.T) {
 		send(t, f.url, otherKind[route.audience], line, "{}").is(403, "this route is for "+string(route.audience))
 	}
 	f.agent("GET /v1/calls", "").is(405, "POST")
+	f.agent("POST /", ping).is(404)
 	f.agent("GET /v1/nothing", "").is(404, `"error"`)
 }
 
@@ -90,9 +91,7 @@ func TestRequestsFromAnotherSiteAreRefused(t *testing.T) {
 	} {
 		send(t, f.url, kimToken, "GET /v1/me", "", headers...).is(200)
 	}
-	if got := send(t, f.url, "", "GET /", "", "Sec-Fetch-Site", "cross-site", "Sec-Fetch-Dest", "document"); got.status == 403 {
-		t.Error("a link in a chat does not open the page")
-	}
+	send(t, f.url, "", "GET /", "", "Sec-Fetch-Site", "cross-site", "Sec-Fetch-Dest", "document").is(200) // a link in a chat
 	send(t, f.url, "", "GET /", "", "Sec-Fetch-Site", "cross-site", "Sec-Fetch-Dest", "iframe").is(403)
 }
 

@@ -3,6 +3,7 @@ package service
 import (
 	"cmp"
 	"encoding/json"
+	"net/http"
 
 	"github.com/toolgate/toolgate/canon"
 )
@@ -87,6 +88,9 @@ func (s *Service) evaluateMany(r *request) (reply, error) {
 }
 
 func (s *Service) evaluateItem(r *request, text json.RawMessage, defaults evaluation) (decisionAnswer, error) {
+	if r.Context().Err() != nil {
+		return decisionAnswer{}, failure{http.StatusServiceUnavailable, "the request's time ran out before this evaluation"}
+	}
 	if !isObject(text) {
 		return decisionAnswer{}, badRequest("an evaluation must be a JSON object")
 	}

@@ -1,7 +1,11 @@
 package service
 
 import (
+	"bytes"
+	"os"
+	"path/filepath"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -9,6 +13,7 @@ import (
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
+	"github.com/toolgate/toolgate/gate/cel"
 )
 
 func TestSearchAndTheChart(t *testing.T) {
@@ -77,6 +82,35 @@ func TestACallInFullItsSessionAndItsBudget(t *testing.T) {
 		has("matched_rules", `["reads"]`).has("trace/tool_name", `"get_order"`).has("ending/redactions", "1")
 	f.kim("GET /v1/log/"+story.string("calls/1/id"), "").is(200).has("call/status", `"unknown"`).has("ending", "")
 	f.kim("GET /v1/log/nothing", "").is(404)
+}
+
+func TestWhatIsLeftFollowsAnEditOfTheBudget(t *testing.T) {
+	f := newFixture(t, setup{})
+	f.begin(`{"tool":"refund","args":{"amount":100},"facts":{"verified":true}}`)
+	for edit, left := range map[string]string{
+		"max: 250, per: [session, identity]":              `"150"`,
+		"max: 50, per: [identity, session]":               `"0"`,
+		"max: 250, per: [identity, session], window: day": `"0"`, // another sum
+		"max: 250, per: [identity]":                       `"0"`,
+	} {
+		policy, err := cel.ParsePolicy([]byte(strings.Replace(shopPolicy, "max: 100, per: [identity, session]", edit, 1)))
+		check(t, err)
+		check(t, f.guard.SetPolicy(policy))
+		f.kim("GET /v1/budgets", "").is(200).has("budgets/0/left", left)
+	}
+}
+
+func TestDamagedEvidenceIsCalledSo(t *testing.T) {
+	f := newFixture(t, setup{})
+	f.begin(`{"tool":"ping","args":{},"session":"first"}`)
+	f.begin(ping)
+	check(t, f.guard.Close())
+	segments, err := filepath.Glob(filepath.Join(f.setup.guard.Dir, "calls", "*.jsonl"))
+	check(t, err)
+	text, err := os.ReadFile(segments[0])
+	check(t, err)
+	check(t, os.WriteFile(segments[0], bytes.ReplaceAll(text, []byte("first"), []byte("other")), 0o600))
+	f.kim("GET /v1/log", "").is(500, "does not verify")
 }
 
 func TestAProofThatIsDownloadedVerifies(t *testing.T) {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/evidence"
+	"github.com/toolgate/toolgate/session"
 	"github.com/toolgate/toolgate/store"
 )
 
@@ -85,12 +86,20 @@ func (s *Service) failureOf(r *http.Request, err error) failure {
 		return failure{http.StatusServiceUnavailable, "the store did not answer; try again"}
 	case errors.Is(err, evidence.ErrUnavailable):
 		return failure{http.StatusServiceUnavailable, "the database of evidence did not answer; try again"}
+	case errors.Is(err, evidence.ErrNoQuorum):
+		return failure{http.StatusServiceUnavailable, "too few witnesses cosigned the checkpoint; try again"}
+	case isUntrusted(err):
+		return failure{http.StatusInternalServerError, "the evidence does not verify, and may have been changed; the server's log says where"}
 	case isInterrupted(err):
 		return failure{http.StatusServiceUnavailable, "the request was not answered in time; try again"}
 	case errors.Is(err, toolgate.ErrClosed):
 		return failure{http.StatusServiceUnavailable, "the server is stopping; try again"}
 	}
 	return failure{http.StatusInternalServerError, "the request failed; the server's log says why"}
+}
+
+func isUntrusted(err error) bool {
+	return errors.Is(err, session.ErrDamaged) || errors.Is(err, evidence.ErrForked) || errors.Is(err, evidence.ErrLostHistory)
 }
 
 func isInterrupted(err error) bool {

@@ -91,7 +91,7 @@ func (s *Service) handler(d door) http.Handler {
 	if d[forPeople] == nil {
 		mux.Handle("/", noRoute)
 	} else {
-		mux.Handle("/", pageHandler())
+		mux.Handle("/", onlyToRead(pageHandler(), noRoute))
 	}
 	return rooted(s.checkSite(mux))
 }
@@ -112,6 +112,17 @@ func (s *Service) endpoint(route route, d door) http.HandlerFunc {
 			return
 		}
 		answer.write(w)
+	}
+}
+
+// onlyToRead keeps a call that is posted to a wrong path from getting the page, with its 200.
+func onlyToRead(page, otherwise http.Handler) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if r.Method == http.MethodGet || r.Method == http.MethodHead {
+			page.ServeHTTP(w, r)
+			return
+		}
+		otherwise.ServeHTTP(w, r)
 	}
 }
 

@@ -44,9 +44,15 @@ type budgetView struct {
 	Left   string      `json:"left"`
 }
 
-func viewsOfSums(sums []ledger.Sum) []budgetView {
+func (s *Service) viewsOfSums(sums []ledger.Sum) []budgetView {
+	s.policy.Reload()
+	policy := s.guard.Policy()
 	var views []budgetView
 	for _, sum := range sums {
+		// The store has the max at the last charge, which stands only for another Guard's budget.
+		if current, isOurs := policy.BudgetMax(sum.Budget, sum.Per, sum.Window); isOurs {
+			sum.Max = current
+		}
 		views = append(views, budgetView{
 			Budget: sum.Budget,
 			Per:    sum.Per,
@@ -72,7 +78,7 @@ func (s *Service) listBudgets(r *request) (reply, error) {
 	if err != nil {
 		return reply{}, err
 	}
-	return ok(budgetsAnswer{Budgets: viewsOfSums(sums)})
+	return ok(budgetsAnswer{Budgets: s.viewsOfSums(sums)})
 }
 
 type sessionAnswer struct {
@@ -96,7 +102,7 @@ func (s *Service) showSession(r *request) (reply, error) {
 	if err != nil {
 		return reply{}, err
 	}
-	answer := sessionAnswer{Session: name, Labels: overview.Labels, History: overview.Calls, Budgets: viewsOfSums(overview.Sums)}
+	answer := sessionAnswer{Session: name, Labels: overview.Labels, History: overview.Calls, Budgets: s.viewsOfSums(overview.Sums)}
 	if s.opts.Evidence == nil {
 		return ok(answer)
 	}

@@ -96,6 +96,7 @@ class Client:
 
         run gets the arguments that were judged, which a person may have
         changed. A call that needs a person waits up to wait seconds.
+        This blocks, so under asyncio give it to asyncio.to_thread.
         """
         body = _encode({
             "tool": tool,

@@ -58,11 +58,11 @@ func (c *config) openGuard(ctx context.Context, inv *cli.Invocation, opened *clo
 		return nil, err
 	}
 	opened.add(place.Close)
-	return c.newGuard(policy, place, opened)
+	return c.newGuard(inv, policy, place, opened)
 }
 
 // openDemo makes a Guard that leaves nothing behind, and sets the scripted agent going.
-func (c *config) openDemo(ctx context.Context, _ *cli.Invocation, opened *closers) (*toolgate.Guard, error) {
+func (c *config) openDemo(ctx context.Context, inv *cli.Invocation, opened *closers) (*toolgate.Guard, error) {
 	policy, err := c.loader.Options.Parse([]byte(servedemo.Policy))
 	if err != nil {
 		return nil, err
@@ -78,7 +78,7 @@ func (c *config) openDemo(ctx context.Context, _ *cli.Invocation, opened *closer
 	c.guard.Store = store.NewMemory(store.Options{})
 	c.guard.Now = agent.Now
 	c.service.Notice = servedemo.Notice
-	guard, err := c.newGuard(policy, homeflags.Place{Path: dir}, opened)
+	guard, err := c.newGuard(inv, policy, homeflags.Place{Path: dir}, opened)
 	if err != nil {
 		return nil, err
 	}
@@ -96,14 +96,21 @@ func (c *config) openDemo(ctx context.Context, _ *cli.Invocation, opened *closer
 	return guard, nil
 }
 
-// newGuard makes the Guard, and points the console at its evidence.
-func (c *config) newGuard(policy *gate.Policy, place homeflags.Place, opened *closers) (*toolgate.Guard, error) {
+// newGuard makes the Guard, points the console at its evidence, and starts the checkpoints.
+func (c *config) newGuard(inv *cli.Invocation, policy *gate.Policy, place homeflags.Place, opened *closers) (*toolgate.Guard, error) {
+	checkpoints, err := c.checkpoint.Options(c.guard.Signer, inv.Stderr)
+	if err != nil {
+		return nil, err
+	}
+	c.service.Evidence = place
+	c.service.Tree = place.Tree()
+	c.service.Checkpoints = checkpoints
+
 	if place.DB != nil {
 		c.guard.Recorder = place.DB
 	} else {
 		c.guard.Dir = place.Path
 	}
-	c.service.Evidence = place
 	c.guard.PauseForApproval = true
 	c.guard.KillSwitch = toolgate.KillSwitchInStore(c.guard.Store, 0)
 	c.guard.Limits.MaxBytes = c.service.MaxBodyBytes
@@ -111,6 +118,11 @@ func (c *config) newGuard(policy *gate.Policy, place homeflags.Place, opened *cl
 	if err != nil {
 		return nil, err
 	}
-	opened.add(guard.Close)
+
+	stopCheckpoints := c.service.Tree.CheckpointEvery(c.checkpointEvery, checkpoints)
+	opened.add(func() error {
+		defer stopCheckpoints() // the last one covers all that the Guard has written
+		return guard.Close()
+	})
 	return guard, nil
 }

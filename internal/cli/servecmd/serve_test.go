@@ -128,6 +128,17 @@ func check(t *testing.T, err error) {
 	}
 }
 
+func waitUntil(t *testing.T, what string, holds func() bool) {
+	t.Helper()
+	deadline := time.Now().Add(time.Minute)
+	for !holds() {
+		if time.Now().After(deadline) {
+			t.Fatalf("gave up waiting for %s", what)
+		}
+		time.Sleep(20 * time.Millisecond)
+	}
+}
+
 func TestOnlyTokensThatAreMadeArePrinted(t *testing.T) {
 	newUser(t)
 	made := start(t)
@@ -162,6 +173,8 @@ func TestWrongSettingsAreRefusedAtTheStart(t *testing.T) {
 		"--max-body-bytes 0":                 "above zero",
 		"--url gate.example.com":             "https://",
 		"--listen=":                          "missing port",
+		"--trust missing":                    "--trust",
+		"--demo --origin example.com":        "no --origin",
 		"--demo --store memory:":             "no --store",
 		"--demo --evidence here":             "no --evidence",
 	} {
@@ -194,6 +207,21 @@ func TestReplicasOnOnePostgreSQLShareEverything(t *testing.T) {
 	first.ask(t, first.AgentToken, "POST /v1/calls/"+permit+"/end", `{"result":1}`, 200)
 	if call := first.ask(t, first.OperatorToken, "GET /v1/log/"+id, "", 200); member(call, "status") != "ok" {
 		t.Errorf("got %s", call)
+	}
+	first.ask(t, first.OperatorToken, "GET /v1/log/"+id+"/proof?ending=true", "", 200)
+}
+
+func TestTheLogIsCheckpointedWithoutBeingAsked(t *testing.T) {
+	newUser(t)
+	const origin = "example.com/agents"
+	r := start(t, "--evidence", "evidence", "--origin", origin, "--checkpoint-every", "10ms")
+	isSignedAt := func(size string) bool {
+		text, _ := os.ReadFile("evidence/tree/checkpoints.json") // there may be none yet
+		return strings.Contains(string(text), origin+`\n`+size+`\n`)
+	}
+	for _, size := range []string{"1", "2"} {
+		r.ask(t, r.AgentToken, "POST /v1/calls", ping, 200)
+		waitUntil(t, "a checkpoint of size "+size, func() bool { return isSignedAt(size) })
 	}
 }
 
@@ -295,13 +323,8 @@ func TestTheDemoIsReallyJudgedAndLeavesNothing(t *testing.T) {
 
 	id := member(get("/v1/approvals"), "id")
 	r.ask(t, r.OperatorToken, "POST /v1/approvals/"+id, `{"state":"approved"}`, 200)
-	deadline := time.Now().Add(time.Minute)
-	for member(get("/v1/log/"+id), "status") != "ok" {
-		if time.Now().After(deadline) {
-			t.Fatal("the agent never took up the approval")
-		}
-		time.Sleep(50 * time.Millisecond)
-	}
+	waitUntil(t, "the approved call to run", func() bool { return member(get("/v1/log/"+id), "status") == "ok" })
+	get("/v1/log/" + id + "/proof")
 
 	check(t, r.stop())
 	for _, dir := range []string{home, "."} {

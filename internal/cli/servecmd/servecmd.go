@@ -59,6 +59,9 @@ type config struct {
 	store    *homeflags.Store
 	evidence *homeflags.Evidence
 
+	checkpoint      *homeflags.Checkpoint
+	checkpointEvery time.Duration
+
 	listen, tlsCert, tlsKey string
 	tokensFile              string
 	demo                    bool
@@ -69,19 +72,21 @@ func declare(flags *flag.FlagSet, loader policyfile.Loader) *config {
 	c.key = homeflags.DeclareKey(flags)
 	c.store = homeflags.DeclareStore(flags)
 	c.evidence = homeflags.DeclareEvidence(flags)
+	c.checkpoint = homeflags.DeclareCheckpoint(flags)
 	flags.BoolVar(&c.demo, "demo", false, "fill the console from a scripted agent, and keep nothing")
 	flags.StringVar(&c.service.PolicyFile, "policy", "", "the policy `file`, which is read again when it changes (default: the project's toolgate.yaml)")
 	flags.StringVar(&c.listen, "listen", "127.0.0.1:8750", "the `address` to listen on; agents send $"+agentTokenVariable+", and people $"+operatorTokenVariable)
 	flags.StringVar(&c.tokensFile, "tokens", "", "a `file` with a line for each person: a name, and then a token")
 	flags.StringVar(&c.tlsCert, "tls-cert", "", "speak TLS, with the certificate chain in this PEM `file`")
 	flags.StringVar(&c.tlsKey, "tls-key", "", "the PEM `file` with the certificate's key")
-	flags.StringVar(&c.service.URL, "url", "", "the `URL` that people reach the server at, which $"+webhookVariable+" is given in links")
+	flags.StringVar(&c.service.URL, "url", "", "the `URL` that people reach the server at, for the links that are posted to $"+webhookVariable)
 	flags.StringVar(&c.guard.Workspace, "workspace", "", "the `folder` that relative paths start at, the same on every replica (default: the policy's)")
 	flags.BoolVar(&c.guard.Shadow, "shadow", false, "allow every call, and record what would have been refused")
 	flags.BoolVar(&c.guard.RawCapture, "raw-capture", false, "record arguments too, secrets and all")
 	flags.Int64Var(&c.service.MaxBodyBytes, "max-body-bytes", canon.DefaultMaxBytes, "the `size` of the largest request")
 	spanFlag(flags, &c.service.Timeout, "timeout", "30s", "the `time` that one request may take")
 	spanFlag(flags, &c.guard.ApprovalTimeout, "approval-timeout", "24h", "the `time` that a person has to answer")
+	spanFlag(flags, &c.checkpointEvery, "checkpoint-every", "1m", "the `time` between checkpoints of the log")
 	return c
 }
 
@@ -101,7 +106,7 @@ func (c *config) check() error {
 	if (c.tlsCert == "") != (c.tlsKey == "") {
 		return errors.New("--tls-cert and --tls-key go together")
 	}
-	for _, name := range []string{"policy", "store", "evidence", "private-key"} {
+	for _, name := range []string{"policy", "store", "evidence", "private-key", "origin", "trust"} {
 		if c.demo && !cli.IsBlank(c.flags, name) {
 			return fmt.Errorf("--demo has its own policy and keeps nothing, so it takes no --%s", name)
 		}
