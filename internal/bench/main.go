@@ -59,6 +59,7 @@ func rows() []row {
 		verifyRows(),
 		scenarioRows(),
 		proxyRows(),
+		serviceRows(),
 	)
 }
 
