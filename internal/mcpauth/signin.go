@@ -149,8 +149,11 @@ func (t *Transport) refresh(ctx context.Context, stored *grant) (*grant, error) 
 	if !refused {
 		return nil, fmt.Errorf("refreshing the token: %w", err)
 	}
-	if status := refusal.Response.StatusCode; status >= http.StatusInternalServerError || status == http.StatusTooManyRequests {
+	switch refusal.Response.StatusCode {
+	case http.StatusTooManyRequests, http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
 		return nil, fmt.Errorf("refreshing the token: %w", tokenRefusal(refusal))
+	case http.StatusInternalServerError:
+		return nil, nil // some servers say this for good, of a client that they have forgotten
 	}
 	spent := stored.with(&oauth2.Token{AccessToken: stored.AccessToken, Expiry: stored.Expiry})
 	t.grant.Store(spent)

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/http/httptest"
 	"testing"
 
 	markclient "github.com/mark3labs/mcp-go/client"
@@ -113,15 +112,15 @@ func overStdio(t *testing.T, p *proxy.Proxy, s server, _ string) endpoint {
 }
 
 func overHTTP(t *testing.T, p *proxy.Proxy, s server, revision string) endpoint {
-	listen := func(h http.Handler) string {
-		l := httptest.NewServer(h)
-		t.Cleanup(func() {
-			l.CloseClientConnections()
-			l.Close()
-		})
-		return l.URL
-	}
-	return endpoint{url: listen(must(p.Handler(listen(s.handler(revision)), proxy.HTTPOptions{})))}
+	return endpoint{url: serveHTTP(t, must(p.Handler(serveHTTP(t, s.handler(revision)), proxy.HTTPOptions{})))}
+}
+
+func fromStdioToHTTP(t *testing.T, p *proxy.Proxy, s server, revision string) endpoint {
+	clientIn, toClient := io.Pipe()
+	fromClient, clientOut := io.Pipe()
+	remote := proxy.Remote{URL: serveHTTP(t, s.handler(revision))}
+	go p.RunRemote(t.Context(), proxy.Conn{From: fromClient, To: toClient}, remote) //nolint:errcheck // it ends with the test
+	return endpoint{in: clientIn, out: clientOut}
 }
 
 // A user answers a form with an action and content.
@@ -135,6 +134,11 @@ func officialClient(t *testing.T, at endpoint, revision string, u user) client {
 	if at.url != "" {
 		transport = &mcp.StreamableClientTransport{Endpoint: at.url}
 	}
+	return connectOfficial(t, transport, revision, u)
+}
+
+// connectOfficial settles on any revision if it is given none.
+func connectOfficial(t *testing.T, transport mcp.Transport, revision string, u user) client {
 	session := must(mcp.NewClient(&mcp.Implementation{Name: "official"}, &mcp.ClientOptions{
 		ElicitationHandler: func(_ context.Context, req *mcp.ElicitRequest) (*mcp.ElicitResult, error) {
 			action, content := u(req.Params.Message)
@@ -142,7 +146,7 @@ func officialClient(t *testing.T, at endpoint, revision string, u user) client {
 		},
 	}).Connect(t.Context(), transport, &mcp.ClientSessionOptions{ProtocolVersion: revision}))
 	t.Cleanup(func() { session.Close() })
-	if got := session.InitializeResult().ProtocolVersion; got != revision {
+	if got := session.InitializeResult().ProtocolVersion; got != revision && revision != "" {
 		t.Fatalf("the peers settled on %s", got)
 	}
 	return func(ctx context.Context, tool, args string) (string, bool, error) {

@@ -30,7 +30,7 @@ func TestBetweenImplementations(t *testing.T) {
 		{"mark3labs to official", markClient, newOfficialServer},
 		{"official to mark3labs", officialClient, newMarkServer},
 	} {
-		for transport, over := range map[string]func(*testing.T, *proxy.Proxy, server, string) endpoint{"stdio": overStdio, "http": overHTTP} {
+		for transport, over := range map[string]func(*testing.T, *proxy.Proxy, server, string) endpoint{"stdio": overStdio, "http": overHTTP, "stdio to http": fromStdioToHTTP} {
 			for _, revision := range []string{"2025-06-18", "2025-11-25", newRevision} {
 				t.Run(pair.name+"/"+transport+"/"+revision, func(t *testing.T) {
 					if transport != "stdio" { // mcp-go keeps one stdio session for the whole process

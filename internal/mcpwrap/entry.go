@@ -169,6 +169,8 @@ func (r *reader) pairs(path []string) []pair {
 // obstacle says why an entry cannot go behind the proxy, or returns "".
 func (e *entry) obstacle() string {
 	switch {
+	case strings.TrimSpace(e.name) == "" || strings.HasPrefix(e.name, "--"):
+		return "its name is blank or looks like a flag; rename it"
 	case e.command == "" && e.url == "":
 		return "it has neither a command nor a URL"
 	case e.command != "" && e.url != "":

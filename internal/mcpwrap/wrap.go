@@ -213,6 +213,9 @@ func (w *wrapping) rewrite() (*jsonedit.Document, error) {
 	for _, e := range w.bare {
 		// The store is named, since an entry's env may move the user's folder.
 		flags := []string{"--policy", w.policy, "--pins", w.files.pins(e), "--evidence", w.files.evidence(), "--store", w.opts.Home.StoreURL()}
+		if base := w.workspaceFor(e).baseOf(e); base != "" && !e.isRemote() {
+			flags = append(flags, "--workspace", base)
+		}
 		if err := wrapEntry(doc, e, w.opts.Proxy, flags); err != nil {
 			return nil, err
 		}

@@ -110,7 +110,7 @@ func (b *bridge) roundTrip(ctx context.Context, m *message, session remoteSessio
 		return err
 	}
 	if err != nil {
-		return fmt.Errorf("%w: %w", errUnreachable, err)
+		return fmt.Errorf("the request to the MCP server failed: %w", err)
 	}
 	defer resp.Body.Close()
 	if resp.StatusCode != http.StatusOK {

@@ -1,6 +1,6 @@
 // Package proxy governs an MCP server that it did not build: a child process
 // ([Proxy.Run]), a pair of streams ([Proxy.Relay]) or a Streamable HTTP endpoint
-// ([Proxy.Handler]).
+// ([Proxy.RunRemote] for a client on streams, and [Proxy.Handler] for those on HTTP).
 //
 // It has its own framing and links no MCP library. It parses each of the client's
 // messages strictly, refuses what two programs could read differently, puts each
