@@ -55,7 +55,7 @@ func (p *Policy) NamesServers() bool {
 func (p *Policy) ForResources() *Policy {
 	derived := *p
 	derived.doc = document{DefaultVerdict: Allow}
-	derived.defaultReason = Reason("default_" + Allow)
+	derived.defaultReason = "" // p's default has no say
 	derived.traits = traits{refusesPaths: true}
 	for _, r := range p.doc.Rules {
 		if r.Endpoint != nil && r.Endpoint.PathDenylist != nil {

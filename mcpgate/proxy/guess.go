@@ -80,7 +80,8 @@ func (g *guess) operationByWords() operation {
 	if i := slices.IndexFunc(g.name, readVerbs.has); i >= 0 {
 		beforeReadVerb = g.name[:i]
 	}
-	if g.hints.ReadOnly && readVerbs.has(g.name.last()) { // as in commit_get
+	saysItReads := readVerbs.hasVerb(verb) || verb == "fetch" || verb == "fetches"
+	if (g.hints.ReadOnly || saysItReads) && (readVerbs + readNouns).has(g.name.last()) { // as in commit_get and order_status
 		beforeReadVerb = nil
 	}
 	switch {
@@ -98,7 +99,7 @@ func (g *guess) operationByWords() operation {
 		return opRead
 	case slices.ContainsFunc(g.lead, isChange):
 		return opUnknown
-	case readVerbs.hasVerb(verb), answerVerbs.hasVerb(verb) && (g.hints.ReadOnly || g.lead.has(readNouns)):
+	case saysItReads, answerVerbs.hasVerb(verb) && (g.hints.ReadOnly || g.lead.has(readNouns)):
 		return opRead
 	}
 	return opUnknown
@@ -238,7 +239,7 @@ func (g *guess) readsTheWeb() bool {
 	if g.touches(intent.KindURL) {
 		return true
 	}
-	saysWeb := g.isAbout(webWords) || g.name.has(urlWords+"http ")
+	saysWeb := g.isAbout(webWords) || g.name.has(urlWords+"http ") || g.name.says("fetch page") || g.tool == "fetch"
 	return saysWeb && !g.isInForge() && !g.isInCluster() && !g.readsLocalFiles()
 }
 

@@ -46,7 +46,7 @@ func (g *guess) kindOf(a argument) intent.TargetKind {
 	switch {
 	case a.choices != nil, a.about.has(" base64 "), phrase{a.format}.has(" base64 byte binary "):
 		return ""
-	case urlWords.has(last), urlWords.has(a.format):
+	case urlWords.has(last), urlWords.has(a.format), a.name.has(" link address page site website endpoint ") && a.about.has(urlWords):
 		return intent.KindURL
 	case hostWords.has(last), hostWords.has(a.format):
 		return intent.KindHost

@@ -10,8 +10,8 @@ import (
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
-// manyLabelled is the number of tools from which a label that nearly all of them
-// have is given to their server instead, to keep the policy short.
+// manyLabelled is the number of tools from which a label that they share is
+// given to their server instead, to keep the policy short.
 const manyLabelled = 7
 
 // A Listing is what is known of one server when a starter policy is written.
@@ -97,14 +97,25 @@ func guessServer(listing Listing) *guessedServer {
 			s.guesses = append(s.guesses, g)
 		}
 	}
-	labelled := s.toolsThat(func(g *guess) bool { return g.labels() != nil })
-	for _, label := range []string{labelPrivate, labelUntrusted} {
-		holders := s.toolsThat(func(g *guess) bool { return slices.Contains(g.labels(), label) })
-		if len(holders) >= manyLabelled && 4*len(holders) >= 3*len(labelled) {
-			s.labels = append(s.labels, label)
-		}
-	}
+	s.labels = s.commonLabels()
 	return s
+}
+
+// commonLabels returns those that all the labelled tools give, if there are many.
+// Where nearly all give both, the few others change nothing.
+func (s *guessedServer) commonLabels() []string {
+	labels := []string{labelPrivate, labelUntrusted}
+	labelled := len(s.toolsThat(func(g *guess) bool { return g.labels() != nil }))
+	if labelled < manyLabelled {
+		return nil
+	}
+	withBoth := len(s.toolsThat(func(g *guess) bool { return slices.Equal(g.labels(), labels) }))
+	if 4*withBoth >= 3*labelled {
+		return labels
+	}
+	return tidy.Set(slices.DeleteFunc(labels, func(label string) bool {
+		return len(s.toolsThat(func(g *guess) bool { return slices.Contains(g.labels(), label) })) < labelled
+	}))
 }
 
 func (s *guessedServer) isListed() bool { return s.Tools != nil }

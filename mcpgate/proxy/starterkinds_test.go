@@ -167,6 +167,7 @@ func TestStarterGoesByKindAndNotByName(t *testing.T) {
 		"getCookies", "get_state | Return the browser's storage", "show_context | Print the kubeconfig in use", "get_login | Get the cluster credentials",
 		"grep pattern", "find_in_files dir", "search path regex", "locate dir | Search the contents of files", "find_files dir pattern",
 		"customer id | Retrieves a customer", "checkout | Returns a receipt", "get_job | Gets the next job and removes it", "get_rows sql",
+		"order_status | Get the status of an order", "post_status | Tell your followers", "fetch_order | Fetches an order",
 	), map[string]gate.Verdict{
 		`getBlob {"file_path":"/a"}`: allow, `show_object {"path":"/a"}`: allow, `read_conf {"path":"/etc/a"}`: allow, `view_source {"path":"/a"}`: allow,
 		`get_asset {"local_path":"/a"}`: block, `git_log {"repo_path":"."}`: allow, `git_log {"repo_path":"/a"}`: block, "git_commit": ask,
@@ -174,6 +175,7 @@ func TestStarterGoesByKindAndNotByName(t *testing.T) {
 		"getCookies": ask, "get_state": ask, "show_context": ask, "get_login": ask,
 		"grep": ask, "find_in_files": ask, "search": ask, "locate": ask, "find_files": allow,
 		"customer": allow, "checkout": ask, "get_job": ask, "get_rows": ask,
+		"order_status": allow, "post_status": ask, "fetch_order": allow,
 	})
 }
 
@@ -181,7 +183,7 @@ func TestOneStarterForSeveralServers(t *testing.T) {
 	policy := must(proxy.StarterPolicyFor([]proxy.Listing{
 		{Name: "Files", Tools: toolsOf(t, listingOf("read_file path", "search query")), Folders: []string{served}},
 		{Name: "docs", Tools: toolsOf(t, listingOf("read_file file")), Folders: []string{"/docs"}},
-		{Name: "web", Tools: toolsOf(t, listingOf("web_search query", "fetch url", "read_file path")), Remote: true},
+		{Name: "web", Tools: toolsOf(t, listingOf("web_search query", "fetch url", "read_file path", "get_a", "get_b", "get_c", "get_d", "get_e", "get_f")), Remote: true},
 		{Name: "mail", Tools: toolsOf(t, listingOf("send_mail to body")), Remote: true},
 		{Name: "later", Remote: true},
 		{Name: "no: 1", Folders: []string{served}},
