@@ -55,7 +55,9 @@ func recordedArrival(c *session.Call, opts []CallOption) (*arrival, error) {
 	if raw.Facts != "" {
 		o.Facts = json.RawMessage(raw.Facts)
 	}
-	if !raw.ResultUnseen && !c.LeftToHost {
+	// An older record does not say ResultUnseen of a call that was only decided.
+	onlyDecided := c.LeftToHost && c.Trace != nil && c.Trace.Verdict == gate.Allow
+	if !raw.ResultUnseen && !onlyDecided {
 		o.Output = judge.OutputChecked
 	}
 	a := &arrival{Arrival: judge.Arrival{Request: req, Bare: raw.Bare, Options: &o.Options}, opts: o}

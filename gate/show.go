@@ -2,11 +2,14 @@ package gate
 
 import (
 	"bytes"
+	"encoding/json"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/jsonptr"
+	"github.com/toolgate/toolgate/internal/patch"
 	"github.com/toolgate/toolgate/internal/redact"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
@@ -28,7 +31,7 @@ func (e *toolEntry) compileOutput(key string) error {
 
 // Shown returns, by pointer, the arguments that the policy's tools section keeps
 // in the clear: a string as its text and all else as JSON, with secrets redacted
-// and cut at 2 KiB. The pointers of a script's steps start with /steps/N/args.
+// and cut at 2 KiB. A patch is shown as its files. The pointers of a script's steps start with /steps/N/args.
 func (p *Policy) Shown(in *intent.Normalized) map[string]string {
 	if !p.showsArgs {
 		return nil
@@ -37,7 +40,7 @@ func (p *Policy) Shown(in *intent.Normalized) map[string]string {
 	for step, action := range actionsByStep(in) {
 		entry, _ := p.toolEntry(action.ToolName())
 		for _, pointer := range entry.Show {
-			text, found := showArgument(action.ExactArgs(), pointer)
+			text, found := showArgument(action.ExactArgs(), pointer, entry.isPatch(pointer))
 			if !found {
 				continue
 			}
@@ -53,7 +56,26 @@ func (p *Policy) Shown(in *intent.Normalized) map[string]string {
 	return shown
 }
 
-func showArgument(args []byte, pointer string) (_ string, found bool) {
+func (e *toolEntry) isPatch(pointer string) bool {
+	return slices.ContainsFunc(e.Targets, func(s targetSource) bool { return s.Kind == kindPatch && s.Arg == pointer })
+}
+
+// filesOfPatch returns, as a JSON string, the files that a patch names. Their content stays out of the log.
+func filesOfPatch(value []byte) []byte {
+	text, _ := jsonptr.Text(value)
+	changes, _ := patch.Changes(string(text)) // a patch that cannot be read is blocked, with the cause
+	names := make([]string, len(changes))
+	for i, change := range changes {
+		names[i] = "write " + change.Path
+		if change.Deletes {
+			names[i] = "delete " + change.Path
+		}
+	}
+	quoted, _ := json.Marshal(strings.Join(names, ", ")) // strings always encode
+	return quoted
+}
+
+func showArgument(args []byte, pointer string, isPatch bool) (_ string, found bool) {
 	parsed, _ := jsonptr.Parse(pointer) // checked at load
 	var values [][]byte
 	parsed.Walk(args, func(value []byte, state jsonptr.State) {
@@ -61,6 +83,9 @@ func showArgument(args []byte, pointer string) (_ string, found bool) {
 		case jsonptr.Twin: // the tool may read either, so to show one could mislead
 			values = append(values, []byte(`"[AMBIGUOUS: the key has a twin in another letter case]"`))
 		case jsonptr.Found:
+			if isPatch {
+				value = filesOfPatch(value)
+			}
 			values = append(values, value)
 		}
 	})

@@ -64,6 +64,11 @@ func (d delivery) judge(ctx context.Context, e entry) (entry, error) {
 	}
 
 	e.Permit, err = permit.Detach(ctx)
+	if err != nil {
+		_, _ = permit.End(ctx, nil, ledger.ErrNeverStarted) // the agent is about to be denied
+		e.Paid = paid{}
+		return e, err
+	}
 	e.Shadow = decision.Enforced != nil
 	switch {
 	case e.Shadow:
@@ -73,7 +78,7 @@ func (d delivery) judge(ctx context.Context, e entry) (entry, error) {
 	case decision.Outcome.SkipsPrompt():
 		e.Reply = hookwire.Reply{Permission: hookwire.Allow, Reason: decision.String()}
 	}
-	return e, err
+	return e, nil
 }
 
 // begin notes in the entry what the call has taken. With askUser, a call that one
@@ -81,6 +86,7 @@ func (d delivery) judge(ctx context.Context, e entry) (entry, error) {
 func (d delivery) begin(ctx context.Context, e *entry, askUser bool) (*toolgate.Permit, *toolgate.Decision, error) {
 	event := d.event
 	var decision *toolgate.Decision
+	var took ledger.Receipt
 	opts := []toolgate.CallOption{
 		toolgate.WithIdentity(d.opts.Identity),
 		toolgate.WithSession(event.Session),
@@ -98,7 +104,8 @@ func (d delivery) begin(ctx context.Context, e *entry, askUser bool) (*toolgate.
 			if !event.CanReplaceResult() {
 				o.Output = judge.OutputFixed
 			}
-			o.Repeat = judge.Repeat{Counters: e.Paid.Counters, Spent: e.Paid.Budgets, Earlier: e.Paid.Remembered, Took: e.Paid.add}
+			o.Repeat = judge.Repeat{Counters: e.Paid.Counters, Spent: e.Paid.Budgets, Earlier: e.Paid.Remembered}
+			o.Repeat.Took = func(r ledger.Receipt) { took = r }
 		}),
 	}
 	if d.guard.Approver() == nil {
@@ -107,13 +114,13 @@ func (d delivery) begin(ctx context.Context, e *entry, askUser bool) (*toolgate.
 	permit, err := d.guard.Begin(ctx, toolgate.Call{Tool: event.Tool, Args: event.Args}, opts...)
 	if denied, refused := toolgate.Refused(err); refused {
 		e.CallID = denied.CallID
-		return nil, nil, err
+		e.Paid.add(ledger.Receipt{Counters: took.Counters}) // a refusal is counted, and keeps nothing else
 	}
 	if err != nil {
-		e.Paid = paid{} // the Guard has given it back
 		return nil, nil, err
 	}
 	e.CallID = decision.CallID
+	e.Paid.add(took)
 	return permit, decision, nil
 }
 

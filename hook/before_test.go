@@ -9,8 +9,11 @@ import (
 	"time"
 
 	"github.com/toolgate/toolgate"
+	"github.com/toolgate/toolgate/conformance/regress"
+	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/hook"
+	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/store"
 )
 
@@ -53,6 +56,17 @@ func TestCopilotsTwoDialectsAreOneCall(t *testing.T) {
 	r.expect(copilotToClaudesHook("Read", `{"file_path": "a"}`), silent)
 	r.expect(copilot("view", `{"path": "a"}`), silent)
 	r.expect(copilot("bash", ls), denied)
+}
+
+func TestACallThatIsJudgedTwiceSpendsOnce(t *testing.T) {
+	const policy = `
+budgets: {lines: {max: 10, per: [session]}}
+rules: [{name: r, effect: allow, spend: [{budget: lines, amount: /n}]}]`
+	r := newRig(t, policy, toolgate.Options{})
+	r.expect(copilot("view", `{"n": 6}`), silent)
+	r.expect(copilotToClaudesHook("Read", `{"n": 6}`), silent)
+	r.expect(copilot("view", `{"n": 4}`), silent)
+	r.expect(copilot("view", `{"n": 1}`), denied)
 }
 
 func TestEachOfCopilotsNamesForAToolIsJudged(t *testing.T) {
@@ -139,6 +153,43 @@ func TestAShellToolsOwnFolderCounts(t *testing.T) {
 func TestAQuestionIsInTheRulesOwnWords(t *testing.T) {
 	r := newRig(t, string(gate.StarterCodingAgents.Text("")), toolgate.Options{})
 	r.expect(claude("1", "Write", `{"file_path": "/payroll/a"}`), `"toolgate: This changes a file outside the project.`)
+}
+
+func TestTheLogShowsAPatchsFilesAndNotTheirContent(t *testing.T) {
+	r := newRig(t, string(gate.StarterCodingAgents.Text("")), toolgate.Options{})
+	r.expect(codex("1", "apply_patch", `{"command": "*** Begin Patch\n*** Add File: a\n+text\n*** Delete File: b\n*** End Patch"}`), silent)
+	r.expectStatuses("unknown")
+	for call, err := range evidence.RecordedCalls(r.dir, pack.Options{}) {
+		must(t, err)
+		if call.Shown["/command"] != "write a, delete b" {
+			t.Errorf("the log shows %q", call.Shown)
+		}
+	}
+}
+
+func TestAQuestionWithRulesOnItsResultReplaysAsItWas(t *testing.T) {
+	r := newRig(t, "rules: [{name: r, effect: require_approval, result: {redact: {keys: [pin]}}}]", toolgate.Options{RawCapture: true})
+	r.expect(claude("1", "Bash", ls), asked)
+	comparison, err := toolgate.Replay(t.Context(), r.guard.Policy(), evidence.RecordedCalls(r.dir, pack.Options{}))
+	must(t, err)
+	if comparison.Total != 1 || len(comparison.Changes) != 0 {
+		t.Errorf("%+v", comparison)
+	}
+}
+
+func TestASealWithOpenCallsServesAsAFixture(t *testing.T) {
+	r := newRig(t, "default_verdict: allow", toolgate.Options{})
+	r.expect(claude("1", "Bash", ls), silent)
+	t.Chdir(t.TempDir())
+	const seal = "seal.zip"
+	_, err := r.guard.Seal(t.Context(), seal, evidence.SealOptions{})
+	must(t, err)
+	_, err = regress.Add(regress.Source{Path: seal}, regress.AddOptions{})
+	must(t, err)
+	result, err := regress.Run(regress.Options{Config: regress.ConfigFile})
+	if err != nil || result.Status != regress.Pass {
+		t.Errorf("%+v, %v", result, err)
+	}
 }
 
 func TestAStoreThatIsDownIsAFailure(t *testing.T) {

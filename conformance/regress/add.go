@@ -10,6 +10,7 @@ import (
 	"path"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 
@@ -68,8 +69,29 @@ func Add(src Source, opts AddOptions) (FixtureRef, error) {
 		if err != nil {
 			return FixtureRef{}, err
 		}
+		if isSeal(p) {
+			err = f.expectOpenCalls(p.Runpack)
+		}
+		if err != nil {
+			return FixtureRef{}, err
+		}
 		return f.ref(), f.store(opts.Dir, recording)
 	})
+}
+
+func isSeal(p *pack.Pack) bool {
+	describesSeal := func(entry pack.Content) bool { return entry.Path == "call_log/seal.json" }
+	return p.Manifest != nil && slices.ContainsFunc(p.Manifest.Contents, describesSeal)
+}
+
+// expectOpenCalls is for a seal, where a call without a result is no damage: a coding
+// agent reports no ending for one that its user turned down.
+func (f *Fixture) expectOpenCalls(run *runpack.Runpack) error {
+	replay, err := run.Replay()
+	if err == nil && len(replay.MissingResults) > 0 {
+		f.ExpectedReplayExitCode = exitMissingResults
+	}
+	return err
 }
 
 func newFixture(run *runpack.Runpack, src Source, name string) (f *Fixture, err error) {

@@ -152,8 +152,10 @@ func every[T any](records iter.Seq2[T, error], check func(T) error) error {
 	return nil
 }
 
+// exitMissingResults is the exit code of a replay in which some call has no result.
+const exitMissingResults = 2
+
 func (t *trial) gradeReplay() *finding {
-	const exitMissingResults = 2
 	replay, err := t.recorded.Replay()
 	if err != nil {
 		return broken(ReplayError, err)

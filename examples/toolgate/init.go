@@ -61,11 +61,24 @@ func initProject(flags *flag.FlagSet) cli.Action {
 			return cli.Report{Fields: fields, Text: text.String()}, nil
 		}
 		if !written {
-			text.Line("note: it now judges the agent's tools; for the starter for coding agents, move it away and run this again")
+			text.Each("note", notesOnKeptPolicy()...)
 		}
 		fields.Settings, err = installHooks(agents, &text)
 		return cli.Report{Fields: fields, Text: text.String()}, err
 	}
+}
+
+// notesOnKeptPolicy tells of a policy that would not serve a coding agent well.
+func notesOnKeptPolicy() []string {
+	policy, err := loader().Load(policyfile.ProjectFile)
+	if err != nil {
+		return []string{"the hook denies every call until that loads: " + err.Error()}
+	}
+	readsShellLines := func(tool string) bool { return len(policy.Map(tool, []byte(`{"command": "cat a"}`)).Targets) > 0 }
+	if slices.ContainsFunc([]string{"Bash", "Shell", "run_shell_command"}, readsShellLines) {
+		return nil
+	}
+	return []string{"it does not read an agent's shell lines; for the starter that does, move it away and run this again"}
 }
 
 // installHooks sets up every agent that it can, even if another's settings are broken.

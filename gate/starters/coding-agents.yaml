@@ -37,7 +37,7 @@ tools:
       - {arg: /file_path, kind: path, operation: read, default: ""}
       - {arg: /glob, kind: path, operation: read, default: ""}
       - {arg: /include_pattern, kind: path, operation: read, default: ""}
-    show: [/path, /dir_path]
+    show: [/path, /paths, /dir_path]
   Glob: *search
   grep_search: *search
   rg: *search
@@ -69,7 +69,7 @@ tools:
       - {arg: /command, kind: patch, optional: true}
       - {arg: /input, kind: patch, optional: true}
       - {arg: /patch, kind: patch, optional: true}
-    show: [/file_path, /path]
+    show: [/file_path, /path, /command, /input, /patch]
   apply_patch: *edit
 
 rules:

@@ -5,6 +5,7 @@ package hookwire
 import (
 	"encoding/json"
 	"slices"
+	"strings"
 )
 
 // An Agent is a coding agent, by the name that flags and records give it.
@@ -85,14 +86,22 @@ func (e *Event) CanAsk() bool {
 // CanReplaceResult reports whether a hook can change what the model sees of a result.
 func (e *Event) CanReplaceResult() bool { return e.Agent != Cursor }
 
-func phaseOf(eventName string) Phase {
+// phaseOf also returns the name as agents spell it. One in another letter case is
+// still about a tool, and must not pass for an unknown event.
+func phaseOf(eventName string) (Phase, string) {
 	before := []string{"PreToolUse", "preToolUse", "BeforeTool", cursorShell, cursorMCP}
 	after := []string{"PostToolUse", "postToolUse", "AfterTool", "PostToolUseFailure", "postToolUseFailure"}
-	switch {
-	case slices.Contains(before, eventName):
-		return Before
-	case slices.Contains(after, eventName):
-		return After
+	known := slices.Concat(before, after)
+	name := strings.TrimSpace(eventName)
+	i := slices.Index(known, name)
+	if i < 0 {
+		i = slices.IndexFunc(known, func(spelled string) bool { return strings.EqualFold(spelled, name) })
 	}
-	return Other
+	switch {
+	case i < 0:
+		return Other, name
+	case i < len(before):
+		return Before, known[i]
+	}
+	return After, known[i]
 }

@@ -35,11 +35,40 @@ func TestTheAgentsOwnMembersAreStrict(t *testing.T) {
 	}
 }
 
+func TestTheEventsShapeTellsTheAgent(t *testing.T) {
+	for members, want := range map[string]hookwire.Agent{
+		`"hook_event_name": " pretooluse "`:                                     hookwire.ClaudeCode,
+		`"hook_event_name": "PreToolUse", "timestamp": "t", "tool_use_id": "1"`: hookwire.ClaudeCode,
+		`"hook_event_name": "PreToolUse", "turn_id": "t"`:                       hookwire.Codex,
+		`"hook_event_name": "BeforeTool", "timestamp": "t"`:                     hookwire.Gemini,
+		`"hook_event_name": "preToolUse"`:                                       hookwire.Cursor,
+		`"hook_event_name": "PreToolUse", "cursor_version": "1"`:                hookwire.Cursor,
+		`"hook_event_name": "PreToolUse", "timestamp": "t"`:                     hookwire.Copilot,
+		`"sessionId": "s", "toolName": "t", "toolArgs": "\"*** Begin Patch\""`:  hookwire.Copilot,
+	} {
+		event, err := hookwire.Parse([]byte(`{"cwd": "/w", `+members+"}"), "", canon.Limits{})
+		if err != nil || event.Agent != want || event.Phase != hookwire.Before || bytes.HasPrefix(event.Args, []byte(`"`)) {
+			t.Errorf("%s: %+v, %v", members, event, err)
+		}
+	}
+}
+
 func FuzzParse(f *testing.F) {
+	f.Add([]byte(`{"hook_event_name": "PostToolUse", "tool_name": "mcp__a__b", "tool_response": "[1]"}`))
+	f.Add([]byte(`{"hook_event_name": "PostToolUse", "tool_name": "Read", "tool_response": {"file": {"content": "a", "n": 1}}}`))
+	f.Add([]byte(`{"sessionId": "s", "toolName": "bash", "toolArgs": "{}", "toolResult": {"resultType": "success"}}`))
 	f.Add([]byte(start + `, "tool_input": {"a": 1, "a": [2]}}`))
 	f.Add([]byte(start + `}`))
 	f.Fuzz(func(t *testing.T, input []byte) {
 		event, err := hookwire.Parse(input, "", canon.Limits{})
+		if err == nil {
+			event.Fingerprint()
+			result, inAgentsShape := event.ResultInForm()
+			inAgentsShape(result)
+			if _, err := event.ReplaceWithText("withheld"); err != nil {
+				t.Error(err)
+			}
+		}
 		isUTF16 := bytes.IndexByte(input, 0) >= 0
 		if err == nil && event.Agent == hookwire.ClaudeCode && event.Dialect == hookwire.Native && !isUTF16 && !bytes.Contains(input, event.Args) {
 			t.Errorf("the arguments %q are not in the input", event.Args)

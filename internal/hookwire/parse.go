@@ -28,11 +28,11 @@ func Parse(input []byte, agent Agent, limits canon.Limits) (*Event, error) {
 	if err != nil {
 		return nil, err
 	}
-	e := &Event{Name: m.eventName(), Dialect: Native}
+	e := &Event{Dialect: Native}
+	e.Phase, e.Name = phaseOf(m.eventName())
 	if e.Name == "" {
 		return nil, cmp.Or(m.err, errors.New("hook_event_name is missing"))
 	}
-	e.Phase = phaseOf(e.Name)
 	e.Agent = m.agent(agent, e.Name)
 	if e.Phase == Other {
 		return e, nil
@@ -74,6 +74,10 @@ func (e *Event) readDialect(m *members) {
 	}
 	// The others may send arguments as a string: of JSON, or a bare patch.
 	text, isText := textOf(e.Args)
+	inner, isQuotedTwice := textOf([]byte(text))
+	if isQuotedTwice {
+		text = inner
+	}
 	trimmed := strings.TrimSpace(text)
 	switch {
 	case !isText:
@@ -208,7 +212,7 @@ func (m *members) agent(given Agent, eventName string) Agent {
 		return Copilot
 	case eventName == "BeforeTool" || eventName == "AfterTool":
 		return Gemini
-	case eventName != "" && eventName[0] >= 'a':
+	case strings.HasPrefix(eventName, "p"), strings.HasPrefix(eventName, "before"): // as only its names start
 		return Cursor
 	case m.has("turn_id"):
 		return Codex
