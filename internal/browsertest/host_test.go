@@ -28,6 +28,7 @@ type host struct {
 	t     *testing.T
 	url   string
 	guard *toolgate.Guard
+	dir   string // of the evidence
 	// fault, if set, takes each request in the service's place.
 	fault atomic.Pointer[http.HandlerFunc]
 }
@@ -44,14 +45,16 @@ func startHost(t *testing.T) *host {
 	})
 	check(t, err)
 	t.Cleanup(func() { check(t, guard.Close()) })
-	s, err := service.New(guard, service.Options{Evidence: evidence.Files{Path: dir}})
+	s, err := service.New(guard, service.Options{
+		Evidence: evidence.Files{Path: dir}, Tree: evidence.FolderTree(dir), Checkpoints: evidence.CheckpointOptions{Signer: key},
+	})
 	check(t, err)
 	t.Cleanup(s.Close)
 	handler, err := s.Handler(service.Tokens{Agent: agentsToken, People: map[string]string{"kim": kimsToken, "lee": leesToken}})
 	check(t, err)
 
 	const prefix = "/ops/gate"
-	h := &host{t: t, guard: guard}
+	h := &host{t: t, guard: guard, dir: dir}
 	mounted := http.StripPrefix(prefix, handler)
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if fault := h.fault.Load(); fault != nil {

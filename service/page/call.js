@@ -64,7 +64,7 @@ function decision({call, matched_rules: rules, edited_by: editor, trace, ending}
 function proofButton(label, callID, ofEnding) {
   const save = async () => {
     const response = await client.request('GET', `log/${encodeURIComponent(callID)}/proof${ofEnding ? '?ending=true' : ''}`);
-    download(await response.blob(), `${callID}${ofEnding ? '.ending' : ''}.tlog-proof`);
+    download(await response.blob(), `${callID}${ofEnding ? '-ending' : ''}.tlog-proof`);
   };
   return el('button.proof', {onclick: attempt(save)}, label);
 }
