@@ -13,6 +13,7 @@ import (
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/archive"
 	"github.com/toolgate/toolgate/internal/auditpage"
+	"github.com/toolgate/toolgate/internal/merkle"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/pack"
@@ -33,9 +34,22 @@ type AuditPage struct {
 // error matches [sign.ErrVerification], a page comes with it, which says so and
 // shows none of the contents.
 func NewAuditPage(ctx context.Context, path string, opts pack.Options) (*AuditPage, error) {
+	return newAuditPage(ctx, path, opts, nil)
+}
+
+// AuditPage is [NewAuditPage] for a seal that must also pass [Trust.VerifySeal].
+// The page names the witnesses. With no keys in opts, it takes those of the logs.
+func (t *Trust) AuditPage(ctx context.Context, path string, opts pack.Options) (*AuditPage, error) {
+	if len(opts.Keys) == 0 {
+		opts.Keys = t.Keys()
+	}
+	return newAuditPage(ctx, path, opts, t)
+}
+
+func newAuditPage(ctx context.Context, path string, opts pack.Options, trust *Trust) (*AuditPage, error) {
 	title := filepath.Base(path)
 	a := &AuditPage{page: auditpage.Page{Title: title}}
-	err := a.fill(ctx, path, opts)
+	err := a.fill(ctx, path, opts, trust)
 	if errors.Is(err, sign.ErrVerification) {
 		failed := auditpage.Page{Title: title, Standing: auditpage.Failed, Finding: "Do not trust this file. " + err.Error()}
 		return &AuditPage{page: failed}, err
@@ -53,7 +67,7 @@ func (a *AuditPage) fact(label, format string, args ...any) {
 	a.page.Facts = append(a.page.Facts, auditpage.Fact{Label: label, Value: fmt.Sprintf(format, args...)})
 }
 
-func (a *AuditPage) fill(ctx context.Context, path string, opts pack.Options) error {
+func (a *AuditPage) fill(ctx context.Context, path string, opts pack.Options, trust *Trust) error {
 	p, err := pack.OpenFile(path, opts)
 	if err != nil {
 		return err
@@ -62,12 +76,20 @@ func (a *AuditPage) fill(ctx context.Context, path string, opts pack.Options) er
 	a.fact("Source", "%s (a %s pack)", p.Report.SourceRef, p.Report.PackType)
 
 	seal, err := verifySeal(ctx, p, path, opts, func(*session.Call) {})
+	if errors.Is(err, ErrNotSealed) && trust != nil {
+		return fmt.Errorf("%w: %w", merkle.ErrUnwitnessed, err)
+	}
 	if errors.Is(err, ErrNotSealed) {
 		a.setPackStanding(p.Report)
 		return a.addPack(p)
 	}
 	if err != nil {
 		return err
+	}
+	if trust != nil {
+		if err := trust.VerifySeal(seal); err != nil {
+			return err
+		}
 	}
 	a.setSealStanding(p.Report, seal)
 	counts, err := a.addCalls(ctx, p, path, opts)

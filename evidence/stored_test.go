@@ -23,7 +23,7 @@ func TestVersion1SealWithNoEndings(t *testing.T) {
 	if got := describe(t, path); !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
 	}
-	if got := strings.Count(pageOf(t, path), `"end">unknown`); got != 3 {
+	if got := strings.Count(pageOf(t, path), `>unknown</span>`); got != 3 {
 		t.Errorf("the page has %d unknown calls", got)
 	}
 }

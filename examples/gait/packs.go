@@ -139,7 +139,7 @@ func packInspect(flags *flag.FlagSet) cli.Action {
 			return cli.Report{}, err
 		}
 		if *html != "" {
-			if err := packcmd.SaveAuditPage(inv, path, *html, opts); err != nil {
+			if err := packcmd.SaveAuditPage(inv, path, *html, opts, nil); err != nil {
 				return cli.Report{}, err
 			}
 			if !inv.JSON {

@@ -83,14 +83,8 @@ func verify(flags *flag.FlagSet) cli.Action {
 		if err != nil {
 			return cli.Report{}, err
 		}
-		if *html != "" && trust != nil {
-			report, err := verifySeals(inv, opts, trust)
-			if err != nil || report.NotOK {
-				return report, err
-			}
-		}
 		if *html != "" {
-			return verifyWithPage(inv, *html, opts)
+			return verifyWithPage(inv, *html, opts, trust)
 		}
 		report, err := verifySeals(inv, opts, trust)
 		if report.NotOK && len(opts.Keys) > 0 && trust == nil && !signatures.NamesKeys() {
@@ -113,12 +107,12 @@ type pageFields struct {
 	HTML string `json:"html"`
 }
 
-func verifyWithPage(inv *cli.Invocation, out string, opts pack.Options) (cli.Report, error) {
+func verifyWithPage(inv *cli.Invocation, out string, opts pack.Options, trust *evidence.Trust) (cli.Report, error) {
 	if len(inv.Operands) > 1 {
 		return cli.Report{}, errors.New("--html shows one seal; name only one")
 	}
 	path := inv.Operands[0]
-	if err := packcmd.SaveAuditPage(inv, path, out, opts); err != nil {
+	if err := packcmd.SaveAuditPage(inv, path, out, opts, trust); err != nil {
 		return cli.Report{}, err
 	}
 	var text cli.Page

@@ -1,11 +1,24 @@
 import {Client, parse} from './shared/client.js';
 
+/**
+ * @typedef {Record<string, any>} Agent A node of a run, as the server sends it.
+ * @typedef {Record<string, any> & {id: string, nodes: Record<string, Agent>}} Run
+ * @typedef {Record<string, any> & {type: string, ts: string}} RunEvent
+ */
+
 export const client = new Client('agent-runs-token', 'api/');
 
 /** @type {Client['json']} */
 export const api = (method, path, body) => client.json(method, path, body);
 
-/** Streams a run's events from a cursor, and resumes after the last one when the socket drops. It returns a function that stops. */
+/**
+ * Streams a run's events from a cursor, and resumes after the last one when the socket drops.
+ * @param {string} runId
+ * @param {string} cursor
+ * @param {(event: RunEvent) => void} onEvent
+ * @param {(online: boolean) => void} onOnline
+ * @returns {() => void} What stops it.
+ */
 export function follow(runId, cursor, onEvent, onOnline) {
   let place = {from: cursor}, socket, retry;
   const connect = () => {

@@ -49,7 +49,12 @@ function card(runId, {approvalId, tool, context}, who) {
     el('div.actions', {}, approve, edit, el('button.deny', {onclick: answer(() => ({status: 'denied'}))}, 'Deny'), name));
 }
 
-/** Adds and removes cards, and leaves alone those that stay: one may be half edited. */
+/**
+ * Adds and removes cards, and leaves alone those that stay: one may be half edited.
+ * @param {string} runId
+ * @param {{approvalId: string, nodeId: string, context: string, tool: {name: string, args: object}}[]} approvals
+ * @param {(nodeId: string) => string} nameOf
+ */
 export function drawApprovals(runId, approvals, nameOf) {
   for (const old of [...$('approvals').children]) {
     if (!approvals.some(a => a.approvalId === old.id)) old.remove();

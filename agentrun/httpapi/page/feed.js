@@ -9,11 +9,16 @@ const time = ts => new Date(ts).toLocaleTimeString([], {hour12: false});
 
 /** Turns a run's events into list items, for one node or for all. Later events update the items of earlier ones. */
 export class Feed {
+  /**
+   * @param {HTMLElement} list
+   * @param {{only?: string, nameOf: (nodeId: string) => string, openArtifact: (artifact: {id: string, name: string}) => void}} options
+   */
   constructor(list, {only, nameOf, openArtifact}) {
     Object.assign(this, {list, only, nameOf, openArtifact, streams: new Map(), tools: new Map(), approvals: new Map(), replies: new Map()});
     list.replaceChildren();
   }
 
+  /** @param {import('./api.js').RunEvent} event */
   add(event) {
     const nodes = [event.nodeId, event.message?.nodeId, event.envelope?.toNodeId];
     if (!this.only || nodes.includes(this.only) || event.type === 'run.patch') this[event.type]?.(event);

@@ -21,10 +21,15 @@ function runFields(run = {}) {
   ];
 }
 
+/** @param {(runId: string) => unknown} opened */
 export function newRun(opened) {
   showDialog('New run', runFields(), 'Create', async spec => opened((await api('POST', 'runs', spec)).run.id));
 }
 
+/**
+ * @param {import('./api.js').Run} run
+ * @param {() => unknown} deleted
+ */
 export function editRun(run, deleted) {
   const path = 'runs/' + run.id;
   const save = ({cwd, ...modes}) => api('PATCH', path, {patch: cwd === run.cwd ? modes : {cwd, ...modes}});
@@ -80,6 +85,10 @@ function nodeSpec(form) {
   };
 }
 
+/**
+ * @param {import('./api.js').Run} run
+ * @param {string[]} providers
+ */
 export function addNode(run, providers) {
   if (!providers.length) {
     showDialog('No provider can run', el('p', {}, 'Start the server with a model for the chat API, or install claude, codex or gemini.'));
@@ -94,6 +103,11 @@ export function addNode(run, providers) {
   };
 }
 
+/**
+ * @param {import('./api.js').Run} run
+ * @param {string} id
+ * @param {string[]} providers
+ */
 export function editNode(run, id, providers) {
   const node = run.nodes[id];
   const path = `runs/${run.id}/nodes/${id}`;
@@ -115,6 +129,7 @@ function createEdge(run, {from, to, direction, label}, type) {
   return api('POST', `runs/${run.id}/edges`, {edge: {from, to, label, type, bidirectional: direction === 'both'}});
 }
 
+/** @param {import('./api.js').Run} run */
 export function addEdge(run) {
   const [from, to] = Object.keys(run.nodes);
   showDialog('Let one agent hand work to another', edgeFields(run, {from, to, bidirectional: true}), 'Connect', form => createEdge(run, form));
@@ -131,6 +146,7 @@ function editEdge(run, edge) {
   showDialog('Edit the edge', edgeFields(run, edge), 'Save', save, confirmDelete('Delete this edge?', 'Handoffs that have crossed it stay.', remove));
 }
 
+/** @param {import('./api.js').Run} run */
 export function listEdges(run) {
   const row = edge => el('div.edge', {},
     `${run.nodes[edge.from].label} ${edge.bidirectional ? '↔' : '→'} ${run.nodes[edge.to].label} · ${edge.label}`,

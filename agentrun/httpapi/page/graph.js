@@ -30,6 +30,11 @@ function nodePill(node) {
 
 const cards = new Map();
 
+/**
+ * @param {import('./api.js').Run} run
+ * @param {string | undefined} selected
+ * @param {(nodeId: string) => void} select
+ */
 export function drawGraph(run, selected, select) {
   for (const id of cards.keys()) if (!run.nodes[id]) cards.delete(id);
   for (const node of Object.values(run.nodes)) {
@@ -58,6 +63,7 @@ function border(card, towards) {
   return {x: card.x + dx * share, y: card.y + dy * share};
 }
 
+/** @param {import('./api.js').Run} run */
 export function drawEdges(run) {
   const place = id => {
     const {offsetLeft, offsetTop, offsetWidth: width, offsetHeight: height} = cards.get(id);
