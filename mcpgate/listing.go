@@ -21,7 +21,7 @@ func (m *middleware) listTools(ctx context.Context, req mcp.Request) (mcp.Result
 	listed := gate.ListedTool{Server: cmp.Or(m.opts.Server.ID, m.opts.Server.Name), HostAdds: m.opts.CallOptions != nil}
 	user := verifiedUser(req)
 	if m.opts.Identify == nil && m.opts.CallOptions == nil { // which can only be asked about a call
-		listed.Identity = m.gate.Identity(user)
+		listed.Identity = m.gate.JudgedAs(user)
 	}
 	shown := *page
 	shown.Tools = slices.DeleteFunc(slices.Clone(page.Tools), func(t *mcp.Tool) bool {

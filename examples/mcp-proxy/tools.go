@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"strconv"
 	"time"
 
 	"github.com/toolgate/toolgate/mcpgate/proxy"
@@ -79,10 +80,17 @@ func changes(flags *flag.FlagSet) action {
 			fmt.Println("No tool has changed.")
 		}
 		for _, c := range found {
-			fmt.Printf("%s  %q has changed:\n%s\n", c.ID, c.Tool, c.Difference)
+			fmt.Printf("%s  %s has changed:\n%s\n", c.ID, subjectOf(c), c.Difference)
 		}
 		return err
 	}
+}
+
+func subjectOf(c proxy.Change) string {
+	if c.Tool == "" {
+		return "the text of the server's instructions"
+	}
+	return strconv.Quote(c.Tool)
 }
 
 func accept(flags *flag.FlagSet) action {
@@ -99,7 +107,7 @@ func accept(flags *flag.FlagSet) action {
 			c, failure := pins.Accept(id)
 			err = errors.Join(err, failure)
 			if failure == nil {
-				fmt.Printf("accepted %q:\n%s\n", c.Tool, c.Difference)
+				fmt.Printf("accepted %s:\n%s\n", subjectOf(c), c.Difference)
 			}
 		}
 		return err

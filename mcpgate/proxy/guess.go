@@ -63,7 +63,8 @@ func guessTools(tools []Tool) []*guess {
 func admitsWriting(definition []byte, marksReaders bool) bool {
 	hints := govern.Hints(definition)
 	given := func(name string) bool { return member(member(definition, "annotations"), name) != nil }
-	if hints.ReadOnly || !given("readOnlyHint") && !(given("destructiveHint") && hints.Destructive) {
+	saysItWrites := given("readOnlyHint") || given("destructiveHint") && hints.Destructive
+	if hints.ReadOnly || !saysItWrites {
 		return false
 	}
 	if hints != govern.Hints(nil) {
@@ -81,7 +82,9 @@ func (g *guess) operationByWords() operation {
 		beforeReadVerb = g.name[:i]
 	}
 	saysItReads := readVerbs.hasVerb(verb) || verb == "fetch" || verb == "fetches"
-	if (g.hints.ReadOnly || saysItReads) && (readVerbs + readNouns).has(g.name.last()) { // as in commit_get and order_status
+	// As in commit_get, order_status and fetch_order.
+	nameMayRead := (readVerbs + readNouns).has(g.name.last()) || g.name.first() == "fetch"
+	if nameMayRead && (g.hints.ReadOnly || saysItReads) {
 		beforeReadVerb = nil
 	}
 	switch {

@@ -77,7 +77,7 @@ func (p *Proxy) withPinnedTools(m *message, c *catalog) *message {
 
 // withoutHidden returns a listing without the tools that the policy always blocks.
 func (p *Proxy) withoutHidden(m *message, c *catalog, identity string) *message {
-	listed := gate.ListedTool{Server: cmp.Or(p.opts.Server.ID, p.opts.Server.Name), Identity: p.gate.Identity(identity)}
+	listed := gate.ListedTool{Server: cmp.Or(p.opts.Server.ID, p.opts.Server.Name), Identity: p.gate.JudgedAs(identity)}
 	if !bytes.HasPrefix(member(m.result, "tools"), []byte("[")) || member(m.result, "content") != nil {
 		return m
 	}

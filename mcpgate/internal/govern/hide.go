@@ -10,8 +10,8 @@ import (
 // Hides reports whether listings must be looked through for tools to leave out.
 func (g *Gate) Hides() bool { return g.Guard.Policy().HidesBlocked() && !judge.Of(g.Guard).Shadow }
 
-// Identity returns who a call is judged as, if this is what is known of its caller.
-func (g *Gate) Identity(known string) string {
+// JudgedAs returns who a call is judged as, if this is what is known of its caller.
+func (g *Gate) JudgedAs(known string) string {
 	if known == "" {
 		return judge.Of(g.Guard).Identity
 	}
