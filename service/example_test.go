@@ -37,7 +37,7 @@ rules:
 
 	s, err := service.New(guard, service.Options{})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer s.Close()
 	mux.Handle("/gate/", requireAgent(http.StripPrefix("/gate", s.Agents(nil))))

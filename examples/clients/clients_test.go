@@ -51,26 +51,36 @@ func inEachLanguage(t *testing.T, test func(*testing.T, language)) {
 			if _, err := exec.LookPath(l.program); err != nil {
 				testkit.Missing(t, "%s is not installed", l.program)
 			}
-			if l.name == "Python" {
-				// A version manager's wrapper takes longer to start than the interpreter does.
-				l.program = strings.TrimSpace(l.run(t, "", "-c", "import sys; print(sys.executable)"))
-			}
 			test(t, l)
 		})
 	}
 }
 
-func (l language) run(t *testing.T, url string, args ...string) string {
-	t.Helper()
-	cmd := exec.CommandContext(t.Context(), l.program, args...)
-	cmd.Env = append(os.Environ(), "PYTHONPATH=python", "PYTHONDONTWRITEBYTECODE=1", "TOOLGATE_URL="+url, "TOOLGATE_AGENT_TOKEN="+token)
-	var stderr strings.Builder
-	cmd.Stderr = &stderr
-	output, err := cmd.Output()
-	if err != nil {
-		t.Fatalf("%v\n%s", err, &stderr)
-	}
-	return string(output)
+func (l language) command(t *testing.T, file string) *exec.Cmd {
+	cmd := exec.Command(l.program, file)
+	cmd.Env = append(os.Environ(), "PYTHONPATH=python", "PYTHONDONTWRITEBYTECODE=1")
+	cmd.Stderr = t.Output()
+	return cmd
+}
+
+// A driver is a process that plays plans through one client.
+type driver struct {
+	plans   *json.Encoder
+	reports *json.Decoder
+}
+
+func (l language) start(t *testing.T) driver {
+	cmd := l.command(t, l.driver)
+	input, err := cmd.StdinPipe()
+	check(t, err)
+	output, err := cmd.StdoutPipe()
+	check(t, err)
+	check(t, cmd.Start())
+	t.Cleanup(func() {
+		check(t, input.Close())
+		check(t, cmd.Wait())
+	})
+	return driver{plans: json.NewEncoder(input), reports: json.NewDecoder(output)}
 }
 
 // A plan is the call that a driver makes, with the arguments {"n":1}.
@@ -94,18 +104,17 @@ type report struct {
 var ranOnce = []string{`{"n":1}`}
 
 // expect plays a plan. The report's text must hold the one that is wanted.
-func (l language) expect(t *testing.T, p plan, want report) {
+func (d driver) expect(t *testing.T, p plan, want report) {
 	t.Helper()
 	if p.Token == "" {
 		p.Token = token
 	}
-	text, err := json.Marshal(p)
-	check(t, err)
+	check(t, d.plans.Encode(p))
 	var got report
-	check(t, json.Unmarshal([]byte(l.run(t, p.URL, l.driver, string(text))), &got))
+	check(t, d.reports.Decode(&got))
 	isAsWanted := got.Outcome == want.Outcome && strings.Contains(got.Text, want.Text) && slices.Equal(got.Runs, want.Runs)
 	if !isAsWanted || strings.Contains(got.Text, "hunter2") {
-		t.Errorf("%s:\ngot  %+v\nwant %+v", text, got, want)
+		t.Errorf("got  %+v\nwant %+v", got, want)
 	}
 }
 
@@ -168,42 +177,45 @@ func check(t *testing.T, err error) {
 
 func TestAClientDoesWhatTheServiceSays(t *testing.T) {
 	inEachLanguage(t, func(t *testing.T, l language) {
+		d := l.start(t)
 		url := serve(t, policy, nil)
 		card := json.RawMessage(`{"card":"hunter2"}`)
-		l.expect(t, plan{URL: url, Tool: "read", Returns: card}, report{"result", `{"card":"[REDACTED]"}`, ranOnce})
-		l.expect(t, plan{URL: url, Tool: "read"}, report{"result", "null", ranOnce})
-		l.expect(t, plan{URL: url, Tool: "read", Fails: "wrong password hunter2"}, report{"ToolFailed", "wrong password [REDACTED]", ranOnce})
-		l.expect(t, plan{URL: url, Tool: "read", ReturnsNoJSON: true}, report{"ToolFailed", "its result is not JSON", ranOnce})
-		l.expect(t, plan{URL: url, Tool: "secret", Returns: card}, report{"Withheld", "Not for you.", ranOnce})
-		l.expect(t, plan{URL: url, Tool: "drop"}, report{"Denied", "blocked by policy", nil})
-		l.expect(t, plan{URL: url, Tool: "wire"}, report{"Pending", "a person must approve", nil})
-		l.expect(t, plan{URL: url, Tool: "read", Token: "wrong"}, report{"Unavailable", "send a token", nil})
+		d.expect(t, plan{URL: url, Tool: "read", Returns: card}, report{"result", `{"card":"[REDACTED]"}`, ranOnce})
+		d.expect(t, plan{URL: url, Tool: "read"}, report{"result", "null", ranOnce})
+		d.expect(t, plan{URL: url, Tool: "read", Fails: "wrong password hunter2"}, report{"ToolFailed", "wrong password [REDACTED]", ranOnce})
+		d.expect(t, plan{URL: url, Tool: "read", ReturnsNoJSON: true}, report{"ToolFailed", "its result is not JSON", ranOnce})
+		d.expect(t, plan{URL: url, Tool: "secret", Returns: card}, report{"Withheld", "Not for you.", ranOnce})
+		d.expect(t, plan{URL: url, Tool: "drop"}, report{"Denied", "blocked by policy", nil})
+		d.expect(t, plan{URL: url, Tool: "wire"}, report{"Pending", "a person must approve", nil})
+		d.expect(t, plan{URL: url, Tool: "read", Token: "wrong"}, report{"Unavailable", "send a token", nil})
 	})
 }
 
 func TestAClientWaitsForAPerson(t *testing.T) {
 	inEachLanguage(t, func(t *testing.T, l language) {
+		d := l.start(t)
 		wire := func(answer toolgate.Answer) plan {
 			return plan{URL: serve(t, policy, answering(t, answer)), Tool: "wire", Wait: 60}
 		}
 		edit := func(args string) plan {
 			return wire(toolgate.Answer{State: toolgate.ApprovalModified, Args: json.RawMessage(args)})
 		}
-		l.expect(t, wire(toolgate.Answer{State: toolgate.ApprovalDenied, Note: "Not today."}), report{"Denied", "Not today.", nil})
+		d.expect(t, wire(toolgate.Answer{State: toolgate.ApprovalDenied, Note: "Not today."}), report{"Denied", "Not today.", nil})
 		const exact = `{"n":9007199254740991,"s":"\"9007199254740993"}`
-		l.expect(t, edit(exact), report{"result", "null", []string{exact}})
+		d.expect(t, edit(exact), report{"result", "null", []string{exact}})
 
 		const large = `{"n":9007199254740993}`
 		if l.name == "Python" {
-			l.expect(t, edit(large), report{"result", "null", []string{large}})
+			d.expect(t, edit(large), report{"result", "null", []string{large}})
 		} else {
-			l.expect(t, edit(large), report{"ToolFailed", "would round", nil})
+			d.expect(t, edit(large), report{"ToolFailed", "would round", nil})
 		}
 	})
 }
 
 func TestAClientFailsClosed(t *testing.T) {
 	inEachLanguage(t, func(t *testing.T, l language) {
+		d := l.start(t)
 		const permit = `{"id":"x","verdict":"allow","args":{}}`
 		hangUp := func(http.ResponseWriter, *http.Request, *toolgate.Guard) bool { panic(http.ErrAbortHandler) }
 		for _, fake := range []interceptor{
@@ -215,17 +227,18 @@ func TestAClientFailsClosed(t *testing.T) {
 			faking("/calls", 500, permit),
 			faking("/calls", 307, ""),
 		} {
-			l.expect(t, plan{URL: serve(t, policy, fake), Tool: "read"}, report{"Unavailable", "nothing ran", nil})
+			d.expect(t, plan{URL: serve(t, policy, fake), Tool: "read"}, report{"Unavailable", "nothing ran", nil})
 		}
 		for _, fake := range []interceptor{faking("/end", 200, "{}"), faking("/end", 500, `{"result":1}`)} {
 			secret := plan{URL: serve(t, policy, fake), Tool: "read", Returns: json.RawMessage(`"hunter2"`)}
-			l.expect(t, secret, report{"Withheld", "could not be checked", ranOnce})
+			d.expect(t, secret, report{"Withheld", "could not be checked", ranOnce})
 		}
 	})
 }
 
 func TestAClientReportsAnEndingAgainAfterAnOutage(t *testing.T) {
 	inEachLanguage(t, func(t *testing.T, l language) {
+		d := l.start(t)
 		var isOver atomic.Bool
 		outage := func(_ http.ResponseWriter, r *http.Request, _ *toolgate.Guard) bool {
 			if strings.HasSuffix(r.URL.Path, "/end") && !isOver.Swap(true) {
@@ -233,14 +246,18 @@ func TestAClientReportsAnEndingAgainAfterAnOutage(t *testing.T) {
 			}
 			return false
 		}
-		l.expect(t, plan{URL: serve(t, policy, outage), Tool: "read", Returns: json.RawMessage("7")}, report{"result", "7", ranOnce})
+		d.expect(t, plan{URL: serve(t, policy, outage), Tool: "read", Returns: json.RawMessage("7")}, report{"result", "7", ranOnce})
 	})
 }
 
 func TestTheExamplesRunAgainstTheDemosPolicy(t *testing.T) {
 	inEachLanguage(t, func(t *testing.T, l language) {
 		url := serve(t, servedemo.Policy, answering(t, toolgate.Answer{State: toolgate.ApprovalGranted}))
-		output := l.run(t, url, l.example)
+		cmd := l.command(t, l.example)
+		cmd.Env = append(cmd.Env, "TOOLGATE_URL="+url, "TOOLGATE_AGENT_TOKEN="+token)
+		printed, err := cmd.Output()
+		check(t, err)
+		output := string(printed)
 		if !strings.Contains(output, "[REDACTED]") || strings.Count(output, ": 250") != 1 {
 			t.Errorf("got %s, want a redacted order and one refund", output)
 		}

@@ -1,25 +1,29 @@
 // @ts-check
-// Makes the call that a test describes, and prints what came of it.
+// Makes the call that each line of input describes, and prints its fate.
+import { createInterface } from "node:readline";
 import { Client } from "../javascript/toolgate.mjs";
 
-const plan = JSON.parse(process.argv[2]);
-/** @type {string[]} */
-const runs = [];
+/** @param {Record<string, any>} plan */
+function play(plan) {
+  /** @type {string[]} */
+  const runs = [];
 
-/** @param {Record<string, any>} args */
-async function run(args) {
-  runs.push(JSON.stringify(args));
-  if (plan.fails) {
-    throw new Error(`${plan.fails} \udcff`);
+  /** @param {Record<string, any>} args */
+  async function run(args) {
+    runs.push(JSON.stringify(args));
+    if (plan.fails) {
+      throw new Error(`${plan.fails} \udcff`);
+    }
+    return plan.returns_no_json ? BigInt(1) : plan.returns || undefined;
   }
-  return plan.returns_no_json ? BigInt(1) : plan.returns || undefined;
+
+  const gate = new Client(plan.url, plan.token, { identity: "bot", session: "s" });
+  return gate.call(plan.tool, { n: 1 }, run, { facts: { ok: true }, wait: plan.wait * 1000 }).then(
+    (result) => ({ outcome: "result", text: JSON.stringify(result), runs }),
+    (error) => ({ outcome: error.name, text: error.message, runs }),
+  );
 }
 
-/** @type {(outcome: string, text: string) => void} */
-const report = (outcome, text) => console.log(JSON.stringify({ outcome, text, runs }));
-
-const gate = new Client(plan.url, plan.token, { identity: "bot", session: "s" });
-gate.call(plan.tool, { n: 1 }, run, { facts: { ok: true }, wait: plan.wait * 1000 }).then(
-  (result) => report("result", JSON.stringify(result)),
-  (error) => report(error.name, error.message),
-);
+createInterface({ input: process.stdin }).on("line", async (line) => {
+  console.log(JSON.stringify(await play(JSON.parse(line))));
+});
