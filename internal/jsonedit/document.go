@@ -27,6 +27,7 @@ const MaxBytes = 16 << 20
 // A Document is the text of a file whose value is an object.
 type Document struct {
 	encoding encoding
+	style    style
 	text     []byte // in UTF-8
 	bare     []byte // text with spaces for its comments
 	plain    []byte // bare with spaces for its trailing commas
@@ -51,6 +52,7 @@ func Parse(data []byte) (*Document, error) {
 	if err := d.read(text); err != nil {
 		return nil, err
 	}
+	d.style = d.findStyle()
 	return d, nil
 }
 

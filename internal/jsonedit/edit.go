@@ -104,6 +104,30 @@ func (d *Document) Delete(path ...string) error {
 	return d.apply(splices...)
 }
 
+// EditEach hands edit the object at each path as a document of its own, and then puts
+// them all back. Each edit of d reads all of d anew, so this is the way to make many.
+// No object may hold another.
+func (d *Document) EditEach(paths [][]string, edit func(i int, object *Document) error) error {
+	var splices []splice
+	for i, path := range paths {
+		v := d.find(path)
+		if v == nil || v.kind != '{' {
+			return fmt.Errorf("%s must be an object", strings.Join(path, "."))
+		}
+		indent := d.indentAt(v.start)
+		object := &Document{style: d.style}
+		if err := object.read(slices.Concat([]byte(indent), d.text[v.start:v.end])); err != nil {
+			return err
+		}
+		if err := edit(i, object); err != nil {
+			return fmt.Errorf("line %d: %w", d.Line(path...), err)
+		}
+		splices = append(splices, splice{v.start, v.end, string(object.text[len(indent):])})
+	}
+	slices.SortFunc(splices, func(a, b splice) int { return a.start - b.start })
+	return d.apply(splices...)
+}
+
 // Quote returns text as a JSON string, with no escapes but those that JSON needs.
 func Quote(text string) json.RawMessage {
 	quoted, _ := jsontext.AppendQuote(nil, text) // it replaces what is not UTF-8

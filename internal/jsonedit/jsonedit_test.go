@@ -73,6 +73,9 @@ func TestEdits(t *testing.T) {
 		{"{\"a\":[\n 1,\n 2\n]}", first(1, []byte(`8`), []byte(`9`)), "{\"a\":[\n 8,\n 9,\n 2\n]}"},
 		{`{"a":[1, 2,]}`, first(2), `{"a":[]}`},
 		{`{"a":[1, 2]}`, first(1), `{"a":[2]}`},
+		{"{\n\t\"a\": {},\n\t\"b\": {\"c\": 0}\n}", func(d *jsonedit.Document) error {
+			return d.EditEach([][]string{{"b"}, {"a"}}, func(_ int, object *jsonedit.Document) error { return object.Set([]byte("1"), "n") })
+		}, "{\n\t\"a\": {\n\t\t\"n\": 1\n\t},\n\t\"b\": {\"c\": 0, \"n\": 1}\n}"},
 		{`{"a":[]}`, first(0, []byte(`8`), []byte(`9`)), `{"a":[8, 9]}`},
 	} {
 		doc := parse(t, c.before)

@@ -8,6 +8,24 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
+// A style is how a whole file is written.
+type style struct {
+	multiline           bool
+	newline, indentUnit string
+}
+
+func (d *Document) findStyle() style {
+	s := style{multiline: true, newline: newlineOf(d.text), indentUnit: "  "}
+	if len(d.root.items) == 0 {
+		return s
+	}
+	s.multiline = d.spansLines(d.root.start, d.root.end)
+	if first := d.root.items[0].keyStart; d.spansLines(d.root.start, first) {
+		s.indentUnit = d.indentAt(first)
+	}
+	return s
+}
+
 // A layout is how the items of one object or array are written.
 type layout struct {
 	multiline       bool
@@ -23,10 +41,10 @@ func (l layout) before() string {
 }
 
 func (d *Document) layoutOf(parent *value) layout {
-	l := layout{newline: newlineOf(d.text)}
+	l := layout{newline: d.style.newline}
 	if len(parent.items) == 0 {
-		l.multiline = parent == d.root || d.spansLines(d.root.start, d.root.end)
-		l.indent = d.indentAt(parent.start) + d.indentUnit()
+		l.multiline = d.style.multiline
+		l.indent = d.indentAt(parent.start) + d.style.indentUnit
 		return l
 	}
 	first := parent.items[0].keyStart
@@ -45,13 +63,6 @@ func (d *Document) indentAt(offset int) string {
 	return string(line[:len(line)-len(bytes.TrimLeft(line, " \t"))])
 }
 
-func (d *Document) indentUnit() string {
-	if len(d.root.items) == 0 || !d.spansLines(d.root.start, d.root.items[0].keyStart) {
-		return "  "
-	}
-	return d.indentAt(d.root.items[0].keyStart)
-}
-
 func newlineOf(text []byte) string {
 	if bytes.Contains(text, []byte("\r\n")) {
 		return "\r\n"
@@ -63,7 +74,7 @@ func newlineOf(text []byte) string {
 func (d *Document) format(content json.RawMessage, at layout) (string, error) {
 	options := []jsontext.Options{jsontext.SpaceAfterColon(true), jsontext.SpaceAfterComma(true)}
 	if at.multiline {
-		options = []jsontext.Options{jsontext.WithIndent(d.indentUnit())}
+		options = []jsontext.Options{jsontext.WithIndent(d.style.indentUnit)}
 	}
 	formatted := jsontext.Value(bytes.Clone(content))
 	if err := formatted.Format(options...); err != nil {

@@ -43,14 +43,14 @@ func (c *config) replace(doc *jsonedit.Document) error {
 
 // changesTo compares the entries with those of an edited copy.
 func (c *config) changesTo(doc *jsonedit.Document) ([]Change, error) {
-	edited, err := readEntries(doc)
+	after, err := readEntries(doc)
 	if err != nil {
 		return nil, err
 	}
 	var changes []Change
 	for i, before := range c.entries {
 		if !bytes.Equal(c.doc.Get(before.path...), doc.Get(before.path...)) {
-			changes = append(changes, Change{before.name, before.shown(), edited[i].shown()})
+			changes = append(changes, Change{before.name, before.shown(), after[i].shown()})
 		}
 	}
 	return changes, nil

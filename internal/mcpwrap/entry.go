@@ -11,7 +11,7 @@ import (
 	"github.com/toolgate/toolgate/internal/jsonedit"
 )
 
-// maxServers bounds the edits, each of which reads the file anew.
+// maxServers is far more than a client can run, and lets entries be compared in pairs.
 const maxServers = 500
 
 // urlKeys are the names that clients have for a remote server's URL.

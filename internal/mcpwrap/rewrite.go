@@ -22,65 +22,77 @@ const (
 
 // An editor changes one entry, and keeps the first error.
 type editor struct {
-	doc *jsonedit.Document
-	*entry
-	err error
+	*entry // as it was read
+	object *jsonedit.Document
+	err    error
+}
+
+// edited returns a copy of a document in which edit has changed these entries.
+func edited(doc *jsonedit.Document, entries []*entry, edit func(*editor)) (*jsonedit.Document, error) {
+	var paths [][]string
+	for _, e := range entries {
+		paths = append(paths, e.path)
+	}
+	doc = doc.Clone()
+	return doc, doc.EditEach(paths, func(i int, object *jsonedit.Document) error {
+		ed := &editor{entry: entries[i], object: object}
+		edit(ed)
+		return ed.err
+	})
 }
 
 func (ed *editor) set(text string, keys ...string) {
-	ed.err = cmp.Or(ed.err, ed.doc.Set(jsonedit.Quote(text), ed.at(keys...)...))
+	ed.err = cmp.Or(ed.err, ed.object.Set(jsonedit.Quote(text), keys...))
 }
 
 func (ed *editor) remove(keys ...string) {
-	ed.err = cmp.Or(ed.err, ed.doc.Delete(ed.at(keys...)...))
+	ed.err = cmp.Or(ed.err, ed.object.Delete(keys...))
 }
 
 // emptyIfNull makes way for the items of a value that is null.
 func (ed *editor) emptyIfNull(key string) {
-	if string(ed.doc.Get(ed.at(key)...)) == "null" {
+	if string(ed.object.Get(key)) == "null" {
 		ed.remove(key)
 	}
 }
 
 func (ed *editor) removeIfEmpty(key string) {
-	if len(ed.doc.Keys(ed.at(key)...)) == 0 {
+	if len(ed.object.Keys(key)) == 0 {
 		ed.remove(key)
 	}
 }
 
 func (ed *editor) replaceFirstArgs(n int, args []string) {
 	ed.emptyIfNull("args")
-	if ed.doc.Get(ed.at("args")...) == nil {
-		ed.err = cmp.Or(ed.err, ed.doc.Set([]byte("[]"), ed.at("args")...))
+	if ed.object.Get("args") == nil {
+		ed.err = cmp.Or(ed.err, ed.object.Set([]byte("[]"), "args"))
 	}
 	var items []json.RawMessage
 	for _, arg := range args {
 		items = append(items, jsonedit.Quote(arg))
 	}
-	ed.err = cmp.Or(ed.err, ed.doc.ReplaceFirst(n, items, ed.at("args")...))
+	ed.err = cmp.Or(ed.err, ed.object.ReplaceFirst(n, items, "args"))
 }
 
-// wrapEntry makes an entry start the proxy with these flags.
-func wrapEntry(doc *jsonedit.Document, e *entry, proxy string, flags []string) error {
-	ed := &editor{doc: doc, entry: e}
-	flags = slices.Concat([]string{SessionFlag, "--server-name", e.name}, flags)
+// wrap makes the entry start the proxy with these flags.
+func (ed *editor) wrap(proxy string, flags []string) {
+	flags = slices.Concat([]string{SessionFlag, "--server-name", ed.name}, flags)
 	ed.set(proxy, "command")
-	if !e.isRemote() {
-		ed.replaceFirstArgs(0, slices.Concat(flags, []string{"--"}, e.program()))
-		return ed.err
+	if !ed.isRemote() {
+		ed.replaceFirstArgs(0, slices.Concat(flags, []string{"--"}, ed.program()))
+		return
 	}
-	remoteFlags, secrets := e.asFlags()
-	ed.replaceFirstArgs(len(e.args), append(flags, remoteFlags...))
+	remoteFlags, secrets := ed.asFlags()
+	ed.replaceFirstArgs(len(ed.args), append(flags, remoteFlags...))
 	for _, secret := range secrets {
 		ed.emptyIfNull("env")
 		ed.set(secret.value, "env", secret.name)
 	}
-	if e.kind != "" {
+	if ed.kind != "" {
 		ed.set("stdio", "type")
 	}
-	ed.remove(e.urlKey)
+	ed.remove(ed.urlKey)
 	ed.remove("headers")
-	return ed.err
 }
 
 // asFlags describes a remote server to the proxy. What may be secret goes in the
@@ -109,36 +121,35 @@ func (e *entry) asFlags() (flags []string, secrets []pair) {
 	return flags, secrets
 }
 
-// unwrapEntry undoes wrapEntry.
-func unwrapEntry(doc *jsonedit.Document, e *entry, once spelling) error {
-	ed := &editor{doc: doc, entry: e}
-	if dashes := len(e.proxyArgs()); dashes+1 < len(e.args) {
-		ed.set(e.args[dashes+1], "command")
+// unwrap undoes wrap.
+func (ed *editor) unwrap(once spelling) {
+	if dashes := len(ed.proxyArgs()); dashes+1 < len(ed.args) {
+		ed.set(ed.args[dashes+1], "command")
 		ed.replaceFirstArgs(dashes+2, nil)
 		ed.removeIfEmpty("args")
-		return ed.err
+		return
 	}
-	url := cmp.Or(e.flag("--upstream"), ed.takeVariable(e.flag("--upstream-env")))
+	url := cmp.Or(ed.flag("--upstream"), ed.takeVariable(ed.flag("--upstream-env")))
 	if url == "" {
-		return fmt.Errorf("line %d: %s names no server behind the proxy", doc.Line(e.path...), e.name)
+		ed.err = fmt.Errorf("%q names no server behind the proxy", ed.name)
+		return
 	}
 	ed.set(url, cmp.Or(once.urlKey, "url"))
-	for _, header := range e.flags("--header") {
+	for _, header := range ed.flags("--header") {
 		name, value, _ := strings.Cut(header, ":")
 		ed.set(strings.TrimSpace(value), "headers", strings.TrimSpace(name))
 	}
-	for _, header := range e.flags("--header-env") {
+	for _, header := range ed.flags("--header-env") {
 		name, variable, _ := strings.Cut(header, "=")
 		ed.set(ed.takeVariable(variable), "headers", name)
 	}
-	if e.kind != "" {
+	if ed.kind != "" {
 		ed.set(cmp.Or(once.kind, "http"), "type")
 	}
 	ed.remove("env", ClientSecretVariable)
 	ed.removeIfEmpty("env")
 	ed.remove("command")
 	ed.remove("args")
-	return ed.err
 }
 
 // A spelling is what one client calls a remote server's type and URL.

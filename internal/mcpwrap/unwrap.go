@@ -62,16 +62,8 @@ func unwrapAll(wrapped, backup *jsonedit.Document) (*jsonedit.Document, error) {
 	if err != nil {
 		return nil, err
 	}
-	doc := wrapped.Clone()
-	for _, e := range entries {
-		if !e.isWrapped() {
-			continue
-		}
-		if err := unwrapEntry(doc, e, spellingIn(backup, e)); err != nil {
-			return nil, err
-		}
-	}
-	return doc, nil
+	entries = slices.DeleteFunc(entries, func(e *entry) bool { return !e.isWrapped() })
+	return edited(wrapped, entries, func(ed *editor) { ed.unwrap(spellingIn(backup, ed.entry)) })
 }
 
 func spellingIn(backup *jsonedit.Document, e *entry) spelling {
@@ -93,12 +85,12 @@ func (c *config) isJustWrapped(backup, unwrapped *jsonedit.Document) bool {
 	if err != nil {
 		return false
 	}
-	doc := backup.Clone()
-	for _, e := range entries {
-		isWrappedNow := slices.ContainsFunc(c.entries, func(now *entry) bool { return now.isSame(e) && now.isWrapped() })
-		if isWrappedNow && wrapEntry(doc, e, "mcp-proxy", nil) != nil {
-			return false
-		}
+	entries = slices.DeleteFunc(entries, func(e *entry) bool {
+		return !slices.ContainsFunc(c.entries, func(now *entry) bool { return now.isSame(e) && now.isWrapped() })
+	})
+	doc, err := edited(backup, entries, func(ed *editor) { ed.wrap("mcp-proxy", nil) })
+	if err != nil {
+		return false
 	}
 	doc, err = unwrapAll(doc, backup)
 	return err == nil && bytes.Equal(doc.Bytes(), unwrapped.Bytes())

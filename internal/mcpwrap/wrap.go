@@ -81,7 +81,7 @@ func Wrap(ctx context.Context, path string, opts Options) (Report, error) {
 	if err := w.choosePolicy(ctx, original); err != nil {
 		return Report{}, err
 	}
-	doc, err := w.rewrite()
+	doc, err := edited(c.doc, slices.Concat(w.bare, w.wrapped), w.rewrite)
 	if err != nil {
 		return Report{}, fmt.Errorf("%s: %w", path, err)
 	}
@@ -130,7 +130,10 @@ func (w *wrapping) choosePolicy(ctx context.Context, original *jsonedit.Document
 	}
 	isOurs := w.policy == w.files.policy()
 	switch {
-	case isOurs && (len(w.bare) > 0 || len(w.wrapped) > 0 && !exists(w.policy)):
+	case isOurs && len(w.wrapped) > 0 && !exists(w.policy):
+		w.warn("%s is gone, so a new starter takes its place", w.policy)
+		return w.writeStarter(ctx, original)
+	case isOurs && len(w.bare) > 0:
 		return w.writeStarter(ctx, original)
 	case len(w.bare) > 0:
 		w.warn("the new servers get %s, like the others; see that it has rules for them", w.policy)
@@ -208,36 +211,27 @@ func withListing(listings []proxy.Listing, next proxy.Listing) []proxy.Listing {
 	return listings
 }
 
-func (w *wrapping) rewrite() (*jsonedit.Document, error) {
-	doc := w.doc.Clone()
-	for _, e := range w.bare {
-		// The store is named, since an entry's env may move the user's folder.
-		flags := []string{"--policy", w.policy, "--pins", w.files.pins(e), "--evidence", w.files.evidence(), "--store", w.opts.Home.StoreURL()}
-		if base := w.workspaceFor(e).baseOf(e); base != "" && !e.isRemote() {
-			flags = append(flags, "--workspace", base)
-		}
-		if err := wrapEntry(doc, e, w.opts.Proxy, flags); err != nil {
-			return nil, err
-		}
+func (w *wrapping) rewrite(ed *editor) {
+	if ed.isWrapped() {
+		w.update(ed)
+		return
 	}
-	for _, e := range w.wrapped {
-		if err := w.update(doc, e); err != nil {
-			return nil, err
-		}
+	// The store is named, since an entry's env may move the user's folder.
+	flags := []string{"--policy", w.policy, "--pins", w.files.pins(ed.entry), "--evidence", w.files.evidence(), "--store", w.opts.Home.StoreURL()}
+	if base := w.workspaceFor(ed.entry).baseOf(ed.entry); base != "" && !ed.isRemote() {
+		flags = append(flags, "--workspace", base)
 	}
-	return doc, nil
+	ed.wrap(w.opts.Proxy, flags)
 }
 
 // update follows a new policy, and a proxy that has moved. It keeps the flags that the
 // user has added.
-func (w *wrapping) update(doc *jsonedit.Document, e *entry) error {
-	ed := &editor{doc: doc, entry: e}
-	if _, err := exec.LookPath(e.command); err != nil && filepath.IsAbs(e.command) {
+func (w *wrapping) update(ed *editor) {
+	if _, err := exec.LookPath(ed.command); err != nil && filepath.IsAbs(ed.command) {
 		ed.set(w.opts.Proxy, "command")
 	}
-	i := slices.Index(e.proxyArgs(), "--policy")
-	if w.opts.Policy != "" && i >= 0 && e.flag("--policy") != w.policy {
+	i := slices.Index(ed.proxyArgs(), "--policy")
+	if w.opts.Policy != "" && i >= 0 && ed.flag("--policy") != w.policy {
 		ed.set(w.policy, "args", strconv.Itoa(i+1))
 	}
-	return ed.err
 }

@@ -291,6 +291,12 @@ func TestTheStarterGrowsUntilItIsEdited(t *testing.T) {
 	if policy() != "default_verdict: block" {
 		t.Errorf("the user's policy became %s", policy())
 	}
+
+	if err := os.Remove(u.files().policy()); err != nil {
+		t.Fatal(err)
+	}
+	contains(t, u.wrap().Warnings, "a new starter")
+	contains(t, policy(), "get_first", "get_third")
 }
 
 func TestAServerIsStartedAsItsClientWould(t *testing.T) {
