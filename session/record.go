@@ -7,9 +7,12 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/go-json-experiment/json/jsontext"
+
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/rfc8785"
 	"github.com/toolgate/toolgate/internal/wire"
+	"github.com/toolgate/toolgate/sign"
 	"github.com/toolgate/toolgate/trace"
 )
 
@@ -40,6 +43,9 @@ func ParseRecord(record []byte) (*LogLine, error) {
 	if err != nil {
 		return nil, err
 	}
+	if !hasOneMember(record) {
+		return nil, errNoRecord // another could clash with those that its line adds
+	}
 	if l.Result != nil {
 		return l, l.Result.check()
 	}
@@ -47,10 +53,22 @@ func ParseRecord(record []byte) (*LogLine, error) {
 		return nil, errNoRecord
 	}
 	l.Call.Trace, err = trace.Parse(l.Call.TraceJSON)
+	if err == nil && l.Call.Trace.Signature == nil {
+		err = sign.ErrUnsigned
+	}
 	if err != nil {
 		return nil, fmt.Errorf("the trace: %w", err)
 	}
 	return l, nil
+}
+
+// hasOneMember is for an object that has been decoded.
+func hasOneMember(object []byte) bool {
+	d := jsontext.NewDecoder(bytes.NewBuffer(object), jsontext.AllowDuplicateNames(true))
+	_, openErr := d.ReadToken()
+	nameErr := d.SkipValue()
+	valueErr := d.SkipValue()
+	return errors.Join(openErr, nameErr, valueErr) == nil && d.PeekKind() == '}'
 }
 
 // A Chainer makes the lines of a call log from records that are kept elsewhere,

@@ -60,7 +60,7 @@ func callUntilKilled(url string) error {
 					_, err := fmt.Println(name)
 					return nil, err
 				}, toolgate.WithSession(name))
-				time.Sleep(rand.N(10 * time.Millisecond))
+				time.Sleep(rand.N(30 * time.Millisecond))
 			}
 		}()
 	}
@@ -109,6 +109,8 @@ func TestEveryToolThatStartedHasItsRecord(t *testing.T) {
 		kills = 200
 	}
 	cluster := pgtest.Start(t)
+	// The machine outlives each crash, so syncing would only make the restarts slow.
+	execute(t, connect(t, cluster.URL()), `ALTER SYSTEM SET fsync = off`)
 	url := cluster.FreshURL(t) + "&synchronous_commit=off" // which a Guard overrides
 	replicas := []*replica{startReplica(t, url), startReplica(t, url), startReplica(t, url)}
 	key, public := testkit.Key(1)

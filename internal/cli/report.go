@@ -64,9 +64,10 @@ func (p Program) print(inv *Invocation, cmd Command, report Report, err error) E
 		exit = failure.Exit
 		code, category := exit.names()
 		hint := cmp.Or(failure.Hint, p.usageHint(cmd))
-		fields := errorFields{Error: err.Error(), Code: cmp.Or(failure.Code, code), Category: category, Hint: hint}
+		message := hidePasswords(err.Error())
+		fields := errorFields{Error: message, Code: cmp.Or(failure.Code, code), Category: category, Hint: hint}
 		objects = append(objects, fields, failure.Fields)
-		text += fmt.Sprintf("%s error: %v\nhint: %s\n", label, err, hint)
+		text += fmt.Sprintf("%s error: %s\nhint: %s\n", label, message, hint)
 	}
 
 	out := bufio.NewWriterSize(inv.Stdout, 64<<10)
@@ -94,7 +95,7 @@ func printHook(inv *Invocation, report Report, err error) ExitCode {
 		_, err = fmt.Fprintln(inv.Stdout, report.Text)
 	}
 	if err != nil {
-		fmt.Fprintf(inv.Stderr, "%s %s: %v\n", inv.Program, inv.Command, err)
+		fmt.Fprintf(inv.Stderr, "%s %s: %s\n", inv.Program, inv.Command, hidePasswords(err.Error()))
 		return exitHookFailed
 	}
 	return ExitOK
