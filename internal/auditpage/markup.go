@@ -8,8 +8,6 @@ import (
 	"strings"
 	"time"
 	"unicode"
-
-	"github.com/toolgate/toolgate/internal/tidy"
 )
 
 // A markup is HTML of our own, where a string is somebody's text.
@@ -24,10 +22,19 @@ type writer struct{ io.Writer }
 func (w writer) put(format markup, args ...any) {
 	for i, arg := range args {
 		if text, ok := arg.(string); ok {
-			args[i] = escape(tidy.Clip(text))
+			args[i] = escape(clip(text))
 		}
 	}
 	fmt.Fprintf(w, string(format), args...)
+}
+
+// clip cuts a long text. It spares the longest argument that a policy shows.
+func clip(text string) string {
+	const limit = 2200
+	if len(text) <= limit {
+		return text
+	}
+	return strings.ToValidUTF8(text[:limit], "") + "…"
 }
 
 // escape makes text safe, and names each character that would hide or reorder what is around it.

@@ -61,6 +61,15 @@ func TestLongTextsDoNotSwellThePage(t *testing.T) {
 	}
 }
 
+func TestAShownArgumentIsWhole(t *testing.T) {
+	command := strings.Repeat(" ", 2040) + "rm -r ."
+	var p Page
+	p.Add(Call{Shown: map[string]string{"/command": command}})
+	if !strings.Contains(written(t, &p), command) {
+		t.Error("the page cuts the argument")
+	}
+}
+
 func TestEveryTextStaysText(t *testing.T) {
 	const text = "\"><script>\u202e\u3164x"
 	texts := []string{text}

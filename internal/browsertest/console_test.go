@@ -234,8 +234,13 @@ func TestARefreshDisturbsNobody(t *testing.T) {
 	b.sees("#no-calls", "No call matches")
 
 	b.value(fmt.Sprintf("location.hash = 'approval=%s'", first.ApprovalID))
-	b.sees("#link-gone:not([hidden])", "no longer waits")
+	b.sees("#link-gone", "no longer waits")
 	b.until("document.querySelector('.approval .note').value === 'Half a thou'")
+
+	// The second half of a double click answers nothing.
+	b.do(chromedp.DoubleClick(".approval:last-child .approve"), chromedp.Click(".approval:last-child .deny"))
+	b.sees(".receipt", "You denied")
+
 	b.value("location.hash = 'call=none'")
 	b.sees("#call .failure", "no recorded call has this id")
 }
@@ -288,8 +293,8 @@ func TestTheDemosConsole(t *testing.T) {
 	b.look("calls-zoomed")
 
 	b.value("location.hash = 'view=calls&tool=refund&verdict=allow'")
-	b.sees("#rows tr:first-child", "refund")
 	b.until("document.querySelector('#search [name=tool]').value === 'refund'")
+	b.sees("#rows tr:first-child", "refund")
 	b.do(chromedp.Click("#rows a"))
 	b.sees(".story", "get_order")
 	b.sees("#call-story", "private")
