@@ -66,7 +66,7 @@ type Entry struct {
 	ShadowVerdict gate.Verdict `json:"shadow_verdict,omitempty"`
 	// ReasonCodes are the reasons for the verdict.
 	ReasonCodes []gate.Reason `json:"reason_codes"`
-	// Message is what the caller was told.
+	// Message is what the caller was told, with a line for each finding.
 	Message string `json:"message"`
 	// Shown holds, by pointer, the arguments that the policy keeps in the clear.
 	Shown map[string]string `json:"shown"`
@@ -147,7 +147,7 @@ func newEntry(c *session.Call) Entry {
 		Verdict:       c.Trace.Verdict,
 		ShadowVerdict: c.Trace.ShadowVerdict,
 		ReasonCodes:   append([]gate.Reason{}, c.ReasonCodes...),
-		Message:       strings.Join(c.Messages, " "),
+		Message:       strings.Join(c.Messages, "\n"),
 		Shown:         c.Shown,
 		ApprovedBy:    append([]string{}, c.ApprovedBy...),
 		DeniedBy:      c.DeniedBy,

@@ -96,7 +96,7 @@ func whyNot(e evidence.Entry) string {
 		return ""
 	}
 	if e.Message != "" {
-		return e.Message
+		return strings.ReplaceAll(e.Message, "\n", " | ")
 	}
 	codes := make([]string, len(e.ReasonCodes))
 	for i, code := range e.ReasonCodes {
