@@ -130,11 +130,11 @@ func (t *Tree) checkpoint(ctx context.Context, opts CheckpointOptions, measure f
 }
 
 func (t *Tree) sign(ctx context.Context, opts CheckpointOptions, size int64) (merkle.Checkpoint, error) {
-	logID, err := t.store.LogID(ctx)
+	name, err := t.store.Name(ctx)
 	if err != nil {
 		return merkle.Checkpoint{}, err
 	}
-	origin := "toolgate/" + logID
+	origin := name.Origin()
 	if opts.Trust != nil {
 		public, _ := sign.PublicKey(opts.Signer) // it has been checked
 		origin = cmp.Or(opts.Trust.policy.OriginOf(public), origin)

@@ -97,11 +97,11 @@ func (s treeStore) growPage(ctx context.Context, conn *pgx.Conn) (size int64, mo
 	return end, end < numbered, err
 }
 
-func (s treeStore) LogID(ctx context.Context) (id string, err error) {
+func (s treeStore) Name(ctx context.Context) (name merkle.Name, err error) {
 	err = s.db.withConn(ctx, func(conn *pgx.Conn) error {
-		return conn.QueryRow(ctx, `SELECT log_id FROM toolgate_log`).Scan(&id)
+		return conn.QueryRow(ctx, `SELECT log_id FROM toolgate_log`).Scan(&name.LogID)
 	})
-	return id, err
+	return name, err
 }
 
 func (s treeStore) ReadHashes(ctx context.Context, indexes []int64) (hashes []tlog.Hash, err error) {

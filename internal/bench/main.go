@@ -56,6 +56,7 @@ func rows() []row {
 		recordingRows(),
 		fleetRows(),
 		searchRows(),
+		proofRows(),
 		verifyRows(),
 		scenarioRows(),
 		proxyRows(),

@@ -26,6 +26,10 @@ func FindDecision(ctx context.Context, s Store, callID string) (Record, error) {
 
 // FindEnding returns the result of the call's last arrival that has one.
 func FindEnding(ctx context.Context, s Store, callID string) (Record, error) {
+	name, err := s.Name(ctx)
+	if err != nil {
+		return Record{}, err
+	}
 	missing := noCall(callID)
 	for arrival, err := range arrivals(ctx, s, callID) {
 		if err != nil {
@@ -34,7 +38,7 @@ func FindEnding(ctx context.Context, s Store, callID string) (Record, error) {
 		byEvent := Facts{isResult: true, eventID: arrival.facts.eventID}
 		byNumber := Facts{isResult: true, number: arrival.facts.number}
 		for _, key := range []Key{byEvent.Key(), byNumber.Key()} {
-			ending, found, err := firstEnding(ctx, s, key, arrival)
+			ending, found, err := firstEnding(ctx, s, key, arrival, name.LogID)
 			if found || err != nil {
 				return ending, err
 			}
@@ -70,7 +74,7 @@ func arrivals(ctx context.Context, s Store, callID string) iter.Seq2[Record, err
 }
 
 // firstEnding goes by the rule of a log's readers: the first result counts.
-func firstEnding(ctx context.Context, s Store, key Key, decision Record) (ending Record, found bool, err error) {
+func firstEnding(ctx context.Context, s Store, key Key, decision Record, logID string) (ending Record, found bool, err error) {
 	indexes, err := s.Find(ctx, key)
 	if err != nil {
 		return Record{}, false, err
@@ -83,7 +87,7 @@ func firstEnding(ctx context.Context, s Store, key Key, decision Record) (ending
 		if err != nil {
 			return Record{}, false, fmt.Errorf("the ending of the call %.100q: %w", decision.facts.callID, err)
 		}
-		if ending.facts.ends(decision.facts) {
+		if ending.facts.ends(decision.facts, logID) {
 			return ending, true, nil
 		}
 	}

@@ -38,20 +38,28 @@ type Facts struct {
 	callID   string
 	number   int64
 	eventID  string // an old result has none, and goes by its call's number
+	// mayEnd says of a decision that its tool may have run.
+	mayEnd bool
+	// logID names the log of a result's call. Empty means the result's own.
+	logID string
 }
 
 // leafFacts passes over the rest of a leaf, since every record is read once for it.
 type leafFacts struct {
 	Calls int64 `json:"calls"`
+	Ends  int64 `json:"ends"`
 	Call  *struct {
-		CallID string `json:"call_id"`
-		Trace  struct {
+		Runs       bool   `json:"runs"`
+		LeftToHost bool   `json:"left_to_host"`
+		CallID     string `json:"call_id"`
+		Trace      struct {
 			EventID    string    `json:"event_id"`
 			ObservedAt time.Time `json:"observed_at"`
 		} `json:"trace"`
 	} `json:"call"`
 	Result *struct {
 		Call    int64     `json:"call"`
+		LogID   string    `json:"log_id"`
 		EventID string    `json:"event_id"`
 		EndedAt time.Time `json:"ended_at"`
 	} `json:"result"`
@@ -67,11 +75,21 @@ func ReadFacts(leaf []byte) (Facts, error) {
 		return Facts{}, err
 	}
 	if call := read.Call; call != nil {
-		id := cmp.Or(call.CallID, call.Trace.EventID)
-		return Facts{At: call.Trace.ObservedAt, callID: id, number: read.Calls, eventID: call.Trace.EventID}, nil
+		return Facts{
+			At:      call.Trace.ObservedAt,
+			callID:  cmp.Or(call.CallID, call.Trace.EventID),
+			number:  read.Calls,
+			eventID: call.Trace.EventID,
+			mayEnd:  call.Runs || call.LeftToHost,
+		}, nil
 	}
 	if result := read.Result; result != nil {
-		return Facts{At: result.EndedAt, isResult: true, number: result.Call, eventID: result.EventID}, nil
+		facts := Facts{At: result.EndedAt, isResult: true, number: result.Call, eventID: result.EventID, logID: result.LogID}
+		if read.Ends != 0 { // a database's numbering has found the call
+			facts.number = read.Ends
+			facts.logID = ""
+		}
+		return facts, nil
 	}
 	return Facts{}, ErrNoLeaf
 }
@@ -87,10 +105,9 @@ func (f Facts) Key() Key {
 	return keyOf("number", strconv.FormatInt(f.number, 10))
 }
 
-// ends reports whether f is the result of that decision.
-func (f Facts) ends(decision Facts) bool {
-	if f.eventID != "" {
-		return f.isResult && f.eventID == decision.eventID
-	}
-	return f.isResult && f.number == decision.number
+// ends reports whether f is a result of that decision, by the rule of a log's readers.
+func (f Facts) ends(decision Facts, logID string) bool {
+	sameCall := f.number == decision.number && (f.eventID == "" || f.eventID == decision.eventID)
+	sameLog := f.logID == "" || f.logID == logID
+	return f.isResult && sameCall && sameLog && decision.mayEnd
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto"
 	"errors"
+	"fmt"
 	"time"
 
 	"golang.org/x/mod/sumdb/tlog"
@@ -15,8 +16,8 @@ type Store interface {
 	// Grow adds every record that can no longer be taken back, and returns the
 	// tree's size once its hashes are durable.
 	Grow(ctx context.Context) (size int64, err error)
-	// LogID names the log. It may be called after Grow.
-	LogID(ctx context.Context) (string, error)
+	// Name says which tree this is. It may be called after Grow.
+	Name(ctx context.Context) (Name, error)
 	// ReadHashes returns hashes by their [tlog.StoredHashIndex]. One that is missing is [ErrAltered].
 	ReadHashes(ctx context.Context, indexes []int64) ([]tlog.Hash, error)
 
@@ -38,6 +39,21 @@ type Store interface {
 	// Remove removes those records, and keeps their hashes. It first closes the newest segment,
 	// if that has old records. A folder signs with signer what it derives from a closed segment.
 	Remove(ctx context.Context, aged Aged, signer crypto.Signer) error
+}
+
+// A Name tells a tree from every other.
+type Name struct {
+	LogID string
+	// FirstSegment is above 1 if segments had been removed before the tree was started.
+	FirstSegment int
+}
+
+// Origin returns the origin of a log that is given none.
+func (n Name) Origin() string {
+	if n.FirstSegment > 1 {
+		return fmt.Sprintf("toolgate/%s/%d", n.LogID, n.FirstSegment)
+	}
+	return "toolgate/" + n.LogID
 }
 
 // An Update returns the heads that replace the old ones. It reads hashes only through stored.

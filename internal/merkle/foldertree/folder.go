@@ -67,6 +67,8 @@ type state struct {
 	schema
 	Leaves int64        `json:"leaves"`
 	Read   session.Mark `json:"read"`
+	// FirstSegment is where the tree starts.
+	FirstSegment int `json:"first_segment"`
 	// PrunedBefore is the first segment that Remove has left.
 	PrunedBefore int `json:"pruned_before,omitzero"`
 }
@@ -116,10 +118,10 @@ func (s Store) writeJSON(name string, document any) error {
 	return durable.WriteFile(s.path(name), data)
 }
 
-// LogID names the log.
-func (s Store) LogID(context.Context) (string, error) {
+// Name says which tree this is.
+func (s Store) Name(context.Context) (merkle.Name, error) {
 	st, err := s.state()
-	return st.Read.LogID, err
+	return merkle.Name{LogID: st.Read.LogID, FirstSegment: st.FirstSegment}, err
 }
 
 // Heads returns the checkpoints that are kept.

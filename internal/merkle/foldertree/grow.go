@@ -1,6 +1,7 @@
 package foldertree
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -71,6 +72,7 @@ func (s Store) add(ctx context.Context, from session.Mark, lines []session.Settl
 		}
 		st.Leaves = frontier.Size()
 		st.Read = to
+		st.FirstSegment = cmp.Or(st.FirstSegment, to.Segment)
 		size = st.Leaves
 		added = true
 		return s.saveState(st)
