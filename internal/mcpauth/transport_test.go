@@ -65,12 +65,13 @@ func (s *site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		}
 		fmt.Fprintf(w, `{"access_token":"token %s%s"}`, r.Form.Get("code"), r.Form.Get("refresh_token"))
 	case "/mcp":
-		if strings.Contains(token, s.needs) {
+		switch {
+		case strings.Contains(token, s.needs):
 			_, _ = io.Copy(w, r.Body)
-		} else if strings.HasPrefix(token, "Bearer token") {
+		case strings.HasPrefix(token, "Bearer token"):
 			w.Header().Set("WWW-Authenticate", `Bearer error="insufficient_scope", scope="`+s.needs+`"`)
 			w.WriteHeader(http.StatusForbidden)
-		} else {
+		default:
 			w.Header().Set("WWW-Authenticate", `Bearer scope="`+s.needs+`"`)
 			w.WriteHeader(http.StatusUnauthorized)
 		}

@@ -27,7 +27,8 @@ type bridge struct {
 
 	ctx     context.Context
 	abort   context.CancelFunc
-	isOld   atomic.Bool // the server speaks the old transport
+	isOld   atomic.Bool           // the server speaks the old transport
+	failure atomic.Pointer[error] // of the last request that got no response
 	closed  chan struct{}
 	toRelay lineWriter
 	awaited sync.WaitGroup // of requests with no response yet

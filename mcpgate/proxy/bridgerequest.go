@@ -37,6 +37,7 @@ func (b *bridge) answer(ctx context.Context, m *message, settle func(response []
 		settle(errorResponse(m.id, refused.failure))
 	default:
 		b.log.Warn("a request to the server failed", "error", err)
+		b.failure.Store(&err)
 		if errors.Is(err, ErrOldTransport) {
 			b.isOld.Store(true)
 			defer b.abort()

@@ -94,7 +94,7 @@ func (p *Proxy) dispatch(e *event, visit visitor, reply func([]byte)) error {
 		return visit(e.frame, nil)
 	}
 	m, f := lenient.parse(data)
-	if f != nil && endpointEvent.Match(e.frame) {
+	if f != nil && endpointEvent().Match(e.frame) {
 		return ErrOldTransport
 	}
 	if e.over != nil || len(data) > p.opts.MaxMessageBytes {

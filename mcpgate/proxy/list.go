@@ -41,6 +41,9 @@ func ListRemoteTools(ctx context.Context, server Remote) ([]Tool, error) {
 	if b.isOld.Load() {
 		return nil, ErrOldTransport
 	}
+	if failure := b.failure.Load(); err != nil && failure != nil {
+		return nil, fmt.Errorf("listing the server's tools: %w", *failure) // without the JSON-RPC around it
+	}
 	return tools, err
 }
 

@@ -187,6 +187,8 @@ func TestListRemoteTools(t *testing.T) {
 			t.Errorf("got %s, error %v", tools, err)
 		}
 	}
+	_, err := proxy.ListRemoteTools(t.Context(), proxy.Remote{URL: onLoopback(t, http.NotFoundHandler())})
+	contains(t, fmt.Sprint(err), "listing the server's tools: the MCP server answered with status 404")
 }
 
 func TestTheOldTransportIsRefusedByName(t *testing.T) {

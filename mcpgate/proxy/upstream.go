@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"sync"
 	"time"
 
 	"github.com/toolgate/toolgate/internal/oauthmeta"
@@ -30,7 +31,7 @@ var errRedirected = errors.New("the MCP server redirects, and only a 307 or 308 
 
 // endpointEvent opens a stream of the old transport. It tells the client where to
 // post, which would lead around the proxy.
-var endpointEvent = regexp.MustCompile(`(?m)^event: ?endpoint\r?$`)
+var endpointEvent = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`(?m)^event: ?endpoint\r?$`) })
 
 func parseUpstream(text string) (*url.URL, error) {
 	u, err := url.Parse(text)
@@ -127,7 +128,7 @@ func opensWithEndpoint(resp *http.Response) bool {
 	go body.peek()
 	select {
 	case <-body.peeked:
-		return endpointEvent.Match(body.start)
+		return endpointEvent().Match(body.start)
 	case <-time.After(firstEventWait):
 		return false
 	}
