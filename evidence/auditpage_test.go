@@ -9,6 +9,7 @@ import (
 	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/pack"
+	"github.com/toolgate/toolgate/runpack"
 	"github.com/toolgate/toolgate/sign"
 )
 
@@ -37,5 +38,20 @@ func TestAuditPage(t *testing.T) {
 				t.Errorf("the page with %q is wrong about %q", c.has[0], text)
 			}
 		}
+	}
+}
+
+func TestThePageOfALaterSealInSeveralPacks(t *testing.T) {
+	r := startRecording(t, toolgate.Options{NoSync: true, SegmentBytes: 16 << 10})
+	r.reads(3)
+	earlier := r.sealAnew(evidence.SealOptions{})
+	r.reads(100)
+	seal := r.sealAnew(evidence.SealOptions{After: earlier, Limits: runpack.Limits{MaxTotalBytes: 200 << 10}})
+	if len(seal.Packs) < 2 {
+		t.Fatalf("the seal has %d packs", len(seal.Packs))
+	}
+	html := pageOf(t, seal.Packs[1].Path)
+	if rows := strings.Count(html, `<tr class="allow ok">`); rows != 100 || !strings.Contains(html, "decisions up to number 3.") {
+		t.Errorf("the page lists %d calls, or does not say what precedes them", rows)
 	}
 }
