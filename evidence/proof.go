@@ -33,12 +33,12 @@ type Proof struct {
 // or, with opts.Trust, none that meets the quorum. If the record was changed or
 // deleted after a checkpoint covered it, the error matches [sign.ErrVerification].
 func (t *Tree) Prove(ctx context.Context, callID string, opts CheckpointOptions) (*Proof, error) {
-	return t.prove(ctx, opts, func() (merkle.Record, error) { return merkle.FindDecision(ctx, t.store, callID) })
+	return t.prove(ctx, opts, func() (merkle.Record, error) { return merkle.FindDecision(ctx, t.store(), callID) })
 }
 
 // ProveEnding is [Tree.Prove] for how the call ended.
 func (t *Tree) ProveEnding(ctx context.Context, callID string, opts CheckpointOptions) (*Proof, error) {
-	return t.prove(ctx, opts, func() (merkle.Record, error) { return merkle.FindEnding(ctx, t.store, callID) })
+	return t.prove(ctx, opts, func() (merkle.Record, error) { return merkle.FindEnding(ctx, t.store(), callID) })
 }
 
 func (t *Tree) prove(ctx context.Context, opts CheckpointOptions, find func() (merkle.Record, error)) (*Proof, error) {
@@ -46,7 +46,7 @@ func (t *Tree) prove(ctx context.Context, opts CheckpointOptions, find func() (m
 		return nil, err
 	}
 	// A log that is damaged elsewhere, or cannot be written, still proves what a checkpoint covers.
-	_, growErr := t.store.Grow(ctx)
+	_, growErr := t.store().Grow(ctx)
 	record, err := find()
 	if errors.Is(err, ErrNoRecord) {
 		return nil, cmp.Or(growErr, err)
@@ -56,12 +56,12 @@ func (t *Tree) prove(ctx context.Context, opts CheckpointOptions, find func() (m
 	}
 	c, found, err := t.keptFor(ctx, record.Index+1, opts)
 	if err == nil && !found {
-		c, err = t.checkpoint(ctx, opts, t.store.Grow)
+		c, err = t.checkpoint(ctx, opts, t.store().Grow)
 	}
 	if err != nil {
 		return nil, err
 	}
-	proof, err := merkle.Prove(ctx, t.store, record, c)
+	proof, err := merkle.Prove(ctx, t.store(), record, c)
 	if err != nil {
 		return nil, err
 	}

@@ -43,17 +43,17 @@ func (t *Tree) Prune(ctx context.Context, before time.Time, opts PruneOptions) (
 	if opts.Unsealed == (len(opts.Seals) > 0) {
 		return Pruned{}, errors.New("give either the seals that hold the records, or leave to remove them unsealed")
 	}
-	if _, err := t.checkpoint(ctx, opts.Checkpoint, t.store.Grow); err != nil {
+	if _, err := t.checkpoint(ctx, opts.Checkpoint, t.store().Grow); err != nil {
 		return Pruned{}, err
 	}
 	const attempts = 3 // a segment can grow only until it is closed
 	for attempt := 1; ; attempt++ {
-		aged, err := t.store.Aged(ctx, before)
+		aged, err := t.store().Aged(ctx, before)
 		if err == nil && !opts.Unsealed {
 			err = t.checkHeld(ctx, aged, opts)
 		}
 		if err == nil {
-			err = t.store.Remove(ctx, aged, opts.Checkpoint.Signer)
+			err = t.store().Remove(ctx, aged, opts.Checkpoint.Signer)
 		}
 		if err == nil {
 			return Pruned{Removed: aged.End - aged.First, Kept: aged.Kept}, nil
@@ -78,7 +78,7 @@ func (t *Tree) checkHeld(ctx context.Context, aged merkle.Aged, opts PruneOption
 		return cmp.Or(cmp.Compare(a.FirstSegment, b.FirstSegment), cmp.Compare(a.FromLine, b.FromLine))
 	})
 
-	wanted := storedLeaves{store: t.store, next: aged.First, end: aged.End}
+	wanted := storedLeaves{store: t.store(), next: aged.First, end: aged.End}
 	for _, seal := range seals {
 		if wanted.next == wanted.end {
 			break

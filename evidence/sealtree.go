@@ -150,10 +150,10 @@ func stretchToSeal(ctx context.Context, log Log, signer crypto.Signer, opts Seal
 			return 0, err
 		}
 		listed = true
-		if _, err := s.tree.store.Grow(ctx); err != nil {
+		if _, err := s.tree.store().Grow(ctx); err != nil {
 			return 0, err
 		}
-		return s.tree.store.CountBefore(ctx, s.last.Index(), s.last.Size)
+		return s.tree.store().CountBefore(ctx, s.last.Index(), s.last.Size)
 	})
 	if err != nil && listed && !demanded {
 		return s, s.doWithoutNewCheckpoint(ctx, err)
@@ -189,7 +189,7 @@ func (s *sealedStretch) list(ctx context.Context, log Log, opts SealOptions) (er
 // firstLeaf returns the index of the first record.
 func (s *sealedStretch) firstLeaf(ctx context.Context) (int64, error) {
 	const firstRecordLine = 2
-	first, err := s.tree.store.CountBefore(ctx, s.segments[0].Index(), 0)
+	first, err := s.tree.store().CountBefore(ctx, s.segments[0].Index(), 0)
 	return first + int64(max(s.segments[0].FromLine-firstRecordLine, 0)), err
 }
 
@@ -198,7 +198,7 @@ func (s *sealedStretch) checkAgainst(ctx context.Context, c merkle.Checkpoint) e
 	if err != nil {
 		return err
 	}
-	before, err := merkle.ReadFrontier(first, merkle.HashReader(ctx, s.tree.store))
+	before, err := merkle.ReadFrontier(first, merkle.HashReader(ctx, s.tree.store()))
 	if err != nil {
 		return err
 	}
@@ -218,7 +218,7 @@ func (s *sealedStretch) doWithoutNewCheckpoint(ctx context.Context, cause error)
 	if err != nil {
 		return cause
 	}
-	size, err := s.tree.store.CountBefore(ctx, math.MaxInt32, 0)
+	size, err := s.tree.store().CountBefore(ctx, math.MaxInt32, 0)
 	if err != nil || !unwritable && first < size {
 		return cause
 	}
@@ -251,7 +251,7 @@ func (s *sealedStretch) sealedTree(ctx context.Context) (*SealedTree, *Checkpoin
 
 // findChange reads the records again, to name the first that is not the tree's.
 func (s *sealedStretch) findChange(ctx context.Context) error {
-	stored := storedLeaves{store: s.tree.store, next: s.check.first, end: s.check.checkpoint.Size}
+	stored := storedLeaves{store: s.tree.store(), next: s.check.first, end: s.check.checkpoint.Size}
 	where := "the end of the log, or its stored tree"
 	var segment, line int
 	reader := session.NewReader(s.segments, nil)

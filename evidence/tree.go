@@ -27,15 +27,12 @@ var (
 // A Tree is the Merkle tree over the records of one log, each call and each result
 // a leaf. It is safe for concurrent use, by any number of processes, beside the
 // Guards that record. [FolderTree] gives a folder's, and evidence/postgres a database's.
-type Tree struct {
-	store merkle.Store
-}
+type Tree merkle.Handle
 
 // FolderTree returns the tree of an evidence folder. It is kept in the folder, and made on first use.
-func FolderTree(dir string) *Tree { return NewTree(foldertree.Store(dir)) }
+func FolderTree(dir string) *Tree { return (*Tree)(merkle.NewHandle(foldertree.Store(dir))) }
 
-// NewTree is for the packages of this module that keep a tree elsewhere.
-func NewTree(store merkle.Store) *Tree { return &Tree{store: store} }
+func (t *Tree) store() merkle.Store { return (*merkle.Handle)(t).Store() }
 
 // A WitnessClient sends an HTTP POST to a witness. Package evidence/witness has one,
 // and stands apart so that only those who ask witnesses link net/http.
@@ -100,7 +97,7 @@ func (o CheckpointOptions) describe(c merkle.Checkpoint) *Checkpoint {
 // head, and gathers cosignatures. If only the witnesses fail, it returns the signed
 // checkpoint beside [ErrNoQuorum], [ErrForked] or [ErrLostHistory].
 func (t *Tree) Checkpoint(ctx context.Context, opts CheckpointOptions) (*Checkpoint, error) {
-	c, err := t.checkpoint(ctx, opts, t.store.Grow)
+	c, err := t.checkpoint(ctx, opts, t.store().Grow)
 	if c.Origin == "" {
 		return nil, err
 	}
@@ -130,7 +127,7 @@ func (t *Tree) checkpoint(ctx context.Context, opts CheckpointOptions, measure f
 }
 
 func (t *Tree) sign(ctx context.Context, opts CheckpointOptions, size int64) (merkle.Checkpoint, error) {
-	name, err := t.store.Name(ctx)
+	name, err := t.store().Name(ctx)
 	if err != nil {
 		return merkle.Checkpoint{}, err
 	}
@@ -139,7 +136,7 @@ func (t *Tree) sign(ctx context.Context, opts CheckpointOptions, size int64) (me
 		public, _ := sign.PublicKey(opts.Signer) // it has been checked
 		origin = cmp.Or(opts.Trust.policy.OriginOf(public), origin)
 	}
-	c, err := merkle.Sign(ctx, t.store, merkle.Signing{Signer: opts.Signer, Origin: opts.Origin, DefaultOrigin: origin, Size: size})
+	c, err := merkle.Sign(ctx, t.store(), merkle.Signing{Signer: opts.Signer, Origin: opts.Origin, DefaultOrigin: origin, Size: size})
 	if err != nil {
 		return merkle.Checkpoint{}, err
 	}
@@ -158,13 +155,13 @@ func (t *Tree) cosign(ctx context.Context, opts CheckpointOptions, c merkle.Chec
 	if err != nil {
 		return c, err
 	}
-	submission := merkle.Submission{Checkpoint: c, Hashes: merkle.HashReader(ctx, t.store), Post: opts.Witnesses.Post}
+	submission := merkle.Submission{Checkpoint: c, Hashes: merkle.HashReader(ctx, t.store()), Post: opts.Witnesses.Post}
 	if len(kept) > 1 {
 		submission.Seen = kept[1].Size
 	}
 	c, failures := opts.Trust.policy.Cosign(ctx, submission)
 	_, unmet := opts.Trust.policy.VerifyWitnesses(c)
-	if err := merkle.KeepCosigned(ctx, t.store, c, unmet == nil); err != nil {
+	if err := merkle.KeepCosigned(ctx, t.store(), c, unmet == nil); err != nil {
 		return c, err
 	}
 
@@ -195,7 +192,7 @@ func (t *Tree) cosign(ctx context.Context, opts CheckpointOptions, c merkle.Chec
 
 // kept returns the newest checkpoint, and then the newest that met a quorum, as far as there are any.
 func (t *Tree) kept(ctx context.Context) ([]merkle.Checkpoint, error) {
-	heads, err := t.store.Heads(ctx)
+	heads, err := t.store().Heads(ctx)
 	if err != nil {
 		return nil, err
 	}

@@ -258,7 +258,7 @@ func (l *Log) CloseSegment(index int) error {
 // ParseLeaf is [ParseRecord] for a line of a log that stands alone, as in a proof.
 // It fills in a call's number, and who made a call that version 1 recorded.
 func ParseLeaf(leaf []byte) (*LogLine, error) {
-	l, err := ParseRecord(leaf)
+	l, err := parseCallOrResult(leaf)
 	if err != nil || l.Call == nil {
 		return l, err
 	}

@@ -39,12 +39,17 @@ var errNoRecord = errors.New("it is not the record of a call or a result")
 // ParseRecord reads what [Call.Record] or [Result.Record] returned, into the line's
 // Call or Result. It parses a call's trace, and checks no signature.
 func ParseRecord(record []byte) (*LogLine, error) {
-	l, err := decodeLine(record)
+	l, err := parseCallOrResult(record)
+	if err == nil && !hasOneMember(record) {
+		return nil, errNoRecord // another could clash with those that its line adds
+	}
+	return l, err
+}
+
+func parseCallOrResult(text []byte) (*LogLine, error) {
+	l, err := decodeLine(text)
 	if err != nil {
 		return nil, err
-	}
-	if !hasOneMember(record) {
-		return nil, errNoRecord // another could clash with those that its line adds
 	}
 	if l.Result != nil {
 		return l, l.Result.check()

@@ -24,7 +24,7 @@ const treeTables = `
 	CREATE TABLE toolgate_pruned (before_position bigint PRIMARY KEY);`
 
 // Tree returns the Merkle tree over the records, for checkpoints, proofs and pruning.
-func (db *DB) Tree() *evidence.Tree { return evidence.NewTree(treeStore{db}) }
+func (db *DB) Tree() *evidence.Tree { return (*evidence.Tree)(merkle.NewHandle(treeStore{db})) }
 
 // A treeStore is the [merkle.Store] of a database.
 type treeStore struct{ db *DB }

@@ -87,6 +87,9 @@ func verify(flags *flag.FlagSet) cli.Action {
 			return verifyWithPage(inv, *html, opts, trust)
 		}
 		report, err := verifySeals(inv, opts, trust)
+		if errors.Is(err, sign.ErrUnknownKey) {
+			err = &cli.Failure{Exit: cli.ExitVerification, Err: err, Hint: "if you trust the other keys that signed its calls, give each key with --public-key"}
+		}
 		if report.NotOK && len(opts.Keys) > 0 && trust == nil && !signatures.NamesKeys() {
 			report.Text += "the key in the configuration folder was trusted; for another's seal, give --public-key\n"
 		}

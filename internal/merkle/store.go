@@ -41,6 +41,16 @@ type Store interface {
 	Remove(ctx context.Context, aged Aged, signer crypto.Signer) error
 }
 
+// A Handle is what package evidence defines its Tree as, so that other packages of
+// this module can make one, and no [Store] shows in the API.
+type Handle struct{ store Store }
+
+// NewHandle returns the handle of a store.
+func NewHandle(s Store) *Handle { return &Handle{store: s} }
+
+// Store returns the store.
+func (h *Handle) Store() Store { return h.store }
+
 // A Name tells a tree from every other.
 type Name struct {
 	LogID string
