@@ -106,6 +106,7 @@ func TestBadProofsFailAndSayWhy(t *testing.T) {
 		"a hash too many":     {with(4, good[4]+good[4]), "altered"},
 		"another size":        {with(8, "7\n"), "altered: the checkpoint is not what the log"},
 		"another origin":      {with(7, "example.com/other\n"), "altered: the checkpoint is not what the log"},
+		"a code page":         {with(11, strings.Replace(good[11], "—", "\x97", 1)), "not UTF-8"},
 		"no record":           {with(1, ""), "altered: lines 2 and 3"},
 		"a hash too few":      {with(5, ""), "cut short, or its index was altered: the proof has 2 hashes of 3"},
 		"no checkpoint":       {good[:5], "cut short"},

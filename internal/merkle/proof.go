@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/bits"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/mod/sumdb/tlog"
 
@@ -68,6 +69,9 @@ func ParseProof(file []byte) (Proof, error) {
 	}
 	if !strings.HasSuffix(signed, "\n") {
 		return Proof{}, fmt.Errorf("%w: the proof's last line has no newline", ErrCut)
+	}
+	if !utf8.ValidString(signed) {
+		return Proof{}, fmt.Errorf("%w: the checkpoint is not UTF-8; the file may have been saved in another encoding", ErrAltered)
 	}
 
 	p, err := parseProofBody(body)
