@@ -73,6 +73,9 @@ func (e evaluation) call() (callBody, error) {
 	if e.Context != nil {
 		call.Session = e.Context.SessionID
 	}
+	if err := call.checkNames(); err != nil {
+		return callBody{}, err
+	}
 	if isAbsent(verb.Properties.Arguments) {
 		return call, nil
 	}

@@ -20,7 +20,22 @@ type callBody struct {
 	Facts    json.RawMessage `json:"facts"`
 }
 
+// maxNameBytes keeps one caller from swelling every list that shows its calls.
+const maxNameBytes = 32 << 10
+
+func (b callBody) checkNames() error {
+	for _, name := range []struct{ kind, text string }{{"tool", b.Tool}, {"identity", b.Identity}, {"session", b.Session}} {
+		if len(name.text) > maxNameBytes {
+			return badRequest("%s: the name is over the limit of %d bytes", name.kind, maxNameBytes)
+		}
+	}
+	return nil
+}
+
 func (b callBody) check() error {
+	if err := b.checkNames(); err != nil {
+		return err
+	}
 	if strings.TrimSpace(b.Tool) == "" {
 		return badRequest("tool: give the tool's name")
 	}
@@ -42,7 +57,7 @@ func (b callBody) check() error {
 
 // optionsFor returns what a body says of its call, and after that what the host does.
 func (s *Service) optionsFor(r *request, b callBody) []toolgate.CallOption {
-	options := []toolgate.CallOption{toolgate.WithApprover(s.approver)}
+	options := []toolgate.CallOption{s.asRemote, toolgate.WithApprover(s.approver)}
 	if b.Identity != "" {
 		options = append(options, toolgate.WithIdentity(b.Identity))
 	}

@@ -7,9 +7,10 @@
 // [Service.Agents] and [Service.People] instead, under any prefix that it strips.
 // Keep the two apart: whoever reaches People can approve calls.
 //
-// Give the Guard Options.PauseForApproval, so that a call which needs a person is
-// answered at once, and an Options.KillSwitch from [toolgate.KillSwitchInStore], so
-// that it obeys the console's stops.
+// A call that needs a person is parked and answered at once, unless the Guard has
+// an Approver of its own. The console's stops hold for every call that comes through
+// the service; give the Guard [toolgate.KillSwitchInStore] if they must hold for the
+// host's own calls too.
 //
 // The routes are described in openapi.yaml, beside this file, which each handler
 // also serves at /v1/openapi.yaml.

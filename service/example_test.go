@@ -10,7 +10,6 @@ import (
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/service"
-	"github.com/toolgate/toolgate/store"
 )
 
 // A host mounts the two handlers behind its own sign-in.
@@ -23,12 +22,7 @@ rules:
 	if err != nil {
 		log.Fatal(err)
 	}
-	state := store.NewMemory(store.Options{})
-	guard, err := toolgate.New(policy, toolgate.Options{
-		Store:            state,
-		KillSwitch:       toolgate.KillSwitchInStore(state, 0),
-		PauseForApproval: true,
-	})
+	guard, err := toolgate.New(policy, toolgate.Options{})
 	if err != nil {
 		log.Fatal(err)
 	}

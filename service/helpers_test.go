@@ -86,7 +86,6 @@ func newFixture(t *testing.T, s setup) *fixture {
 		s.service.Checkpoints.Signer = s.guard.Signer
 	}
 	s.guard.PauseForApproval = true
-	s.guard.KillSwitch = toolgate.KillSwitchInStore(s.guard.Store, 0)
 	f := &fixture{t: t, setup: s, log: new(lockedBuffer)}
 	s.service.Logger = slog.New(slog.NewTextHandler(f.log, nil))
 

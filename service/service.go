@@ -13,6 +13,7 @@ import (
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/evidence"
+	"github.com/toolgate/toolgate/internal/judge"
 	"github.com/toolgate/toolgate/internal/policyfile"
 )
 
@@ -55,7 +56,8 @@ type Service struct {
 	site     *url.URL // of opts.URL, and empty without one
 	policy   *policyfile.Reloader
 	approver toolgate.Approver
-	webhook  *webhook // nil without opts.Webhook
+	asRemote toolgate.CallOption // given to every call
+	webhook  *webhook            // nil without opts.Webhook
 }
 
 // New returns a Service that decides with guard. Close it before the Guard.
@@ -79,6 +81,12 @@ func New(guard *toolgate.Guard, opts Options) (*Service, error) {
 	}
 
 	s := &Service{guard: guard, opts: opts, site: site, approver: guard.Approver()}
+	// A stop that the console shows as in force must hold, whatever switch the Guard has.
+	stopsInStore := toolgate.KillSwitchInStore(guard.Store(), 0)
+	s.asRemote = judge.Option[toolgate.CallOption](func(o *judge.Options) {
+		o.Remote = true
+		o.KillSwitch = stopsInStore
+	})
 	s.policy = policyfile.NewReloader(opts.PolicyFile, guard, opts.Logger)
 	if s.approver == nil {
 		s.approver = guard.Inbox()

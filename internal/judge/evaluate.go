@@ -33,7 +33,7 @@ func (jd *Judge) Evaluate(ctx context.Context, p *gate.Policy, a *Arrival) Judge
 	if j.facts.Now.IsZero() {
 		j.facts.Now = j.now
 	}
-	j.facts.KillSwitch, j.Fault = jd.readKillSwitch(ctx, j.facts.Now)
+	j.facts.KillSwitch, j.Fault = jd.readKillSwitches(ctx, a, j.facts.Now)
 
 	n, err := jd.normalize(a, j.Policy, j.now)
 	if err != nil {

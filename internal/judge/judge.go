@@ -110,6 +110,12 @@ type Options struct {
 	// Resource says that this is no tool call, but a read: see gate.Policy.ForResources.
 	Resource bool
 
+	// KillSwitch has stops that hold for this call beside the Judge's own.
+	KillSwitch func(context.Context) (*gate.KillSwitch, error)
+	// Remote says that the tool of a bare call runs on another machine. The Judge's
+	// workspace is then only where this replica stands, and binds no answer.
+	Remote bool
+
 	Simulate      bool
 	CorrelationID string
 }

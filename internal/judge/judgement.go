@@ -149,7 +149,7 @@ func withoutViolations(findings []gate.Finding) []gate.Finding {
 // CallDigest binds an answer to the policy and to the exact call. The intent is
 // the unbound one, since an envelope's age changes while a person thinks.
 func (j *Judgement) CallDigest(a *Arrival) canon.Digest {
-	text := fmt.Appendf(nil, "%s:%s", j.Policy.Digest(), j.Claimed.Digest())
+	text := fmt.Appendf(nil, "%s:%s", j.Policy.Digest(), j.askedDigest(a))
 	if e := j.facts.Envelope; e != nil {
 		text = fmt.Appendf(text, ":%s:%s", e.ContextSetDigest, e.EvidenceMode)
 	}
@@ -168,4 +168,20 @@ func (j *Judgement) CallDigest(a *Arrival) canon.Digest {
 		text = fmt.Appendf(text, ":%s", carrier.ToolName())
 	}
 	return canon.Sum(text)
+}
+
+// askedDigest is the intent's digest, but for a remote call it leaves out the
+// replica's workspace. A path that starts there still counts, as a person is shown it.
+func (j *Judgement) askedDigest(a *Arrival) canon.Digest {
+	if !a.Options.Remote || a.Options.Workspace != "" {
+		return j.Claimed.Digest()
+	}
+	req := j.Claimed.Request()
+	req.Context.Workspace = "/"
+	limits := canon.Limits{MaxBytes: max(int64(len(req.Args)), canon.DefaultMaxBytes)}
+	anywhere, err := intent.Options{Limits: limits, AllowCredentials: true, ExactArgs: true}.Normalize(req)
+	if err != nil {
+		return j.Claimed.Digest() // which binds more, and never less
+	}
+	return anywhere.Digest()
 }

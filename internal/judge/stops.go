@@ -16,12 +16,28 @@ import (
 // judged and signed as if there were no switch, which costs less.
 var NoStops = new(gate.KillSwitch)
 
+// readKillSwitches returns the Judge's stops together with the call's own.
+func (jd *Judge) readKillSwitches(ctx context.Context, a *Arrival, now time.Time) (*gate.KillSwitch, error) {
+	general, err := readKillSwitch(ctx, jd.KillSwitch, now)
+	if err != nil || a.Options.KillSwitch == nil {
+		return general, err
+	}
+	own, err := readKillSwitch(ctx, a.Options.KillSwitch, now)
+	if err != nil || general == nil {
+		return own, err
+	}
+	if own == nil {
+		return general, nil
+	}
+	return general.Join(own), nil
+}
+
 // readKillSwitch returns nil if there is no switch. After an error, its state stops every call.
-func (jd *Judge) readKillSwitch(ctx context.Context, now time.Time) (*gate.KillSwitch, error) {
-	if jd.KillSwitch == nil {
+func readKillSwitch(ctx context.Context, read func(context.Context) (*gate.KillSwitch, error), now time.Time) (*gate.KillSwitch, error) {
+	if read == nil {
 		return nil, nil
 	}
-	state, err := jd.KillSwitch(ctx)
+	state, err := read(ctx)
 	if err == nil && state == NoStops {
 		return nil, nil
 	}

@@ -42,7 +42,7 @@ func (c *config) openGuard(ctx context.Context, inv *cli.Invocation, opened *clo
 	if err != nil {
 		return nil, err
 	}
-	// An approval is bound to the workspace, so that must not depend on where a replica was started.
+	// What a relative path means must not depend on where a replica was started.
 	c.guard.Workspace = cmp.Or(c.guard.Workspace, filepath.Dir(c.service.PolicyFile))
 	c.guard.Signer, _, err = c.key.Load()
 	if err != nil {
@@ -76,6 +76,7 @@ func (c *config) openDemo(ctx context.Context, inv *cli.Invocation, opened *clos
 	c.guard.NoSync = true
 	c.guard.Signer = sign.GenerateKey()
 	c.guard.Store = store.NewMemory(store.Options{})
+	c.guard.KillSwitch = toolgate.KillSwitchInStore(c.guard.Store, 0) // the agent does not go through the service
 	c.guard.Now = agent.Now
 	c.service.Notice = servedemo.Notice
 	guard, err := c.newGuard(inv, policy, homeflags.Place{Path: dir}, opened)
@@ -112,7 +113,6 @@ func (c *config) newGuard(inv *cli.Invocation, policy *gate.Policy, place homefl
 		c.guard.Dir = place.Path
 	}
 	c.guard.PauseForApproval = true
-	c.guard.KillSwitch = toolgate.KillSwitchInStore(c.guard.Store, 0)
 	c.guard.Limits.MaxBytes = c.service.MaxBodyBytes
 	guard, err := toolgate.New(policy, c.guard)
 	if err != nil {
