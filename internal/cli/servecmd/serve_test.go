@@ -158,6 +158,32 @@ func TestOnlyTokensThatAreMadeArePrinted(t *testing.T) {
 	}
 }
 
+func TestAnEditOfTheTokensHoldsAtOnce(t *testing.T) {
+	newUser(t)
+	t.Setenv(operatorTokenVariable, "operator-secret")
+	const both = "kim kim-secret\nlee lee-secret"
+	write(t, "tokens", both)
+	r := start(t, "--tokens", "tokens")
+	expect := func(kim, lee int) {
+		t.Helper()
+		r.ask(t, "kim-secret", "GET /v1/me", "", kim)
+		r.ask(t, "lee-secret", "GET /v1/me", "", lee)
+		r.ask(t, "operator-secret", "GET /v1/me", "", 200)
+		r.ask(t, r.AgentToken, "GET /v1/me", "", 403)
+		r.ask(t, r.AgentToken, "POST /v1/calls", ping, 200)
+	}
+	write(t, "tokens", "kim kim-secret")
+	expect(200, 401)
+	for _, broken := range []string{"", "kim kim-secret and more", "kim kim-secret\nbot " + r.AgentToken} {
+		write(t, "tokens", both)
+		expect(200, 200)
+		write(t, "tokens", broken)
+		expect(401, 401)
+	}
+	check(t, os.Remove("tokens"))
+	expect(401, 401)
+}
+
 func TestWrongSettingsAreRefusedAtTheStart(t *testing.T) {
 	newUser(t)
 	write(t, "broken.yaml", "rules: [")
@@ -194,10 +220,10 @@ func TestReplicasOnOnePostgreSQLShareEverything(t *testing.T) {
 	newUser(t)
 	policyFile, err := filepath.Abs("toolgate.yaml")
 	check(t, err)
-	args := []string{"--policy", policyFile, "--store", url, "--evidence", url}
-	first := start(t, args...)
-	check(t, os.Mkdir("elsewhere", 0o700))
-	t.Chdir("elsewhere")
+	args := []string{"--store", url, "--evidence", url}
+	first := start(t, append(args, "--policy", policyFile)...)
+	t.Chdir(t.TempDir())
+	write(t, "toolgate.yaml", policy)
 	second := start(t, args...)
 
 	id := member(first.ask(t, first.AgentToken, "POST /v1/calls", wire, 403), "approval_id")

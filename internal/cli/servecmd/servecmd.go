@@ -76,11 +76,11 @@ func declare(flags *flag.FlagSet, loader policyfile.Loader) *config {
 	flags.BoolVar(&c.demo, "demo", false, "fill the console from a scripted agent, and keep nothing")
 	flags.StringVar(&c.service.PolicyFile, "policy", "", "the policy `file`, which is read again when it changes (default: the project's toolgate.yaml)")
 	flags.StringVar(&c.listen, "listen", "127.0.0.1:8750", "the `address` to listen on; agents send $"+agentTokenVariable+", and people $"+operatorTokenVariable)
-	flags.StringVar(&c.tokensFile, "tokens", "", "a `file` with a line for each person: a name, and then a token")
+	flags.StringVar(&c.tokensFile, "tokens", "", "a `file` with a line for each person: a name, and then a token; it is read again when it changes")
 	flags.StringVar(&c.tlsCert, "tls-cert", "", "speak TLS, with the certificate chain in this PEM `file`")
 	flags.StringVar(&c.tlsKey, "tls-key", "", "the PEM `file` with the certificate's key")
 	flags.StringVar(&c.service.URL, "url", "", "the `URL` that people reach the server at, for the links that are posted to $"+webhookVariable)
-	flags.StringVar(&c.guard.Workspace, "workspace", "", "the `folder` that relative paths start at, the same on every replica (default: the policy's)")
+	flags.StringVar(&c.guard.Workspace, "workspace", "", "the `folder` that relative paths start at (default: the policy's)")
 	flags.BoolVar(&c.guard.Shadow, "shadow", false, "allow every call, and record what would have been refused")
 	flags.BoolVar(&c.guard.RawCapture, "raw-capture", false, "record arguments too, secrets and all")
 	flags.Int64Var(&c.service.MaxBodyBytes, "max-body-bytes", canon.DefaultMaxBytes, "the `size` of the largest request")
@@ -119,7 +119,7 @@ func (c *config) run(ctx context.Context, inv *cli.Invocation) (err error) {
 	if err := c.check(); err != nil {
 		return err
 	}
-	tokens, err := gatherTokens(c.tokensFile)
+	tokens, err := gatherTokens(c.tokensFile != "")
 	if err != nil {
 		return err
 	}
@@ -149,7 +149,7 @@ func (c *config) run(ctx context.Context, inv *cli.Invocation) (err error) {
 		return err
 	}
 	defer s.Close()
-	handler, err := s.Handler(tokens.Tokens)
+	handler, err := c.newHandler(s, tokens)
 	if err != nil {
 		return err
 	}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net/url"
 	"os"
 	"strings"
@@ -24,14 +25,15 @@ const (
 	maxTokensFileBytes = 1 << 20
 )
 
-// tokens are the service's, and those among them that were made here and so must be printed.
+// tokens are those of the environment, and those among them that were made here and so must be printed.
 type tokens struct {
 	service.Tokens
+	operator                       string // "" if there is none
 	madeForAgents, madeForOperator string
 }
 
-// gatherTokens reads the environment and, unless path is "", the file of named tokens.
-func gatherTokens(path string) (tokens, error) {
+// gatherTokens reads the environment. hasFile says that there is a file of named tokens.
+func gatherTokens(hasFile bool) (tokens, error) {
 	var t tokens
 	var err error
 	t.Agent, err = tokenIn(agentTokenVariable)
@@ -43,30 +45,32 @@ func gatherTokens(path string) (tokens, error) {
 		t.Agent = t.madeForAgents
 	}
 
-	t.People = map[string]string{}
-	if path != "" {
-		t.People, err = textfile.Load(path, maxTokensFileBytes, parseNamedTokens)
-		if err != nil {
-			return t, err
-		}
-	}
-	operator, err := tokenIn(operatorTokenVariable)
+	t.operator, err = tokenIn(operatorTokenVariable)
 	if err != nil {
 		return t, err
 	}
 	// Where people have their own, a shared token that nobody asked for would let one of them approve twice.
-	if operator == "" && path == "" {
+	if t.operator == "" && !hasFile {
 		t.madeForOperator = rand.Text()
-		operator = t.madeForOperator
+		t.operator = t.madeForOperator
 	}
-	if operator == "" {
-		return t, nil
+	if t.operator != "" {
+		t.People = map[string]string{operatorName: t.operator}
 	}
-	if t.People[operatorName] != "" {
-		return t, fmt.Errorf("%s: the name %s belongs to $%s, which is set", path, operatorName, operatorTokenVariable)
-	}
-	t.People[operatorName] = operator
 	return t, nil
+}
+
+// with returns the tokens together with those in the text of a file of named tokens.
+func (t tokens) with(text []byte) (service.Tokens, error) {
+	people, err := parseNamedTokens(text)
+	if err != nil {
+		return service.Tokens{}, err
+	}
+	if t.operator != "" && people[operatorName] != "" {
+		return service.Tokens{}, fmt.Errorf("the name %s belongs to $%s, which is set", operatorName, operatorTokenVariable)
+	}
+	maps.Copy(people, t.People)
+	return service.Tokens{Agent: t.Agent, People: people}, nil
 }
 
 func tokenIn(variable string) (string, error) {
