@@ -105,14 +105,27 @@ func (t budgetTable) checkNames(spendings []spending) error {
 	return nil
 }
 
-// BudgetMax returns the max of the budget whose sums have this name, per and window,
-// and whether the policy has it. A sum outlives an edit of its max.
-func (p *Policy) BudgetMax(name string, per []string, window Period) (json.Number, bool) {
-	b, found := p.doc.Budgets[name]
-	if !found || b.Window != window || !slices.Equal(b.Per, per) {
-		return "", false
+// A Budget is a bound that a policy declares. Sums with its Name, Per and Window
+// count against it, and outlive an edit of its Max.
+type Budget struct {
+	// Name is in lower case.
+	Name string
+	// Per says what has a sum of its own.
+	Per []string
+	// Window is empty if the sums never start again.
+	Window Period
+	// Max is an exact decimal.
+	Max json.Number
+}
+
+// Budgets returns the policy's budgets, in order of name.
+func (p *Policy) Budgets() []Budget {
+	var budgets []Budget
+	for _, name := range slices.Sorted(maps.Keys(p.doc.Budgets)) {
+		b := p.doc.Budgets[name]
+		budgets = append(budgets, Budget{Name: name, Per: slices.Clone(b.Per), Window: b.Window, Max: json.Number(b.Max)})
 	}
-	return json.Number(b.Max), true
+	return budgets
 }
 
 func (b *budget) compile() error {

@@ -1,6 +1,7 @@
 package gate_test
 
 import (
+	"reflect"
 	"testing"
 
 	"github.com/toolgate/toolgate/gate"
@@ -44,15 +45,13 @@ func TestReadsArgs(t *testing.T) {
 	}
 }
 
-func TestBudgetMaxIsOnlyForTheSameSum(t *testing.T) {
-	policy, err := gate.ParsePolicy([]byte(argumentReaders))
+func TestAPolicyListsItsBudgets(t *testing.T) {
+	policy, err := gate.ParsePolicy([]byte("budgets: {Mail: {max: 3, per: [Identity]}, all: {max: 7.50, window: day}}"))
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got, _ := policy.BudgetMax("all", nil, gate.PeriodDay); got != "7.5" {
-		t.Errorf("got %q, want 7.5", got)
-	}
-	if _, found := policy.BudgetMax("all", nil, gate.PeriodHour); found {
-		t.Error("a sum with another window has the budget's max")
+	want := []gate.Budget{{Name: "all", Window: gate.PeriodDay, Max: "7.5"}, {Name: "mail", Per: []string{"identity"}, Max: "3"}}
+	if got := policy.Budgets(); !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v, want %+v", got, want)
 	}
 }

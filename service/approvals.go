@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/toolgate/toolgate"
@@ -57,20 +58,55 @@ func approvalOf(parked toolgate.Parked) approval {
 	}
 }
 
+// maxApprovals is how many requests one answer holds at most.
+const maxApprovals = 1000
+
 type approvalsAnswer struct {
 	Approvals []approval `json:"approvals"`
+	// Waiting has the id of every request, on this page or not.
+	Waiting []string `json:"waiting"`
 }
 
 func (s *Service) listApprovals(r *request) (reply, error) {
+	params, err := r.query("from", "limit")
+	if err != nil {
+		return reply{}, err
+	}
+	limit, err := countIn(params, "limit", maxApprovals, maxApprovals)
+	if err != nil {
+		return reply{}, err
+	}
 	pending, err := s.guard.Inbox().Pending(r.Context())
 	if err != nil {
 		return reply{}, err
 	}
 	var answer approvalsAnswer
 	for _, parked := range pending {
-		answer.Approvals = append(answer.Approvals, approvalOf(parked))
+		answer.Waiting = append(answer.Waiting, parked.ID)
+	}
+	start := 0
+	if from := params.Get("from"); from != "" {
+		start = slices.Index(answer.Waiting, from)
+	}
+	if start >= 0 {
+		answer.Approvals = s.pageOf(pending[start:], limit)
 	}
 	return ok(answer)
+}
+
+// pageOf returns the first requests. It cuts no arguments, so it ends early once
+// they come to as much as one body may hold.
+func (s *Service) pageOf(pending []toolgate.Parked, limit int) []approval {
+	var page []approval
+	var size int64
+	for _, parked := range pending {
+		if len(page) == limit || size >= s.opts.MaxBodyBytes {
+			break
+		}
+		page = append(page, approvalOf(parked))
+		size += int64(len(parked.Question.Args))
+	}
+	return page
 }
 
 type answerBody struct {

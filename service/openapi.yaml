@@ -238,15 +238,22 @@ paths:
     get:
       operationId: listApprovals
       summary: List the calls that wait for a person, the most urgent first.
+      parameters:
+        - {name: from, in: query, description: "The id to start at. If it no longer waits, the page is empty.", schema: {type: string}}
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 1000}}
       responses:
         "200":
-          description: The calls.
+          description: A page of the calls. It ends early once their arguments come to the limit on a body.
           content:
             application/json:
               schema:
                 type: object
-                required: [approvals]
+                required: [approvals, waiting]
                 properties:
+                  waiting:
+                    type: array
+                    description: The ids of all the calls that wait, in order, on this page or not.
+                    items: {type: string}
                   approvals:
                     type: array
                     items: {$ref: "#/components/schemas/Approval"}
@@ -426,7 +433,10 @@ paths:
   /v1/budgets:
     get:
       operationId: listBudgets
-      summary: List what is left of each budget that has been spent on.
+      summary: List what is left of each budget, those with the least share left first.
+      description: A budget on which nothing has been spent is listed once, with nothing in for.
+      parameters:
+        - {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 1000}}
       responses:
         "200":
           description: The sums.
@@ -434,8 +444,9 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [budgets]
+                required: [budgets, total]
                 properties:
+                  total: {type: integer, description: "How many sums there are, listed or not."}
                   budgets: {$ref: "#/components/schemas/Budgets"}
         default: {$ref: "#/components/responses/Failure"}
 

@@ -261,6 +261,30 @@ func TestLargeArgumentsAreShownWhole(t *testing.T) {
 	b.until("[...document.querySelectorAll('.approval :is(pre, .lines)')].every(e => e.scrollHeight <= e.clientHeight + 1)")
 }
 
+func TestMoreApprovalsThanOnePage(t *testing.T) {
+	h := startHost(t)
+	var last decision
+	for i := range 105 {
+		last = h.begin(botCall("pay", fmt.Sprintf(`{"to":"payee-%03d"}`, i)))
+	}
+	b := openBrowser(t)
+	b.do(chromedp.Navigate(h.url + "#approval=" + last.ApprovalID + "&token=" + kimsToken))
+	b.sees(".approval.linked", "payee-104")
+	b.sees("#waiting", "105")
+	b.sees("#more-approvals", "4 not shown")
+	b.do(chromedp.Click("#more-approvals"))
+	b.until("document.activeElement.matches('.approval') && document.activeElement.innerText.includes('payee-100')")
+
+	// A card beyond the first page turns grey only when its own request has gone.
+	h.answer(last, toolgate.ApprovalDenied)
+	b.sees(".linked.over", "It has been answered.")
+	b.until("document.querySelectorAll('.approval:not(.over)').length === 104 && document.querySelector('#more-approvals').hidden")
+
+	b.do(chromedp.Click("#tab-limits"))
+	b.sees(".budget", "each identity")
+	b.sees(".budget", "500 of 500 left")
+}
+
 func TestOlderCalls(t *testing.T) {
 	h := startHost(t)
 	for i := range 130 {

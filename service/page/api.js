@@ -45,7 +45,8 @@ import {Client} from './shared/client.js';
  * @typedef {object} Budget One account of a budget. Its amounts are exact decimals.
  * @property {string} budget
  * @property {string[]} per
- * @property {string[]} for
+ * @property {string[]} for Is empty while nothing has been spent.
+ * @property {string} window
  * @property {string} [resets]
  * @property {string} max
  * @property {string} spent

@@ -4,14 +4,25 @@
 import {read} from './api.js';
 import {Card} from './card.js';
 import {showContent} from './redraw.js';
-import {$} from './shared/dom.js';
+import {$, attempt} from './shared/dom.js';
 import {announce} from './words.js';
+
+/**
+ * @typedef {object} Page
+ * @property {import('./api.js').Approval[]} approvals
+ * @property {string[]} waiting The ids of all that wait, on this page or not.
+ */
+
+const pageSize = '100';
 
 /** @type {Map<string, Card>} */
 const cards = new Map();
 
 /** The request that the address names, until it has been looked for. */
 let linked = '';
+
+/** The ids of the requests that wait and have no card yet. */
+let undrawn = [];
 
 /** @param {number} waiting */
 function showCount(waiting) {
@@ -23,10 +34,13 @@ function showCount(waiting) {
 }
 
 function showTotals() {
-  const waiting = [...cards.values()].filter(card => !card.over).length;
+  const open = [...cards.values()].filter(card => !card.over).length;
+  const waiting = open + undrawn.length;
   showCount(waiting);
   $('no-approvals').hidden = waiting > 0;
-  $('clear-settled').hidden = waiting === cards.size;
+  $('clear-settled').hidden = open === cards.size;
+  $('more-approvals').hidden = undrawn.length === 0;
+  $('more-approvals').textContent = `Show more (${undrawn.length} not shown)`;
 }
 
 /** @param {(card: Card) => boolean} [spared] */
@@ -41,9 +55,9 @@ function clearSettled(spared = () => false) {
 /** @param {Card} card */
 const holdsUnsentWords = card => !card.answered && card.hasDraft();
 
-/** @param {import('./api.js').Approval[]} approvals */
-function draw(approvals) {
-  const pending = new Set(approvals.map(approval => approval.id));
+/** @param {Page} page */
+function draw({approvals, waiting}) {
+  const pending = new Set(waiting);
   for (const [id, card] of cards) {
     if (!pending.has(id) && !card.over && !card.sending) card.markGone();
   }
@@ -57,6 +71,7 @@ function draw(approvals) {
       known.update(approval);
     }
   }
+  undrawn = waiting.filter(id => !cards.has(id));
   const unwatched = document.hidden || !$('cards').parentElement.offsetParent;
   if (unwatched) clearSettled(holdsUnsentWords);
   showTotals();
@@ -78,8 +93,8 @@ function showLinked() {
  * @param {AbortSignal} signal
  */
 export async function refreshBadge(signal) {
-  const {approvals} = await read('approvals', signal);
-  showCount(approvals.length);
+  const {waiting} = await read('approvals', signal, {limit: '1'});
+  showCount(waiting.length);
 }
 
 /** @type {import('./api.js').View} */
@@ -93,8 +108,8 @@ export const approvalsView = {
     for (const card of cards.values()) card.element.classList.remove('linked');
   },
   async refresh(signal) {
-    const {approvals} = await read('approvals', signal);
-    draw(approvals);
+    draw(await read('approvals', signal, {limit: pageSize}));
+    if (undrawn.includes(linked)) draw(await read('approvals', signal, {from: linked, limit: '1'}));
     if (linked) showLinked();
   },
 };
@@ -104,3 +119,9 @@ $('clear-settled').onclick = () => {
   showTotals();
   $('approvals').querySelector('h2').focus();
 };
+
+$('more-approvals').onclick = attempt(async () => {
+  const [from] = undrawn;
+  draw(await read('approvals', new AbortController().signal, {from, limit: pageSize}));
+  cards.get(from)?.element.focus();
+});

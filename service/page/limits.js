@@ -22,7 +22,7 @@ import {announce, code, timeText} from './words.js';
  * @property {string} [expires_at]
  */
 
-const mostBudgets = 200;
+const mostBudgets = '200';
 
 const form = $('new-stop');
 
@@ -38,12 +38,14 @@ export function budgetItem(budget) {
   const low = share > 0 ? 'require_approval' : 'block';
   const fill = el('i');
   fill.style.width = `${100 * share}%`;
-  const owners = budget.per.flatMap((kind, i) => [i > 0 && ', ', markedText(kind), ' ', code(budget.for[i] ?? '')]);
+  const owner = (kind, i) => (i < budget.for.length ? [markedText(kind), ' ', code(budget.for[i])] : ['each ', markedText(kind)]);
+  const owners = budget.per.flatMap((kind, i) => [i > 0 && ', ', ...owner(kind, i)]);
+  const resets = budget.resets ? timeText(budget.resets) : budget.window && `each ${budget.window}`;
   return el(`li.budget.${share > 0.2 ? 'allow' : low}`, {},
     el('div', {}, el('b', {}, markedText(budget.budget)), ' ', el('span.soft', {}, owners)),
     el('div.left', {}, el('b', {}, budget.left), ` of ${budget.max} left`),
     el('div.gauge', {}, fill),
-    el('div.soft', {}, `${budget.spent} spent`, budget.resets && ` · resets ${timeText(budget.resets)}`));
+    el('div.soft', {}, `${budget.spent} spent`, resets && ` · resets ${resets}`));
 }
 
 /**
@@ -83,13 +85,13 @@ async function refreshStops(signal) {
 
 /** @param {AbortSignal} signal */
 async function refreshBudgets(signal) {
-  /** @type {{budgets: Budget[]}} */
-  const {budgets} = await read('budgets', signal);
-  const lowest = budgets.toSorted((a, b) => shareLeft(a) - shareLeft(b)).slice(0, mostBudgets);
-  redraw($('budgets'), lowest.map(budget => ({key: JSON.stringify([budget.budget, budget.for]), data: budget, draw: () => budgetItem(budget)})));
-  $('no-budgets').hidden = budgets.length > 0;
-  $('more-budgets').hidden = budgets.length === lowest.length;
-  $('more-budgets').textContent = `These are the ${lowest.length} with the least left, of ${budgets.length}.`;
+  /** @type {{budgets: Budget[], total: number}} */
+  const {budgets, total} = await read('budgets', signal, {limit: mostBudgets});
+  const keyOf = budget => JSON.stringify([budget.budget, budget.per, budget.for, budget.window]);
+  redraw($('budgets'), budgets.map(budget => ({key: keyOf(budget), data: budget, draw: () => budgetItem(budget)})));
+  $('no-budgets').hidden = total > 0;
+  $('more-budgets').hidden = total === budgets.length;
+  $('more-budgets').textContent = `These are the ${budgets.length} with the least left, of ${total}.`;
 }
 
 /**
