@@ -30,10 +30,11 @@ func (db *DB) Tree() *evidence.Tree { return (*evidence.Tree)(merkle.NewHandle(t
 type treeStore struct{ db *DB }
 
 const (
-	treeSize = `(SELECT coalesce(max(position) + 1, 0) FROM toolgate_tree)`
+	treeSize  = `(SELECT coalesce(max(position) + 1, 0) FROM toolgate_tree)`
+	orderSize = `(SELECT coalesce(max(position) + 1, 0) FROM toolgate_order)`
 	// workLeft says whether a record awaits its place, or a place its leaf.
 	workLeft = `(SELECT coalesce(max(id), 0) FROM toolgate_records) > (SELECT coalesce(max(record_id), 0) FROM toolgate_settled)
-		OR (SELECT coalesce(max(position) + 1, 0) FROM toolgate_order) <> ` + treeSize
+		OR ` + orderSize + ` <> ` + treeSize
 )
 
 // Grow covers only committed rows. Its own commit waits for the disk, and so for theirs.
@@ -59,7 +60,7 @@ func (s treeStore) Grow(ctx context.Context) (size int64, err error) {
 
 func (s treeStore) growPage(ctx context.Context, conn *pgx.Conn) (size int64, more bool, err error) {
 	var numbered int64
-	const sizes = `SELECT ` + treeSize + `, (SELECT coalesce(max(position) + 1, 0) FROM toolgate_order)`
+	const sizes = `SELECT ` + treeSize + `, ` + orderSize
 	if err := conn.QueryRow(ctx, sizes).Scan(&size, &numbered); err != nil {
 		return 0, false, err
 	}
@@ -213,7 +214,7 @@ func (s treeStore) Leaf(ctx context.Context, position int64, want tlog.Hash) (le
 func (s treeStore) CountBefore(ctx context.Context, segment int, offset int64) (count int64, err error) {
 	const query = `SELECT least(` + treeSize + `, (SELECT coalesce(
 			(SELECT position FROM toolgate_order WHERE position >= first_position AND (segment > $1 OR segment_bytes > $2::bigint) ORDER BY position LIMIT 1),
-			` + treeSize + `)
+			` + orderSize + `)
 		FROM toolgate_segments WHERE index = $1))`
 	err = s.db.inTransaction(ctx, func(conn *pgx.Conn) error {
 		return conn.QueryRow(ctx, query, segment, offset).Scan(&count)

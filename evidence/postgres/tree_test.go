@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/evidence"
@@ -23,6 +24,7 @@ func TestTree(t *testing.T) {
 	for name, test := range map[string]func(*treeTest){
 		"replicas checkpoint at once": replicasCheckpointAtOnce,
 		"pruning keeps the tree":      pruningKeepsTheTree,
+		"a pruned call still ends":    prunedCallStillEnds,
 		"only pruning deletes":        onlyPruningDeletes,
 	} {
 		t.Run(name, func(t *testing.T) { test(newTreeTest(t, cluster.FreshURL(t))) })
@@ -35,6 +37,8 @@ func TestTree(t *testing.T) {
 		`DELETE FROM toolgate_records WHERE id >= 3; DELETE FROM toolgate_order WHERE position >= 2; DELETE FROM toolgate_segments WHERE index > 1`,
 		`DELETE FROM toolgate_records WHERE id <= 4; DELETE FROM toolgate_segments WHERE index <= 2`,
 		`UPDATE toolgate_tree SET hashes = sha256('') WHERE position = 2; DELETE FROM toolgate_records WHERE id = 3`,
+		`TRUNCATE toolgate_records, toolgate_order, toolgate_segments`,
+		`TRUNCATE toolgate_records, toolgate_order; DELETE FROM toolgate_segments WHERE index > 1`,
 		// Numbered anew, the rest is a sound call log.
 		`DELETE FROM toolgate_records WHERE id IN (3, 4); TRUNCATE toolgate_order, toolgate_segments, toolgate_settled`,
 		`UPDATE toolgate_records SET record = replace(record, '"reads"', '"other"') WHERE id = 3; TRUNCATE toolgate_order, toolgate_segments, toolgate_settled`,
@@ -179,6 +183,25 @@ func pruningKeepsTheTree(t *treeTest) {
 	t.wantProofs(t.record(1)...)
 }
 
+func prunedCallStillEnds(t *treeTest) {
+	permit, err := t.guard.Begin(t.Context(), toolgate.Call{Tool: "read", Args: []byte(`{}`)})
+	check(t, err)
+	first, err := t.seal(nil)
+	check(t, err)
+	opts := evidence.PruneOptions{Seals: []string{first.Packs[0].Path}, Checkpoint: t.opts}
+	pruned, err := t.db.Tree().Prune(t.Context(), time.Now().Add(time.Hour), opts)
+	check(t, err)
+	_, err = permit.End(t.Context(), []byte(`{}`), nil)
+	check(t, err)
+	t.wantProofs(t.record(1)...)
+	second, err := t.seal(first)
+	check(t, err)
+	_, err = evidence.VerifySeries(t.Context(), []string{first.Packs[0].Path, second.Packs[0].Path}, pack.Options{})
+	if err != nil || pruned.Removed != 1 || second.Unjoined != 1 {
+		t.Errorf("%+v, %+v, %v", pruned, second, err)
+	}
+}
+
 func onlyPruningDeletes(t *treeTest) {
 	entries := t.record(2)
 	t.db = openDB(t, asRole(t.T, t.url, "checkpointer", `GRANT SELECT ON ALL TABLES IN SCHEMA %[2]s TO %[1]s;
@@ -207,7 +230,8 @@ func coveredChangeIsFound(t *treeTest, change string) {
 	if _, err := t.seal(nil); !errors.Is(err, sign.ErrVerification) {
 		t.Errorf("seal: %v", err)
 	}
-	if _, err := t.db.Tree().Prove(t.Context(), entries[0].ID, t.opts); err != nil && !strings.Contains(change, "id <= 4") {
+	takesFirstCall := strings.Contains(change, "id <= 4") || strings.Contains(change, "TRUNCATE toolgate_records")
+	if _, err := t.db.Tree().Prove(t.Context(), entries[0].ID, t.opts); err != nil && !takesFirstCall {
 		t.Errorf("the proof of another call: %v", err)
 	}
 }
