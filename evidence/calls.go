@@ -76,9 +76,9 @@ type sealReader struct {
 	unjoined   int64
 	keys       map[sign.KeyID]bool
 	policies   policySet
-	// checkpoint, with recordsBefore, is set once the last record has been read.
-	checkpoint    *Checkpoint
-	recordsBefore int64
+	// checkpoint, with tree, is set once the last record has been read.
+	checkpoint *Checkpoint
+	tree       *SealedTree
 }
 
 func newSealReader(segments []session.Segment, fromLine int, trusted sign.KeySet) *sealReader {
@@ -108,7 +108,7 @@ func (r *sealReader) read(ctx context.Context, segments int, each func(*session.
 // seal describes all that has been read.
 func (r *sealReader) seal(runID string, packs []SealedPack) *Seal {
 	policies, unknown := r.policies.split()
-	return &Seal{
+	seal := &Seal{
 		RunID:           runID,
 		Span:            r.log.Span(),
 		FromLine:        r.fromLine,
@@ -119,6 +119,10 @@ func (r *sealReader) seal(runID string, packs []SealedPack) *Seal {
 		Policies:        policies,
 		UnknownPolicies: unknown,
 		Checkpoint:      r.checkpoint,
-		RecordsBefore:   r.recordsBefore,
+		tree:            r.tree,
 	}
+	if r.tree != nil {
+		seal.RecordsBefore = r.tree.RecordsBefore
+	}
+	return seal
 }

@@ -46,7 +46,7 @@ func (t *Tree) prove(ctx context.Context, opts CheckpointOptions, find func() (m
 		return nil, err
 	}
 	// A log that is damaged elsewhere, or cannot be written, still proves what a checkpoint covers.
-	_, growErr := t.store().Grow(ctx)
+	_, growErr := t.grow(ctx)
 	record, err := find()
 	if errors.Is(err, ErrNoRecord) {
 		return nil, cmp.Or(growErr, err)
@@ -56,7 +56,7 @@ func (t *Tree) prove(ctx context.Context, opts CheckpointOptions, find func() (m
 	}
 	c, found, err := t.keptFor(ctx, record.Index+1, opts)
 	if err == nil && !found {
-		c, err = t.checkpoint(ctx, opts, t.store().Grow)
+		c, err = t.checkpoint(ctx, opts, t.grow)
 	}
 	if err != nil {
 		return nil, err

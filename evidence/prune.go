@@ -43,7 +43,7 @@ func (t *Tree) Prune(ctx context.Context, before time.Time, opts PruneOptions) (
 	if opts.Unsealed == (len(opts.Seals) > 0) {
 		return Pruned{}, errors.New("give either the seals that hold the records, or leave to remove them unsealed")
 	}
-	if _, err := t.checkpoint(ctx, opts.Checkpoint, t.store().Grow); err != nil {
+	if _, err := t.checkpoint(ctx, opts.Checkpoint, t.grow); err != nil {
 		return Pruned{}, err
 	}
 	const attempts = 3 // a segment can grow only until it is closed

@@ -2,6 +2,8 @@ package evidence_test
 
 import (
 	"errors"
+	"os"
+	"path/filepath"
 	"slices"
 	"sync/atomic"
 	"testing"
@@ -9,7 +11,9 @@ import (
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/evidence"
+	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/internal/testkit/witnesstest"
+	"github.com/toolgate/toolgate/sign"
 )
 
 // recordByMinute returns a recording, and a function that makes one call in each of the next minutes.
@@ -79,5 +83,67 @@ func TestPruneWithinTheSegmentThatIsBeingWritten(t *testing.T) {
 	checkProofs(t, r.dir, opts.Checkpoint)
 	if seal := r.seal(evidence.SealOptions{}); seal.CallsBefore != 4 || seal.Checkpoint.Size != 10 {
 		t.Errorf("%+v", seal)
+	}
+}
+
+func TestSegmentFromBeforeTheTreeIsSealedAndNotPruned(t *testing.T) {
+	r, record := recordByMinute(t, 1)
+	record(3)
+	if err := r.Close(); err != nil {
+		t.Fatal(err)
+	}
+	oldest := filepath.Join(r.dir, "calls", "00000001.jsonl")
+	archived := must(os.ReadFile(oldest))
+	if err := os.Remove(oldest); err != nil {
+		t.Fatal(err)
+	}
+	rest := r.sealAnew(evidence.SealOptions{})
+	overwrite(t, oldest, archived)
+
+	key, _ := testkit.Key(1)
+	opts := evidence.CheckpointOptions{Signer: key, Warn: func(error) {}}
+	_, err := r.tree().Prune(t.Context(), minute(9), evidence.PruneOptions{Seals: pathsOf(rest), Checkpoint: opts})
+	wantFailure(t, err, sign.ErrVerification, "00000001.jsonl has 2 records")
+	whole := r.sealAnew(evidence.SealOptions{Checkpoint: opts})
+	if whole.Calls != 3 || whole.Checkpoint != nil {
+		t.Errorf("%+v", whole)
+	}
+}
+
+func TestHashesOfPrunedRecordsOutliveALostState(t *testing.T) {
+	for _, later := range []int{0, 1} {
+		r, record := recordByMinute(t, 1)
+		opts := witnessed(t, 0)
+		record(2)
+		must(r.tree().Prune(t.Context(), minute(9), evidence.PruneOptions{Unsealed: true, Checkpoint: opts}))
+		record(later)
+		path := filepath.Join(r.dir, "tree", "state.json")
+		state := must(os.ReadFile(path))
+		if err := os.Remove(path); err != nil {
+			t.Fatal(err)
+		}
+		if c, err := r.tree().Checkpoint(t.Context(), opts); !errors.Is(err, sign.ErrVerification) {
+			t.Errorf("%+v, %v", c, err)
+		}
+		overwrite(t, path, state)
+		if c, err := r.tree().Checkpoint(t.Context(), opts); err != nil || c.Size != int64(4+2*later) {
+			t.Errorf("with the state put back: %+v, %v", c, err)
+		}
+	}
+}
+
+func TestPrunedCallStillEnds(t *testing.T) {
+	r, record := recordByMinute(t, 0)
+	opts := witnessed(t, 1, witnesstest.New("w"))
+	permit := must(r.Begin(t.Context(), readCall(0)))
+	first := r.sealAnew(evidence.SealOptions{Checkpoint: opts})
+	pruned := must(r.tree().Prune(t.Context(), minute(9), evidence.PruneOptions{Seals: pathsOf(first), Checkpoint: opts}))
+	must(permit.End(t.Context(), []byte(`{}`), nil))
+	record(1)
+	checkProofs(t, r.dir, opts)
+	second := r.sealAnew(evidence.SealOptions{After: first})
+	must(evidence.VerifySeries(t.Context(), pathsOf(first, second), r.trust))
+	if pruned.Removed != 1 || second.Unjoined != 1 {
+		t.Errorf("%+v, %+v", pruned, second)
 	}
 }

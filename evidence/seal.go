@@ -57,6 +57,8 @@ type Seal struct {
 	// Checkpoint covers its records and all before them. A seal of version 1 has none.
 	// [Trust.VerifySeal] checks who witnessed it.
 	Checkpoint *Checkpoint `json:"checkpoint,omitzero"`
+
+	tree *SealedTree
 }
 
 // A SealedPack is one file of a [Seal].

@@ -2,17 +2,23 @@ package evidence_test
 
 import (
 	"bytes"
+	"crypto"
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"golang.org/x/mod/sumdb/note"
+	"golang.org/x/mod/sumdb/tlog"
+
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/evidence"
+	"github.com/toolgate/toolgate/internal/merkle"
 	"github.com/toolgate/toolgate/internal/testkit"
 	"github.com/toolgate/toolgate/internal/testkit/witnesstest"
 	"github.com/toolgate/toolgate/pack"
@@ -187,4 +193,73 @@ func TestSealWithoutANewCheckpoint(t *testing.T) {
 		_, err := seal(r, evidence.SealOptions{FromSegment: 2})
 		wantFailure(t, err, sign.ErrVerification, "00000002.jsonl")
 	})
+}
+
+func TestSeriesWhoseCheckpointsDisagree(t *testing.T) {
+	r := startRecording(t, toolgate.Options{SegmentBytes: 1, NoSync: true})
+	r.reads(2)
+	first := r.sealAnew(evidence.SealOptions{})
+	r.reads(1)
+	key, _ := testkit.Key(1)
+	for name, opts := range map[string]evidence.SealOptions{"after it": {After: first}, "overlapping it": {FromSegment: 2}} {
+		second := r.sealAnew(opts)
+		must(evidence.VerifySeries(t.Context(), pathsOf(first, second), r.trust))
+
+		// The same records and chain, on top of another past.
+		past := tlog.RecordHash([]byte("another past"))
+		frontier := must(merkle.NewFrontier(second.RecordsBefore, []tlog.Hash{past}))
+		for _, path := range must(filepath.Glob(filepath.Join(r.dir, "calls", "*.jsonl")))[second.CallsBefore:] {
+			for _, line := range bytes.Split(must(os.ReadFile(path)), []byte("\n"))[1:3] {
+				frontier.Add(merkle.LeafOf(line))
+			}
+		}
+		origin := second.Checkpoint.Origin
+		text := fmt.Sprintf("%s\n%d\n%s\n", origin, frontier.Size(), frontier.Root())
+		secret, _, err := note.GenerateKey(bytes.NewReader(key.Seed()), origin)
+		if err != nil {
+			t.Fatal(err)
+		}
+		signed := must(note.Sign(&note.Note{Text: text}, must(note.NewSigner(secret))))
+		forged := resealed(t, r.pack, &evidence.SealedTree{Checkpoint: string(signed), RecordsBefore: second.RecordsBefore, HashesBefore: []string{past.String()}})
+		must(evidence.VerifySeal(t.Context(), forged, r.trust))
+		if _, err := evidence.VerifySeries(t.Context(), append(pathsOf(first), forged), r.trust); !errors.Is(err, evidence.ErrForked) {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+}
+
+func TestUnwritableFolderIsSealedWithItsWitnessedCheckpoint(t *testing.T) {
+	opts := witnessed(t, 1, witnesstest.New("w"))
+	r := startRecording(t, toolgate.Options{})
+	r.reads(1)
+	must(r.tree().Checkpoint(t.Context(), opts))
+	opts.Signer = refusedSigner{opts.Signer}
+	if err := opts.Trust.VerifySeal(r.sealAnew(evidence.SealOptions{Checkpoint: opts})); err != nil {
+		t.Error(err)
+	}
+}
+
+// A refusedSigner fails a checkpoint where a read-only folder does, also for root.
+type refusedSigner struct{ crypto.Signer }
+
+func (refusedSigner) Sign(io.Reader, []byte, crypto.SignerOpts) ([]byte, error) {
+	return nil, fs.ErrPermission
+}
+
+func TestFolderWhoseTreeCannotBeRead(t *testing.T) {
+	r := startRecording(t, toolgate.Options{})
+	r.reads(1)
+	r.seal(evidence.SealOptions{})
+	state := filepath.Join(r.dir, "tree", "state.json")
+	if err := os.Chmod(state, 0); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := os.ReadFile(state); err == nil {
+		return // root reads anything, and so does Windows
+	}
+	var warning error
+	seal := r.sealAnew(evidence.SealOptions{Checkpoint: evidence.CheckpointOptions{Warn: func(err error) { warning = err }}})
+	if seal.Calls != 1 || seal.Checkpoint != nil || !errors.Is(warning, fs.ErrPermission) {
+		t.Errorf("%+v, %v", seal, warning)
+	}
 }

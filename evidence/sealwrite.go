@@ -166,9 +166,7 @@ func (s sealer) buildPack(ctx context.Context, segments []session.Segment, part 
 			return nil, err
 		}
 	}
-	if part.Tree != nil {
-		s.reader.recordsBefore = part.Tree.RecordsBefore
-	}
+	s.reader.tree = part.Tree
 	description, err := canon.Marshal(part)
 	if err != nil {
 		return nil, err

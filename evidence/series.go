@@ -54,7 +54,10 @@ func VerifySeries(ctx context.Context, paths []string, opts pack.Options) ([]*Se
 	furthest := seals[0]
 	for _, next := range seals[1:] {
 		joined, err := joinSeals(furthest, next, opts)
-		if err := cmp.Or(err, checkTreesMeet(furthest, next)); err != nil {
+		if err != nil {
+			return nil, err
+		}
+		if err := checkTreesMeet(ctx, furthest, next, opts); err != nil {
 			return nil, err
 		}
 		furthest = joined
@@ -89,6 +92,51 @@ func joinSeals(earlier, next *Seal, opts pack.Options) (*Seal, error) {
 		return nil, fmt.Errorf("%w: %s does not continue %s: endings are missing between them, or the log was rewritten", sign.ErrVerification, second, first)
 	}
 	return nil, fmt.Errorf("%w: %s and %s tell different histories: the log was rewritten between them", sign.ErrVerification, first, second)
+}
+
+// checkTreesMeet finds a gap or a fork that the chain does not show: whoever has the
+// key can make a chain anew, but not a checkpoint that was witnessed.
+func checkTreesMeet(ctx context.Context, earlier, next *Seal, opts pack.Options) error {
+	if earlier.tree == nil || next.tree == nil || earlier.Checkpoint.Origin != next.Checkpoint.Origin {
+		return nil
+	}
+	first, second := earlier.Packs[0].Path, next.Packs[0].Path
+	if missing := next.RecordsBefore - earlier.Checkpoint.Size; missing > 0 {
+		return fmt.Errorf("%w: there is a gap between %s and %s: their checkpoints cover %d records that neither holds", sign.ErrVerification, first, second, missing)
+	}
+	smaller, larger := earlier, next
+	if smaller.Checkpoint.Size > larger.Checkpoint.Size {
+		smaller, larger = larger, smaller
+	}
+	extends, err := larger.extendsTreeOf(ctx, smaller, opts)
+	if extends || err != nil {
+		return err
+	}
+	return fmt.Errorf("%w: the checkpoints of %s and %s tell different histories: the log was rewritten between them", ErrForked, first, second)
+}
+
+// extendsTreeOf reports whether a verified seal's tree was once that of another.
+func (s *Seal) extendsTreeOf(ctx context.Context, other *Seal, opts pack.Options) (bool, error) {
+	check, err := s.tree.check(other.tree.Checkpoint)
+	if err != nil {
+		return false, err
+	}
+	if check.reached() {
+		return check.holds(), nil
+	}
+	segments, release, err := openSegments(s.Packs[0].Path, opts)
+	if err != nil {
+		return false, err
+	}
+	defer release()
+	reader := session.NewReader(segments, nil)
+	reader.OnRecord = check.add
+	for read := 0; read < len(segments) && !check.reached(); read++ {
+		if _, err := reader.Read(1, func(*session.Call) error { return ctx.Err() }); err != nil {
+			return false, err
+		}
+	}
+	return check.holds(), nil
 }
 
 // holdsEndOf reports whether a verified seal has the last line of another.

@@ -17,8 +17,8 @@ import (
 var (
 	// ErrForked means that a log has shown two histories. It matches [sign.ErrVerification].
 	ErrForked = merkle.ErrForked
-	// ErrLostHistory means that a witness has seen more records than the log has. It
-	// matches [sign.ErrVerification].
+	// ErrLostHistory means that a witness or a checkpoint has seen more records than the
+	// log has. It matches [sign.ErrVerification].
 	ErrLostHistory = merkle.ErrLostHistory
 	// ErrNoQuorum means that too few witnesses could be reached, or would answer.
 	ErrNoQuorum = errors.New("too few witnesses cosigned")
@@ -97,11 +97,28 @@ func (o CheckpointOptions) describe(c merkle.Checkpoint) *Checkpoint {
 // head, and gathers cosignatures. If only the witnesses fail, it returns the signed
 // checkpoint beside [ErrNoQuorum], [ErrForked] or [ErrLostHistory].
 func (t *Tree) Checkpoint(ctx context.Context, opts CheckpointOptions) (*Checkpoint, error) {
-	c, err := t.checkpoint(ctx, opts, t.store().Grow)
+	c, err := t.checkpoint(ctx, opts, t.grow)
 	if c.Origin == "" {
 		return nil, err
 	}
 	return opts.describe(c), err
+}
+
+// grow adds the new records, and returns the tree's size. One that has shrunk since
+// its newest checkpoint, as after a part of a backup was restored, is an error.
+func (t *Tree) grow(ctx context.Context) (int64, error) {
+	kept, err := t.kept(ctx)
+	if err != nil {
+		return 0, err
+	}
+	size, err := t.store().Grow(ctx)
+	if err != nil {
+		return 0, err
+	}
+	if len(kept) > 0 && size < kept[0].Size {
+		return 0, fmt.Errorf("%w: a checkpoint covers %d records of this log, whose tree now has %d", ErrLostHistory, kept[0].Size, size)
+	}
+	return size, nil
 }
 
 // checkpoint signs the tree at the size that measure returns, and has that witnessed.

@@ -58,7 +58,7 @@ func (t *Tree) checkpointIfDue(ctx context.Context, opts CheckpointOptions) (err
 	if err := opts.check(); err != nil {
 		return err
 	}
-	size, err := t.store().Grow(ctx)
+	size, err := t.grow(ctx)
 	if err != nil {
 		return err
 	}
@@ -66,6 +66,6 @@ func (t *Tree) checkpointIfDue(ctx context.Context, opts CheckpointOptions) (err
 	if done || err != nil {
 		return err
 	}
-	_, err = t.checkpoint(ctx, opts, t.store().Grow)
+	_, err = t.checkpoint(ctx, opts, t.grow)
 	return err
 }

@@ -59,7 +59,7 @@ func verifySeal(ctx context.Context, given *pack.Pack, path string, opts pack.Op
 	last := parts[len(parts)-1]
 	var tree *treeCheck
 	if last.Tree != nil {
-		tree, err = last.Tree.check()
+		tree, err = last.Tree.check(last.Tree.Checkpoint)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", last.path, err)
 		}
@@ -77,7 +77,7 @@ func verifySeal(ctx context.Context, given *pack.Pack, path string, opts pack.Op
 		packs = append(packs, SealedPack{Path: part.path, PackID: part.pack.Manifest.PackID})
 	}
 	if tree != nil {
-		reader.recordsBefore = tree.first
+		reader.tree = last.Tree
 		reader.checkpoint, err = tree.verify(reader.log.Span(), opts.Keys)
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", last.path, err)

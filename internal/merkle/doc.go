@@ -19,7 +19,7 @@ var (
 	ErrCut = fmt.Errorf("%w: cut short", sign.ErrVerification)
 	// ErrForked means that a log has shown two histories.
 	ErrForked = fmt.Errorf("%w: forked", sign.ErrVerification)
-	// ErrLostHistory means that a witness has seen more of a log than is there.
+	// ErrLostHistory means that a witness or a checkpoint has seen more of a log than is there.
 	ErrLostHistory = fmt.Errorf("%w: lost history", sign.ErrVerification)
 	// ErrUnwitnessed means that too few witnesses cosigned a checkpoint.
 	ErrUnwitnessed = fmt.Errorf("%w: unwitnessed", sign.ErrVerification)

@@ -207,6 +207,11 @@ func checkWitnessed(trust *evidence.Trust, seals ...*evidence.Seal) error {
 		if err := trust.VerifySeal(seal); err != nil {
 			return fmt.Errorf("%s: %w", seal.Packs[0].Path, err)
 		}
+		// A witness compares only checkpoints of one origin.
+		if origin := seals[0].Checkpoint.Origin; seal.Checkpoint.Origin != origin {
+			return fmt.Errorf("%w: %s is of the origin %s and %s of %s, so no checkpoint shows that one continues the other",
+				sign.ErrVerification, seals[0].Packs[0].Path, origin, seal.Packs[0].Path, seal.Checkpoint.Origin)
+		}
 	}
 	return nil
 }

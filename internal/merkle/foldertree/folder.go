@@ -38,6 +38,8 @@ const (
 	stateSchemaID = "toolgate.tree"
 	headsSchemaID = "toolgate.tree.checkpoints"
 	maxJSONBytes  = 1 << 20
+	// maxLeaves keeps offsets in the files from overflowing.
+	maxLeaves = 1 << 50
 )
 
 // A Store is the [merkle.Store] of the evidence folder that it names.
@@ -81,7 +83,7 @@ type storedHeads struct {
 func (s Store) state() (state, error) {
 	var st state
 	err := s.readJSON(stateFile, stateSchemaID, &st, &st.schema)
-	if err == nil && (st.Leaves < 0 || st.Leaves > 1<<50) {
+	if err == nil && (st.Leaves < 0 || st.Leaves > maxLeaves) {
 		return state{}, fmt.Errorf("%w: %s counts %d records", merkle.ErrAltered, s.path(stateFile), st.Leaves)
 	}
 	return st, err

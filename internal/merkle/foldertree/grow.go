@@ -1,10 +1,13 @@
 package foldertree
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"io/fs"
 	"os"
 
 	"golang.org/x/mod/sumdb/tlog"
@@ -64,7 +67,10 @@ func (s Store) add(ctx context.Context, from session.Mark, lines []session.Settl
 				hashes = append(hashes, hash[:]...)
 			}
 		}
-		if err := s.extend(hashesFile, tlog.StoredHashCount(st.Leaves)*tlog.HashSize, hashes); err != nil {
+		if err := s.checkKeepsSigned(ctx, hashBytes(st.Leaves), hashes); err != nil {
+			return err
+		}
+		if err := s.extend(hashesFile, hashBytes(st.Leaves), hashes); err != nil {
 			return err
 		}
 		if err := s.extend(placesFile, st.Leaves*placeBytes, places); err != nil {
@@ -78,6 +84,42 @@ func (s Store) add(ctx context.Context, from session.Mark, lines []session.Settl
 		return s.saveState(st)
 	})
 	return size, added, err
+}
+
+// hashBytes is the length of the hashes of a tree of that size.
+func hashBytes(leaves int64) int64 { return tlog.StoredHashCount(leaves) * tlog.HashSize }
+
+// checkKeepsSigned refuses to write other hashes over those of a checkpoint, as a lost or
+// outdated state.json would have it. Those of pruned records cannot be made again.
+func (s Store) checkKeepsSigned(ctx context.Context, offset int64, hashes []byte) error {
+	heads, err := s.Heads(ctx)
+	if err != nil {
+		return err
+	}
+	kept, err := heads.Checkpoints()
+	if err != nil || len(kept) == 0 {
+		return err
+	}
+	signedBytes := hashBytes(min(kept[0].Size, maxLeaves)) - offset
+	if signedBytes <= 0 {
+		return nil
+	}
+	file, err := os.Open(s.path(hashesFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	stored, err := io.ReadAll(io.NewSectionReader(file, offset, min(signedBytes, int64(len(hashes)))))
+	if err != nil {
+		return err
+	}
+	if !bytes.HasPrefix(hashes, stored) {
+		return fmt.Errorf("%w: the records are not those that the checkpoint of %d signed, or %s is lost or out of date", merkle.ErrForked, kept[0].Size, s.path(stateFile))
+	}
+	return nil
 }
 
 func (s Store) placesOf(lines []session.SettledLine, segment int) ([]byte, error) {

@@ -43,11 +43,17 @@ func (s Store) Aged(ctx context.Context, before time.Time) (merkle.Aged, error) 
 			aged.Kept = old
 			break
 		}
-		aged.Segment++
-		aged.End, err = s.CountBefore(ctx, segment.Index(), segment.Size)
+		end, err := s.CountBefore(ctx, segment.Index(), segment.Size)
 		if err != nil {
 			return merkle.Aged{}, err
 		}
+		// Seals are searched for the tree's records only, so any other would go unseen.
+		if leaves := end - aged.End; leaves != all {
+			return merkle.Aged{}, fmt.Errorf("%w: %s has %d records, and the tree has %d of it; if it was put back from an archive, move it out again",
+				merkle.ErrAltered, s.segmentPath(segment.Index()), all, leaves)
+		}
+		aged.Segment++
+		aged.End = end
 	}
 	return aged, nil
 }
