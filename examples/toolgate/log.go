@@ -38,7 +38,7 @@ func listCalls(flags *flag.FlagSet) cli.Action {
 			calls = ownFolder(place.Path)
 		}
 		if *follow {
-			return cli.Report{Printed: true}, logcmd.Follow(ctx, calls, *query, inv.JSON, inv.Stdout)
+			return cli.Report{Printed: true}, logcmd.Follow(ctx, calls, *query, inv.JSON, inv.Stdout, inv.Stderr)
 		}
 		return logcmd.List(ctx, calls, *query, inv.JSON)
 	}

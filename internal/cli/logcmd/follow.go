@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"maps"
 	"time"
@@ -23,20 +24,28 @@ const (
 
 // Follow prints the calls that match, and then each new one, until ctx ends. A
 // call is printed again when its status changes. JSON has one call to a line.
-func Follow(ctx context.Context, calls evidence.Searcher, q evidence.Query, asJSON bool, out io.Writer) error {
+// An outage after the first search is waited out, with a line to notices.
+func Follow(ctx context.Context, calls evidence.Searcher, q evidence.Query, asJSON bool, out, notices io.Writer) error {
 	if !q.Until.IsZero() {
 		return errors.New("--follow waits for new calls, which --until leaves out; give one of them")
 	}
 	f := follower{calls: calls, query: q, seen: map[arrival]session.CallStatus{}}
 	var text table
-	for {
+	wasDown := false
+	for first := true; ; first = false {
 		news, err := f.poll(ctx, time.Now())
 		if ctx.Err() != nil {
 			return nil
 		}
-		if err != nil {
+		isDown := !first && errors.Is(err, evidence.ErrUnavailable)
+		if err != nil && !isDown {
 			return err
 		}
+		if isDown && !wasDown {
+			fmt.Fprintln(notices, "trying again until it is back:", err)
+		}
+		wasDown = isDown
+
 		if asJSON {
 			err = writeLines(out, news)
 		} else {

@@ -2,6 +2,7 @@ package logcmd
 
 import (
 	"context"
+	"errors"
 	"iter"
 	"slices"
 	"strings"
@@ -65,6 +66,51 @@ func TestFollowingPrintsEachChangeOnce(t *testing.T) {
 	expect(201, "")
 	if len(f.seen) != 0 {
 		t.Errorf("it still remembers %v", f.seen)
+	}
+}
+
+// A flaky log fails each search with the next of its faults, and then calls spent.
+type flaky struct {
+	recorded
+	faults []error
+	spent  func()
+}
+
+func (f *flaky) Search(ctx context.Context, q evidence.Query) iter.Seq2[evidence.Entry, error] {
+	if len(f.faults) == 0 {
+		f.spent()
+		return f.recorded.Search(ctx, q)
+	}
+	fault := f.faults[0]
+	f.faults = f.faults[1:]
+	if fault == nil {
+		return f.recorded.Search(ctx, q)
+	}
+	f.add("meanwhile", 0, gate.Block).Trace.ObservedAt = time.Now()
+	return func(yield func(evidence.Entry, error) bool) { yield(evidence.Entry{}, fault) }
+}
+
+func TestFollowingOutlastsAnOutage(t *testing.T) {
+	down := evidence.ErrUnavailable
+	for name, test := range map[string]struct {
+		faults         []error
+		want           error
+		calls, notices int
+	}{
+		"an outage":         {faults: []error{nil, down, down, nil}, calls: 1, notices: 1},
+		"down at the start": {faults: []error{down}, want: down},
+		"damage":            {faults: []error{nil, session.ErrDamaged}, want: session.ErrDamaged},
+	} {
+		t.Run(name, func(t *testing.T) {
+			ctx, stop := context.WithCancel(t.Context())
+			defer stop()
+			var out, notices strings.Builder
+			err := Follow(ctx, &flaky{faults: test.faults, spent: stop}, evidence.Query{}, true, &out, &notices)
+			calls := strings.Count(out.String(), "\n")
+			if !errors.Is(err, test.want) || calls != test.calls || strings.Count(notices.String(), "\n") != test.notices {
+				t.Errorf("got %v, with %q and %q", err, out.String(), notices.String())
+			}
+		})
 	}
 }
 
