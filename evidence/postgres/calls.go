@@ -20,10 +20,10 @@ func (db *DB) Calls(ctx context.Context) iter.Seq2[*session.Call, error] {
 	return func(yield func(*session.Call, error) bool) {
 		for after := int64(0); ; {
 			var calls []*session.Call
-			err := db.inTransaction(ctx, func(conn *pgx.Conn) (err error) {
+			err := db.withReader(ctx, db.transaction(ctx, func(conn *pgx.Conn) (err error) {
 				calls, err = callsAfter(ctx, conn, after)
 				return err
-			})
+			}))
 			if err != nil {
 				yield(nil, err)
 				return

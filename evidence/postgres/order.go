@@ -31,10 +31,15 @@ func (db *DB) withLock(ctx context.Context, op func(*pgx.Conn) error) error {
 	})
 }
 
-// inTransaction runs op in a transaction, and commits it. Its queries go by the
-// indexes, whatever the statistics said of tables that have grown since.
+// inTransaction runs op in a transaction, and commits it.
 func (db *DB) inTransaction(ctx context.Context, op func(*pgx.Conn) error) error {
-	return db.withConn(ctx, func(conn *pgx.Conn) error {
+	return db.withConn(ctx, db.transaction(ctx, op))
+}
+
+// transaction wraps op in a transaction whose queries go by the indexes, whatever
+// the statistics said of tables that have grown since.
+func (db *DB) transaction(ctx context.Context, op func(*pgx.Conn) error) func(*pgx.Conn) error {
+	return func(conn *pgx.Conn) error {
 		batch := db.pool.Begin()
 		batch.Queue(`SELECT set_config('lock_timeout', '0', true), set_config('idle_in_transaction_session_timeout', '2min', true),
 			set_config('enable_seqscan', 'off', true), set_config('enable_sort', 'off', true), set_config('jit', 'off', true)`)
@@ -46,7 +51,7 @@ func (db *DB) inTransaction(ctx context.Context, op func(*pgx.Conn) error) error
 		}
 		_, err := conn.Exec(ctx, `COMMIT`)
 		return err
-	})
+	}
 }
 
 // number gives every record that has been committed its place in the call log.

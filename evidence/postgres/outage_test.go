@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"strings"
@@ -38,6 +39,7 @@ func TestOutages(t *testing.T) {
 		"Close tells of lost endings":         closeTellsOfLostEndings,
 		"a lost answer records the call once": lostAnswerRecordsOnce,
 		"a silent server refuses in time":     silentServerRefusesInTime,
+		"a repeat waits for the standby":      repeatWaitsForTheStandby,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, cluster) })
 	}
@@ -199,5 +201,48 @@ func silentServerRefusesInTime(t *testing.T, cluster *pgtest.Cluster) {
 	}
 	if skipped == 0 {
 		t.Error("the commit whose answer was lost is not on record")
+	}
+}
+
+// A commit whose wait for a standby is cut short stays on the primary, where a repeat finds it.
+func repeatWaitsForTheStandby(t *testing.T, cluster *pgtest.Cluster) {
+	url := cluster.FreshURL(t)
+	openDB(t, url) // makes the tables
+	execute(t, connect(t, url), `ALTER SYSTEM SET synchronous_standby_names = 'absent'`)
+	cluster.Restart()
+	db := openDB(t, url)
+	guard := newGuard(t, db, toolgate.Options{})
+	admin := connect(t, url)
+	waiveStandby := func() {
+		execute(t, admin, `ALTER SYSTEM RESET synchronous_standby_names`)
+		execute(t, admin, `SELECT pg_reload_conf()`)
+	}
+	defer waiveStandby()
+	eventually(t, func() bool { // the checkpointer, once it runs, makes the setting count
+		return countRows(t, admin, `pg_stat_activity WHERE wait_event = 'CheckpointerMain'`) == 1
+	})
+
+	outcome := make(chan error, 1)
+	go func() {
+		_, err := guard.Begin(t.Context(), callOf("read"))
+		outcome <- err
+	}()
+	const waiting = `pg_stat_activity WHERE wait_event = 'SyncRep'`
+	eventually(t, func() bool { return countRows(t, admin, waiting) == 1 })
+	var first int
+	check(t, admin.QueryRow(t.Context(), `SELECT pid FROM `+waiting).Scan(&first))
+	execute(t, admin, fmt.Sprintf(`SELECT pg_terminate_backend(%d)`, first))
+	eventually(t, func() bool {
+		return len(outcome) > 0 || countRows(t, admin, fmt.Sprint(waiting, " AND pid <> ", first)) == 1
+	})
+	if len(outcome) > 0 {
+		t.Fatalf("no standby has the call, and its caller was told: %v", <-outcome)
+	}
+
+	waiveStandby()
+	check(t, <-outcome)
+	wantCalls(t, db, 1)
+	if n := countRows(t, admin, `toolgate_policies`); n != 1 {
+		t.Errorf("%d policies are kept", n)
 	}
 }

@@ -20,6 +20,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
 
 	"github.com/toolgate/toolgate/evidence"
 	"github.com/toolgate/toolgate/internal/pgpool"
@@ -35,8 +36,12 @@ type Options struct {
 
 // A DB is the evidence in one database. It is safe for concurrent use.
 type DB struct {
-	pool    *pgpool.Pool
-	timeout time.Duration
+	// pool is for all but recording, whose connection no search or seal can take.
+	pool      *pgpool.Pool
+	recording *pgpool.Pool
+	// readOnly is for reading where no server of the URL lets the role write.
+	readOnly *pgpool.Pool
+	timeout  time.Duration
 	// segmentBytes is the size at which a segment of the call log is closed.
 	segmentBytes int64
 	// ready says that the tables have been found or made.
@@ -62,26 +67,46 @@ func Open(ctx context.Context, url string, opts Options) (*DB, error) {
 	if opts.Timeout <= 0 {
 		opts.Timeout = store.DefaultTimeout
 	}
-	pool, err := pgpool.New(ctx, strings.TrimSpace(url), opts.Timeout)
-	if err != nil {
+	db := &DB{timeout: opts.Timeout, segmentBytes: defaultSegmentBytes, writer: strings.ToLower(rand.Text())}
+	if err := db.makePools(ctx, strings.TrimSpace(url)); err != nil {
 		return nil, fmt.Errorf("evidence: %w", err)
 	}
-	db := &DB{pool: pool, timeout: opts.Timeout, segmentBytes: defaultSegmentBytes, writer: strings.ToLower(rand.Text())}
 
 	limited, cancel := context.WithTimeout(ctx, db.timeout)
 	defer cancel()
-	err = db.pool.WithConn(limited, new(true), func(conn *pgx.Conn) error {
+	err := db.recording.WithConn(limited, new(true), func(conn *pgx.Conn) error {
 		if err := db.setUp(limited, conn); err != nil {
 			return err
 		}
 		return db.noteRights(limited, conn)
 	})
 	if err != nil && (ctx.Err() != nil || !pgpool.Transient(err)) {
-		return nil, errors.Join(db.explain(ctx, err), pool.Close())
+		return nil, errors.Join(db.explain(ctx, err), db.closePools())
 	}
 	db.queue.start(db.insert)
 	db.closeOnce = sync.OnceValue(db.close)
 	return db, nil
+}
+
+// makePools connects to nothing yet.
+func (db *DB) makePools(ctx context.Context, url string) (err error) {
+	db.pool, err = pgpool.New(ctx, url, db.timeout)
+	if err != nil {
+		return err
+	}
+	db.recording, err = db.pool.Another(ctx, pgpool.ReadWrite)
+	if err != nil {
+		return errors.Join(err, db.pool.Close())
+	}
+	db.readOnly, err = db.pool.Another(ctx, pgpool.AnyAccess)
+	if err != nil {
+		return errors.Join(err, db.pool.Close(), db.recording.Close())
+	}
+	return nil
+}
+
+func (db *DB) closePools() error {
+	return errors.Join(db.recording.Close(), db.pool.Close(), db.readOnly.Close())
 }
 
 // String names the server and the database, and never the password.
@@ -94,16 +119,29 @@ func (db *DB) Close() error { return db.closeOnce() }
 func (db *DB) close() error {
 	err := db.queue.close()
 	db.closed.Store(true)
-	return errors.Join(err, db.pool.Close())
+	return errors.Join(err, db.closePools())
 }
 
 // withConn runs op on a database that has the tables. If the connection turns out
 // to be dead, op runs once more on a new one, so it must be safe to repeat.
 func (db *DB) withConn(ctx context.Context, op func(*pgx.Conn) error) error {
+	return db.withConnOf(ctx, db.pool, op)
+}
+
+// withReader is withConn for an op that a standby or a read-only role can do too.
+func (db *DB) withReader(ctx context.Context, op func(*pgx.Conn) error) error {
+	err := db.withConn(ctx, op)
+	if errors.Is(err, errReadOnly) {
+		return db.withConnOf(ctx, db.readOnly, op)
+	}
+	return err
+}
+
+func (db *DB) withConnOf(ctx context.Context, pool *pgpool.Pool, op func(*pgx.Conn) error) error {
 	if db.closed.Load() {
 		return errClosed
 	}
-	err := db.pool.WithConn(ctx, new(true), func(conn *pgx.Conn) error {
+	err := pool.WithConn(ctx, new(true), func(conn *pgx.Conn) error {
 		if err := db.setUp(ctx, conn); err != nil {
 			return err
 		}
@@ -115,7 +153,10 @@ func (db *DB) withConn(ctx context.Context, op func(*pgx.Conn) error) error {
 	return db.explain(ctx, err)
 }
 
-var errClosed = fmt.Errorf("the evidence database: %w", fs.ErrClosed)
+var (
+	errClosed   = fmt.Errorf("the evidence database: %w", fs.ErrClosed)
+	errReadOnly = errors.New("the server is a standby, or the role's transactions are read-only")
+)
 
 // explain turns a fault of the database into [evidence.ErrUnavailable], and leaves
 // other errors as they are. The driver's error stays text, since its fields may
@@ -126,6 +167,9 @@ func (db *DB) explain(ctx context.Context, err error) error {
 	}
 	if ctx.Err() != nil {
 		return fmt.Errorf("%w: %s: %w", evidence.ErrUnavailable, db, context.Cause(ctx))
+	}
+	if errors.Is(err, pgconn.ErrReadOnlyConnection) {
+		return fmt.Errorf("%w: %s: %w: %s", evidence.ErrUnavailable, db, errReadOnly, err.Error())
 	}
 	return fmt.Errorf("%w: %s: %s", evidence.ErrUnavailable, db, err.Error())
 }

@@ -62,6 +62,7 @@ const (
 	// insertMissingRows is for rows that may be there, as after a commit whose answer was
 	// lost. It is no first choice: it is slower, and would hide an id that is taken.
 	insertMissingRows = insertRows + ` ON CONFLICT DO NOTHING`
+	insertScratch     = `INSERT INTO toolgate_policies VALUES (gen_random_uuid()::text, '')`
 )
 
 // insert commits a batch in one round trip. After an error, inDoubt says that it
@@ -78,16 +79,19 @@ func (db *DB) insert(b batch) (inDoubt bool, err error) {
 	ctx, cancel := context.WithTimeoutCause(context.Background(), db.timeout, silence(db.timeout))
 	defer cancel()
 	send := func(conn *pgx.Conn, insert string) error {
-		statements := db.pool.Begin()
+		statements := db.recording.Begin()
 		for _, p := range b.policies {
 			statements.Queue(insertPolicy, string(p.digest), p.text)
 		}
 		calls.queue(statements, insert, false) // first, so that a result's id is above its call's
 		results.queue(statements, insert, true)
+		if insert == insertMissingRows {
+			awaitStandbys(statements)
+		}
 		statements.Queue(`COMMIT`)
 		return conn.SendBatch(ctx, statements).Close()
 	}
-	err = db.withConn(ctx, func(conn *pgx.Conn) error {
+	err = db.withConnOf(ctx, db.recording, func(conn *pgx.Conn) error {
 		err := send(conn, insertRows)
 		if isRepeat(err) {
 			pgpool.Rollback(ctx, conn)
@@ -99,6 +103,14 @@ func (db *DB) insert(b batch) (inDoubt bool, err error) {
 		return err
 	})
 	return inDoubt, err
+}
+
+// awaitStandbys writes a row and takes it back. The rows that a repeat finds may be on
+// the primary alone, and a commit that wrote nothing waits for no synchronous standby.
+func awaitStandbys(statements *pgx.Batch) {
+	statements.Queue(`SAVEPOINT scratch`)
+	statements.Queue(insertScratch)
+	statements.Queue(`ROLLBACK TO scratch`)
 }
 
 // isRepeat reports whether an insert failed because one of its records is there.

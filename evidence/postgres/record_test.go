@@ -28,6 +28,8 @@ func TestRecording(t *testing.T) {
 		"any name can be recorded":       anyNameCanBeRecorded,
 		"a Guard's role only inserts":    guardsRoleOnlyInserts,
 		"an open insert holds up nobody": openInsertHoldsUpNobody,
+		"a busy pool holds up no call":   busyPoolHoldsUpNoCall,
+		"a read-only session searches":   readOnlySessionSearches,
 		"a taken id loses no record":     takenIDLosesNoRecord,
 		"a cancelled call is skipped":    cancelledCallIsSkipped,
 		"a newer format is refused":      newerFormatIsRefused,
@@ -173,5 +175,33 @@ func wrongPasswordIsNotShown(t *testing.T, url string) {
 	_, err := Open(t.Context(), withLogin(url, "toolgate:hunter2"), Options{Timeout: patience})
 	if err == nil || !strings.Contains(err.Error(), "password authentication failed") || strings.Contains(fmt.Sprintf("%+v %#v", err, err), "hunter2") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func busyPoolHoldsUpNoCall(t *testing.T, url string) {
+	db := openDB(t, url+"&pool_max_conns=1")
+	guard := newGuard(t, db, toolgate.Options{})
+	check(t, db.withLock(t.Context(), func(*pgx.Conn) error { return do(t.Context(), guard, "read") }))
+}
+
+// A standby's sessions are read-only too.
+func readOnlySessionSearches(t *testing.T, url string) {
+	check(t, do(t.Context(), newGuard(t, openDB(t, url), toolgate.Options{}), "read"))
+	db := openDB(t, url+"&default_transaction_read_only=on")
+	found := 0
+	for _, err := range db.Calls(t.Context()) {
+		check(t, err)
+		found++
+	}
+	for _, err := range db.Search(t.Context(), evidence.Query{Tool: "read"}) {
+		check(t, err)
+		found++
+	}
+	if found != 2 {
+		t.Errorf("Calls and Search found the call %d times", found)
+	}
+	err := do(t.Context(), newGuard(t, db, toolgate.Options{}), "read")
+	if !errors.Is(err, evidence.ErrUnavailable) || !errors.Is(err, errReadOnly) {
+		t.Errorf("a call got %v", err)
 	}
 }

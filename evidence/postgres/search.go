@@ -71,7 +71,7 @@ func (db *DB) nextPage(ctx context.Context, s *search) ([]*session.Call, error) 
 	ctx, cancel := context.WithTimeout(ctx, max(searchTimeout, db.timeout))
 	defer cancel()
 	var matching, replacing []foundRow
-	err := db.withConn(ctx, func(conn *pgx.Conn) (err error) {
+	err := db.withReader(ctx, func(conn *pgx.Conn) (err error) {
 		matching, err = s.matching().find(ctx, conn, s.pageSize)
 		mayBeReplaced := s.query.Verdict != "" || !s.query.Until.IsZero()
 		if err != nil || len(matching) == 0 || !mayBeReplaced {

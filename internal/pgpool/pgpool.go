@@ -52,6 +52,31 @@ func New(ctx context.Context, url string, timeout time.Duration) (*Pool, error) 
 	return &Pool{Name: name, pool: pool, timeout: timeout}, nil
 }
 
+// An Access says which servers a pool accepts.
+type Access int
+
+const (
+	// ReadWrite accepts only a server where the role can write, as [New] does.
+	ReadWrite Access = iota
+	// AnyAccess accepts a standby too, whose reads may be stale.
+	AnyAccess
+)
+
+// Another returns a pool for the same URL, with connections of its own.
+func (p *Pool) Another(ctx context.Context, access Access) (*Pool, error) {
+	config := p.pool.Config() // a copy
+	config.MinConns = 0
+	config.MinIdleConns = 0
+	if access == AnyAccess {
+		config.ConnConfig.ValidateConnect = nil
+	}
+	pool, err := pgxpool.NewWithConfig(context.WithoutCancel(ctx), config)
+	if err != nil {
+		return nil, err
+	}
+	return &Pool{Name: p.Name, pool: pool, timeout: p.timeout}, nil
+}
+
 // Close does not wait out pgx's long farewell to a server that is silent.
 func (p *Pool) Close() error {
 	done := make(chan struct{})
