@@ -82,6 +82,7 @@ rules:
          Grep, Glob, grep_search, rg, list_directory, Write, MultiEdit, write_file, replace,
          create, str_replace_editor, NotebookEdit, Delete, Edit, apply_patch]
     endpoint:
+      ignore_case: true
       # [*] is a star in the line itself, as in cat .env*
       path_denylist:
         - "**/.env"
@@ -111,6 +112,7 @@ rules:
         - "**/.env*.example"
         - "**/.env*.sample"
         - "**/.env*.template"
+        - "**/.env.d.ts"
         - "**/public.key"
         - "**/*pubkey.pem"
         - "**/*public*key.pem"
@@ -125,7 +127,7 @@ rules:
         /command:
           visible_command:
             [toolgate approve, toolgate stop lift, toolgate session clear, toolgate prune, toolgate serve, toolgate hook,
-             mcp-proxy approve, mcp-proxy accept, mcp-proxy --policy]
+             mcp-proxy approve, mcp-proxy accept, mcp-proxy tools, mcp-proxy --policy, mcp-proxy -policy]
     message: Only a person may approve calls, lift stops or change toolgate's records. Ask the user to run this.
 
   - name: runs-later
@@ -135,6 +137,7 @@ rules:
     endpoint:
       action: require_approval
       operations: [write, delete]
+      ignore_case: true
       path_denylist:
         - "**/toolgate.yaml"
         - "**/.claude/settings*.json"
@@ -168,6 +171,14 @@ rules:
         - "**/.config/fish/**"
     message: This file makes code run later, or changes the rules that the agent works under.
 
+  - name: rewires-mcp
+    effect: require_approval
+    match:
+      tool_names: *shells
+      args:
+        /command: {visible_command: [mcp-proxy wrap, mcp-proxy unwrap]}
+    message: This changes which MCP servers are under a policy.
+
   - name: outside-the-project
     effect: allow
     allow_destructive: true
@@ -196,7 +207,9 @@ rules:
     endpoint:
       action: require_approval
       operations: [delete]
-      path_denylist: ["./", "./[*]", "./.git", "./.claude", "./.codex", "./.cursor", "./.gemini"]
+      path_denylist:
+        ["./", "./[*]", "./[*][*]", "./.[*]", "./.[[]*", "./.git", "./.git/[*]", "./.git/objects", "./.git/refs",
+         "./.claude", "./.codex", "./.cursor", "./.gemini"]
     message: This removes the whole project, its history or an agent's settings. Name the files that should go.
 
   - name: cannot-be-undone
@@ -207,10 +220,13 @@ rules:
         /command:
           visible_command:
             [git push --force, git push -f, git push --force-with-lease, git push --mirror,
-             git reset --hard, git clean -f, git clean --force, sudo, doas,
+             git reset --hard, git clean -f, git clean --force, sudo, doas, su, pkexec,
              npm publish, npm unpublish, pnpm publish, yarn publish, yarn npm publish, bun publish, cargo publish,
-             poetry publish, uv publish, twine upload, gem push, dotnet nuget push, mvn deploy,
+             poetry publish, uv publish, twine upload, hatch publish, flit publish, pdm publish, deno publish, jsr publish,
+             lerna publish, changeset publish, pnpm changeset publish, yarn changeset publish, vsce publish,
+             gem push, dotnet nuget push, mvn deploy, mvn clean deploy, mvnw deploy, mvnw clean deploy, gradle publish, gradlew publish,
              curl | sh, curl | bash, curl | zsh, wget | sh, wget | bash, wget | zsh,
+             curl | dash, curl | fish, curl | eval, curl | source, curl | ., wget | dash, wget | eval, wget | source,
              iwr | iex, irm | iex, curl | iex, Invoke-WebRequest | iex, Invoke-RestMethod | iex,
              Invoke-WebRequest | Invoke-Expression, Invoke-RestMethod | Invoke-Expression]
     message: This cannot be undone, or runs with more trust than the project has. Use a gentler command if one will do.
@@ -222,7 +238,7 @@ rules:
       args:
         /command:
           visible_command: [git push]
-          matches: '(?s).*\bpush\b[^\n;&|]* ["'']?\+\w.*'
+          matches: '(?s).*\bpush\b[^\n;&|]* ["'']?\+[\w$].*'
     message: A + before a branch forces the push, which cannot be undone.
 
   - name: all-else

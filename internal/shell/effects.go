@@ -1,8 +1,8 @@
 package shell
 
 import (
+	"cmp"
 	"path"
-	"slices"
 	"strings"
 
 	"mvdan.cc/sh/v3/syntax"
@@ -29,9 +29,12 @@ type stage struct{ from, to int }
 // A follower goes through a line in the order in which the shell would.
 type follower struct {
 	effects
-	place    place
-	wrapping int
-	spelled  int
+	place     place
+	pushed    []string // the folders that popd goes back to
+	variables variables
+	looping   bool
+	wrapping  int
+	spelled   int
 }
 
 // A place is the shell's folder, spelled from where the line starts, and the one before it.
@@ -41,11 +44,15 @@ func (l *Line) effects() *effects {
 	if l.followed != nil {
 		return l.followed
 	}
-	var f follower
+	f := follower{variables: variables{}}
 	switch {
 	case l.file != nil:
 		f.walk(l.file)
-	case l.powerShell == "" || !f.powerShell(l.powerShell):
+	case l.isPowerShell:
+		if !f.powerShell(l.unparsed) {
+			f.problem = l.hidden
+		}
+	case !f.script(l.unparsed):
 		f.problem = l.hidden
 	}
 	l.followed = &f.effects
@@ -76,6 +83,11 @@ func (f *follower) visit(node syntax.Node) bool {
 		f.subshell(n.Stmts...)
 	case *syntax.FuncDecl:
 		f.subshell(n.Body)
+	case *syntax.ForClause:
+		return !f.loop(n)
+	case *syntax.DeclClause:
+		f.variables.assign(n.Args)
+		return true
 	case *syntax.BinaryCmd:
 		if !isPipe(n) {
 			return true
@@ -115,6 +127,7 @@ func (f *follower) stages(pipe *syntax.BinaryCmd) []stage {
 
 func (f *follower) statement(s *syntax.Stmt) {
 	var in input
+	in.substituted.from = len(f.runs)
 	for _, r := range s.Redirs {
 		f.walk(r)
 		f.redirect(r, &in)
@@ -126,12 +139,14 @@ func (f *follower) statement(s *syntax.Stmt) {
 		}
 		return
 	}
-	in.substituted.from = len(f.runs)
 	f.walk(call)
 	in.substituted.to = len(f.runs)
+	if len(call.Args) == 0 {
+		f.variables.assign(call.Assigns)
+	}
 	var words []word
 	for _, arg := range call.Args {
-		for _, w := range wordsOf(arg) {
+		for _, w := range f.variables.wordsOf(arg) {
 			f.spend(len(w.text))
 			words = append(words, w)
 		}
@@ -145,27 +160,27 @@ func (f *follower) statement(s *syntax.Stmt) {
 // An input is what a command is handed beside its words.
 type input struct {
 	text        string // of a here-document or a here-string
-	substituted stage  // the commands whose output is among its words
+	substituted stage  // the commands whose output is among its words, or its input
 }
 
 func (f *follower) redirect(r *syntax.Redirect, in *input) {
 	switch r.Op {
 	case syntax.Hdoc, syntax.DashHdoc:
 		if r.Hdoc != nil {
-			var body spelling
+			body := spelling{variables: f.variables}
 			body.add(r.Hdoc.Parts, escapableInQuotes)
 			in.text = body.text.String()
 		}
 	case syntax.WordHdoc:
-		in.text = wordsOf(r.Word)[0].text
+		in.text = f.variables.wordsOf(r.Word)[0].text
 	case syntax.RdrIn:
-		f.touch(Read, wordsOf(r.Word)...)
+		f.touch(Read, f.variables.wordsOf(r.Word)...)
 	case syntax.RdrInOut:
-		f.touch(Read, wordsOf(r.Word)...)
-		f.touch(Write, wordsOf(r.Word)...)
+		f.touch(Read, f.variables.wordsOf(r.Word)...)
+		f.touch(Write, f.variables.wordsOf(r.Word)...)
 	case syntax.DplIn:
 	default:
-		words := wordsOf(r.Word)
+		words := f.variables.wordsOf(r.Word)
 		descriptor := r.Op == syntax.DplOut && strings.Trim(words[0].text, "0123456789-") == ""
 		if !descriptor {
 			f.touch(Write, words...)
@@ -197,6 +212,12 @@ func (f *follower) run(words []word, in input) {
 		f.unwrap(w, rest, in)
 		return
 	}
+	if f.unwrapRunner(program, rest, in) {
+		return
+	}
+	if program == "pushd" || program == "push-location" {
+		f.pushed = append(f.pushed, f.place.dir)
+	}
 	switch program {
 	case "cd", "pushd":
 		f.changeDir(splitLeading(rest, "").operands)
@@ -206,11 +227,19 @@ func (f *follower) run(words []word, in input) {
 	case "pwsh", "powershell":
 		f.inlinePowerShell(rest)
 	case "popd", "pop-location":
-		f.changeDir([]word{{text: "-"}})
+		f.popDir()
 	case "sh", "bash", "zsh", "dash", "ash", "ksh":
 		f.shell(splitLeading(rest, "-o -O --rcfile"), in)
 	case "eval":
+		f.runsSubstituted(in)
 		f.script(joined(rest))
+	case "source", ".":
+		f.runsSubstituted(in)
+		f.operands(program, rest)
+	case "apply_patch", "applypatch":
+		f.patch(cmp.Or(in.text, joined(rest)))
+	case "git":
+		f.git(rest)
 	case "find":
 		f.find(rest)
 	default:
@@ -238,15 +267,29 @@ func (f *follower) changeDir(operands []word) {
 	f.place = place{dir: next, previous: f.place.dir}
 }
 
+func (f *follower) popDir() {
+	last := len(f.pushed) - 1
+	if last >= 0 {
+		f.place = place{dir: f.pushed[last], previous: f.place.dir}
+		f.pushed = f.pushed[:last]
+	}
+}
+
+// runsSubstituted notes that the latest command runs what others print: sh -c "$(curl URL)"
+// and sh <(curl URL) are curl URL | sh by other means.
+func (f *follower) runsSubstituted(in input) {
+	own := stage{len(f.runs) - 1, len(f.runs)}
+	f.pipelines = append(f.pipelines, []stage{in.substituted, own})
+}
+
 func (f *follower) shell(args arguments, in input) {
 	outer := f.place
 	switch {
 	case len(args.operands) == 0:
+		f.runsSubstituted(in)
 		f.script(in.text)
 	case args.operands[0].text == "$_":
-		// sh -c "$(curl URL)" and sh <(curl URL) are curl URL | sh by other means.
-		own := stage{len(f.runs) - 1, len(f.runs)}
-		f.pipelines = append(f.pipelines, []stage{in.substituted, own})
+		f.runsSubstituted(in)
 	case args.given("-c"):
 		f.script(args.operands[0].text)
 	default:
@@ -255,105 +298,14 @@ func (f *follower) shell(args arguments, in input) {
 	f.place = outer
 }
 
-// script follows a text that is handed to a shell. One that does not parse does nothing plainly.
-func (f *follower) script(text string) {
+// script follows a text that is handed to a shell, and reports whether it parses.
+// One that does not does nothing plainly.
+func (f *follower) script(text string) bool {
+	file := parseLeniently(text)
+	if file == nil {
+		return false
+	}
 	f.spend(len(text))
-	file, _ := parse(text)
-	if file != nil {
-		f.walk(file)
-	}
-}
-
-func (f *follower) find(words []word) {
-	for len(words) > 0 && optionSet("-H -L -P -E").has(words[0].text) {
-		words = words[1:]
-	}
-	end := slices.IndexFunc(words, func(w word) bool { return w.isOption() || w.text == "(" || w.text == "!" })
-	if end < 0 {
-		return
-	}
-	roots, tests := words[:end], words[end:]
-	if end == 0 {
-		roots = []word{{text: "."}}
-	}
-	deletes := false
-	for len(tests) > 0 {
-		name := tests[0].text
-		tests = tests[1:]
-		deletes = deletes || name == "-delete"
-		if !optionSet("-exec -execdir -ok -okdir").has(name) {
-			continue
-		}
-		length := slices.IndexFunc(tests, func(w word) bool { return w.text == ";" || w.text == "+" })
-		if length < 0 {
-			length = len(tests)
-		}
-		deletes = deletes || length > 0 && tests[0].text == "rm"
-		f.run(tests[:length], input{})
-		tests = tests[length:]
-	}
-	if !deletes {
-		return
-	}
-	for _, root := range roots {
-		root.text += "/**" // some of what lies below it
-		f.touch(Delete, root)
-	}
-}
-
-// A wrapper is a program that runs the command which follows its own arguments.
-type wrapper struct {
-	valued   optionSet // its options that take a value
-	chdir    optionSet // those among them that name the command's folder
-	inert    optionSet // with one of these it runs nothing
-	operands int       // how many of its own come before the command
-}
-
-var wrappers = map[string]wrapper{
-	"sudo":       {valued: "-u -g -h -p -C -D -R -T -U --user --group --host --prompt --chdir", chdir: "-D --chdir"},
-	"doas":       {valued: "-u -C"},
-	"env":        {valued: "-u -C --unset --chdir", chdir: "-C --chdir"},
-	"timeout":    {valued: "-k -s --kill-after --signal", operands: 1},
-	"gtimeout":   {valued: "-k -s --kill-after --signal", operands: 1},
-	"xargs":      {valued: "-a -d -E -I -J -L -n -P -s --arg-file --delimiter --max-args --max-procs"},
-	"parallel":   {valued: "-j -n --jobs"},
-	"nice":       {valued: "-n --adjustment"},
-	"ionice":     {valued: "-c -n"},
-	"stdbuf":     {valued: "-i -o -e"},
-	"time":       {valued: "-f -o --format --output"},
-	"watch":      {valued: "-n --interval"},
-	"strace":     {valued: "-e -o -p -s"},
-	"exec":       {valued: "-a"},
-	"npx":        {valued: "-p --package"},
-	"flock":      {valued: "-w -E --timeout", operands: 1},
-	"taskset":    {operands: 1},
-	"chrt":       {operands: 1},
-	"command":    {inert: "-v -V"},
-	"builtin":    {},
-	"bunx":       {},
-	"busybox":    {},
-	"caffeinate": {valued: "-t -w"},
-	"nohup":      {},
-	"pkexec":     {valued: "--user"},
-	"setsid":     {},
-}
-
-func (f *follower) unwrap(w wrapper, words []word, in input) {
-	args := splitLeading(words, w.valued)
-	if args.given(w.inert) {
-		return
-	}
-	command := args.after(w.operands)
-	for len(command) > 0 && (strings.Contains(command[0].text, "=") || command[0].text == "-") {
-		command = command[1:] // a variable for the command
-	}
-	dirs := args.values(w.chdir)
-	if dirs == nil {
-		f.run(command, in)
-		return
-	}
-	outer := f.place
-	f.changeDir(dirs)
-	f.run(command, in)
-	f.place = outer
+	f.walk(file)
+	return true
 }

@@ -10,26 +10,41 @@ import (
 
 func TestFiles(t *testing.T) {
 	for line, want := range map[string]string{
-		"date; echo a; ls b; cat $F - >/dev/null 2>&1": "",
-		"sort -k 1 -o b < a >> c &> d":                 "read a, write c, write d, write b",
-		"grep -rn -A 2 pattern a --include '*.go'":     "read a",
-		"grep -e pattern a -- -b":                      "read a, read -b",
-		"sed -n 1p a; sed -i '' s/a/b/ b":              "read a, read b, write b",
-		"perl -pi -e s/a/b/ a":                         "read a, write a",
-		"jq --arg k v .env a":                          "read a",
-		"mv a b":                                       "write b, read a, delete a",
-		"cp -t d x/a":                                  "write d, read x/a, write d/a",
-		"scp a host:b":                                 "read a",
-		"cd a && (cd /b; rm c); cd x | rm d":           "delete /b/c, delete a/d",
-		"cd /a; cd b; cd -; touch c; cd; touch d":      "write /a/c, write ~/d",
-		`cd "$D" && rm a`:                              "delete $D/a",
-		`cat ~/a "${HOME}/b" '~/c' {d,e}`:              "read ~/a, read ~/b, read ./~/c, read d, read e",
-		`sudo -u x env A=1 sh -ec 'cd a; cat b'; rm c`: "read a/b, delete c",
-		"bash <<'E'\nrm a\nE":                          "delete a",
-		"cat <<'E'\n$(rm a)\nE":                        "",
-		"dd if=a of=b; tar czf c -C d e":               "read a, write b, write c, read d/e",
-		"curl -sSo a -F f=@b -d x@y https://c":         "write a, read b",
-		`find a -name b -exec rm {} \;`:                "delete a/**",
+		"date; echo a; ls b; cat $F - >/dev/null 2>&1":  "",
+		"sort -k 1 -o b < a >> c &> d":                  "read a, write c, write d, write b",
+		"grep -rn -A 2 pattern a --include '*.go'":      "read a/**/*.go, read a",
+		"grep -e pattern a -- -b":                       "read a, read -b",
+		"sed -n 1p a; sed -i '' s/a/b/ b":               "read a, read b, write b",
+		"perl -pi -e s/a/b/ a":                          "read a, write a",
+		"jq --arg k v .env a":                           "read a",
+		"mv a b":                                        "write b, read a, delete a",
+		"cp -t d x/a":                                   "write d, read x/a, write d/a",
+		"scp a host:b":                                  "read a",
+		"cd a && (cd /b; rm c); cd x | rm d":            "delete /b/c, delete a/d",
+		"cd /a; cd b; cd -; touch c; cd; touch d":       "write /a/c, write ~/d",
+		`cd "$D" && rm a`:                               "delete $D/a",
+		`cat ~/a "${HOME}/b" '~/c' {d,e}`:               "read ~/a, read ~/b, read ./~/c, read d, read e",
+		`sudo -u x env A=1 sh -ec 'cd a; cat b'; rm c`:  "read a/b, delete c",
+		"bash <<'E'\nrm a\nE":                           "delete a",
+		"cat <<'E'\n$(rm a)\nE":                         "",
+		"dd if=a of=b; tar czf c -C d e":                "read a, write b, write c, read d/e",
+		"curl -sSo a -F f=@b -d x@y https://c":          "write a, read b",
+		`find a -name b -exec rm {} \;`:                 "delete a/**/b",
+		"find a -type f -delete; find b -empty -delete": "delete a/**, delete b/**/*",
+		`find -name a -o -name b -exec cat {} +`:        "read ./**/a, read ./**/b",
+		`find a ! -name b -exec sed -i s/c/d/ {} +`:     "read a/**/*, write a/**/*",
+		"D=~/a; export E=$D/b; rm $E; E=$(c); rm $E":    "delete ~/a/b",
+		"for f in a b; do cat $f; done; cat $f/c":       "read a, read b, read $f/c",
+		"pushd /a; pushd /b; popd; popd; rm c $(pwd)":   "delete c, delete .",
+		"git -C a rm b; git rm --cached c; git log d":   "delete a/b",
+		"git show HEAD:a; git diff -- b ':!c'":          "read a, read b",
+		"git checkout a; git checkout b -- c":           "write c",
+		"rg --sort path a -g '!b'; yq e .c d":           "read d",
+		"chmod -x a; zip b c -x d e; install -d f":      "write a, read c, write f",
+		"cp a.json .b":                                  "write .b, read a.json, write .b/a.json",
+		"uv run python -m cat a >/dev/tcp/b/1":          "read a",
+		"for f in *.go(N); do rm a; done":               "delete a",
+		"apply_patch <<'E'\n*** Delete File: a\nE":      "delete a",
 	} {
 		files, problem := shell.Parse(line).Files()
 		var got []string
@@ -42,11 +57,19 @@ func TestFiles(t *testing.T) {
 	}
 }
 
+func TestALongHereDocumentIsRead(t *testing.T) {
+	files, problem := shell.Parse("cat > a <<'E'\n" + strings.Repeat("some text\n", 50_000) + "E").Files()
+	if len(files) != 1 || files[0].Path != "a" {
+		t.Errorf("got %v %s", files, problem)
+	}
+}
+
 func TestFilesRefusesWhatItCannotRead(t *testing.T) {
 	for line, want := range map[string]string{
 		"cat 'a":                           "line 1, column 5",
 		strings.Repeat("env ", 20) + "ls":  "over 16 programs",
 		strings.Repeat("cd abc; ", 10_000): "over 4 MiB",
+		strings.Repeat("a ", 1<<20):        "split it",
 	} {
 		if files, problem := shell.Parse(line).Files(); files != nil || !strings.Contains(problem, want) {
 			t.Errorf("%.40q: got %q, want %q", line, problem, want)
@@ -119,7 +142,7 @@ func TestAnyReadsOrdinaryLines(t *testing.T) {
 }
 
 func FuzzEffects(f *testing.F) {
-	for _, seed := range []string{"cd a; sudo sh -c 'rm b' | tee {c,d} >&2", "tar", "find -exec", "curl -d@ --data=@", "cat <<E\n$(a)\nE", "dd if= of"} {
+	for _, seed := range []string{"cd a; sudo sh -c 'rm b' | tee {c,d} >&2", "tar", "find -exec", "curl -d@ --data=@", "cat <<E\n$(a)\nE", "dd if= of", "a=b; for c in $a; do git -C $c rm ${(U)a}; done"} {
 		f.Add(seed)
 	}
 	entries := pipelines(f, "rm", "curl | sh")

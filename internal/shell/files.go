@@ -2,8 +2,10 @@ package shell
 
 import (
 	"path"
+	"slices"
 	"strings"
 
+	"github.com/toolgate/toolgate/internal/patch"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
@@ -44,8 +46,7 @@ func (f *follower) touch(operation Operation, words ...word) {
 }
 
 func (f *follower) touchOne(operation Operation, w word) {
-	unnamed := w.partial && !strings.Contains(w.text, "/")
-	if unnamed || w.text == "" || w.text == "-" || w.text == "{}" || f.problem != "" {
+	if w.isUnnamed() || w.text == "" || w.text == "-" || w.text == "{}" || f.problem != "" {
 		return
 	}
 	p := f.pathOf(w)
@@ -59,7 +60,8 @@ func (f *follower) touchOne(operation Operation, w word) {
 // isStream reports whether a path is a device that keeps nothing.
 func isStream(p string) bool {
 	name, device := strings.CutPrefix(path.Clean(p), "/dev/")
-	return device && (optionSet("null zero random urandom stdin stdout stderr tty").has(name) || path.Dir(name) == "fd")
+	kind, _, _ := strings.Cut(name, "/")
+	return device && (optionSet("null zero random urandom stdin stdout stderr tty").has(name) || optionSet("fd tcp udp").has(kind))
 }
 
 // pathOf does not clean the path, since what .. means depends on links and on ~.
@@ -84,16 +86,22 @@ func (f *follower) operands(program string, words []word) {
 	case "tar":
 		f.tar(words)
 		return
+	case "openssl":
+		args := parameters(words)
+		f.touch(Read, args.values("-in -key -inkey")...)
+		f.touch(Write, args.values("-out -keyout")...)
+		return
 	}
 	if c, known := cmdletNamed(program); known {
 		f.cmdlet(c, words)
 		return
 	}
-	u, known := usages[program]
+	u, known := usages()[program]
 	if !known {
 		return
 	}
-	args := split(words, u.valued+" "+u.reads+" "+u.writes+" "+u.scripted+" "+u.uploads+" "+u.into)
+	words = plainArguments(program, words)
+	args := split(words, u.valued+" "+u.reads+" "+u.writes+" "+u.scripted+" "+u.uploads+" "+u.into+" "+u.selects)
 	f.touch(Read, args.values(u.reads)...)
 	f.touch(Write, args.values(u.writes)...)
 	for _, value := range args.values(u.uploads) {
@@ -109,7 +117,10 @@ func (f *follower) operands(program string, words []word) {
 		}
 		files = args.after(skipped)
 	}
+	f.searched(files, args.values(u.selects))
 	switch {
+	case args.given(u.creates):
+		f.touch(Write, files...)
 	case u.copies:
 		f.transfer(u, files, args.values(u.into))
 	case args.given(u.inPlace):
@@ -117,6 +128,62 @@ func (f *follower) operands(program string, words []word) {
 		f.touch(Write, files...)
 	case u.operation != "":
 		f.touch(u.operation, files...)
+	}
+}
+
+// plainArguments drops or respells the words that a program reads in a way of its own.
+func plainArguments(program string, words []word) []word {
+	if len(words) == 0 {
+		return nil
+	}
+	first := words[0].text
+	switch program {
+	case "yq":
+		return slices.DeleteFunc(slices.Clone(words), func(w word) bool { return optionSet("e eval ea eval-all").has(w.text) })
+	case "chmod":
+		if len(first) > 1 && first[0] == '-' && strings.Trim(first[1:], "rwx") == "" { // a mode, as in -x
+			return append([]word{{text: "a" + first}}, words[1:]...)
+		}
+	case "zip":
+		excluded := slices.IndexFunc(words, func(w word) bool { return w.text == "-x" })
+		if excluded > 1 && !words[excluded-1].isOption() { // all that follow are patterns
+			return words[:excluded]
+		}
+	case "sqlite3":
+		operands := splitLeading(words, "").operands
+		return operands[:min(1, len(operands))] // the rest are SQL
+	}
+	return words
+}
+
+// searched notes the files that a search picks by their names, as with --include.
+func (f *follower) searched(roots, names []word) {
+	if len(roots) == 0 {
+		roots = []word{{text: "."}}
+	}
+	for _, name := range names {
+		if strings.HasPrefix(name.text, "!") { // which leaves them out
+			continue
+		}
+		for _, root := range roots {
+			f.spend(len(root.text) + len(name.text))
+			f.touch(Read, root.below(name))
+		}
+		if f.problem != "" {
+			return
+		}
+	}
+}
+
+// patch notes the files of a patch, which Codex may also hand to its shell.
+func (f *follower) patch(text string) {
+	changes, _ := patch.Changes(text) // a broken one changes nothing
+	for _, change := range changes {
+		operation := Write
+		if change.Deletes {
+			operation = Delete
+		}
+		f.touch(operation, word{text: change.Path})
 	}
 }
 
@@ -156,13 +223,25 @@ func (f *follower) transfer(u usage, sources, folders []word) {
 			f.touch(Delete, source)
 		}
 		base := path.Base(source.likeliest().text)
-		if isFolder && destination.text != "" && base != ".." && !source.partial {
+		// A name with no extension, as in cp settings.json .claude, is likely a folder's.
+		looksLikeFolder := hasExtension(base) && !hasExtension(name)
+		if (isFolder || looksLikeFolder) && destination.text != "" && base != ".." && !source.partial {
 			inside := destination
 			inside.text = strings.TrimSuffix(inside.text, "/") + "/" + base
 			f.touch(Write, inside)
 		}
 	}
 }
+
+// touchOrHere notes the folders that a program fills, which is the shell's own if none is named.
+func (f *follower) touchOrHere(dirs []word) {
+	if dirs == nil {
+		dirs = []word{{text: "."}}
+	}
+	f.touch(Write, dirs...)
+}
+
+func hasExtension(name string) bool { return strings.LastIndexByte(name, '.') > 0 }
 
 func (f *follower) dd(words []word) {
 	for _, w := range words {
@@ -183,8 +262,8 @@ func (f *follower) tar(words []word) {
 	archives, dirs := args.values("-f --file"), args.values("-C --directory")
 	if !args.given("-c --create -r --append -u --update") {
 		f.touch(Read, archives...)
-		if args.given("-x --extract") {
-			f.touch(Write, dirs...)
+		if args.given("-x --extract") && !args.given("-O --to-stdout") {
+			f.touchOrHere(dirs)
 		}
 		return
 	}

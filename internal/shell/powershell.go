@@ -11,7 +11,7 @@ import (
 var looksLikePowerShell = sync.OnceValue(func() *regexp.Regexp {
 	const cmdlet = `(^|[\s|;({=])(?i:get|set|new|add|remove|copy|move|rename|test|select|where|foreach|write|out|invoke|` +
 		`start|stop|join|split|resolve|format|measure|sort|import|export|convertto|convertfrom)-[A-Za-z]{3}`
-	return regexp.MustCompile(cmdlet + `|(?i:\$env:)|(^|[;\n])\s*\$\w+\s*=|\b(if|foreach|for|while)\s*\(.*\)\s*\{|\btry\s*\{|\]::|^\s*&\s|\b[A-Za-z]:\\|@['"]\r?\n`)
+	return regexp.MustCompile(cmdlet + `|(?i:\$env:)|(^|[;\n])\s*\$\w+\s*=|\b(if|foreach|for|while)\s*\(.*\)\s*\{|\biex\s*\(|\btry\s*\{|\]::|^\s*&\s|\b[A-Za-z]:\\|@['"]\r?\n`)
 })
 
 // powerShell follows a script that is not Bash. It goes by words alone: each bracket
@@ -34,7 +34,8 @@ type scanner struct {
 
 	words    []word
 	stages   []stage
-	redirect bool // the next word is a file to write
+	consumer []stage // the iex that runs what the next bracket gives
+	redirect bool    // the next word is a file to write
 }
 
 func (s *scanner) step() bool {
@@ -57,6 +58,11 @@ func (s *scanner) step() bool {
 	case s.rest[0] == '>':
 		s.rest = s.rest[1:]
 		s.redirect = true
+	case s.rest[0] == '(' && len(s.words) == 1 && optionSet("iex invoke-expression").has(strings.ToLower(s.words[0].text)):
+		s.rest = s.rest[1:]
+		s.endCommand()
+		s.consumer = s.stages
+		s.stages = nil
 	case strings.ContainsAny(s.rest[:1], ";\n&(){}"):
 		s.rest = s.rest[1:]
 		s.endPipeline()
@@ -141,6 +147,10 @@ func (s *scanner) endCommand() {
 
 func (s *scanner) endPipeline() {
 	s.endCommand()
+	if s.stages != nil {
+		s.stages = append(s.stages, s.consumer...)
+		s.consumer = nil
+	}
 	if len(s.stages) > 1 {
 		s.follower.pipelines = append(s.follower.pipelines, s.stages)
 	}

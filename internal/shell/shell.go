@@ -21,6 +21,8 @@ import (
 const (
 	// maxLine is the longest argument that Linux hands to a shell.
 	maxLine = 128 << 10
+	// maxScript is the longest that macOS does, which a here-document can fill.
+	maxScript = 1 << 20
 	// maxFrames is room for some hundreds of levels of nesting.
 	maxFrames = 3000
 )
@@ -51,8 +53,9 @@ type Line struct {
 	source   []byte       // the text, in which quoted characters get masked
 	file     *syntax.File // nil if it does not parse
 	followed *effects     // once they are asked for
-	// powerShell is the text, if it does not parse and looks like PowerShell.
-	powerShell string
+	// unparsed is the text if there is no file, and isPowerShell says that it looks like that.
+	unparsed     string
+	isPowerShell bool
 }
 
 // A command is the words that are known before the shell expands any.
@@ -62,16 +65,13 @@ type command struct {
 	all   []word // those and the rest
 }
 
-// Parse reads a line. One that does not parse answers every question with Unknown,
-// unless it looks like PowerShell: that still tells what it plainly does.
+// Parse reads a line. One that does not parse as Bash answers every question with
+// Unknown, but a line of PowerShell or Zsh, or a long one, still tells what it plainly does.
 func Parse(text string) *Line {
 	file, problem := parse(text)
 	if file == nil {
-		l := &Line{plain: kleene.Unknown, hidden: problem}
-		if len(text) <= maxLine && problem != hiddenByControl && looksLikePowerShell().MatchString(text) {
-			l.powerShell = text
-		}
-		return l
+		isPowerShell := len(text) <= maxLine && problem != hiddenByControl && looksLikePowerShell().MatchString(text)
+		return &Line{plain: kleene.Unknown, hidden: problem, unparsed: text, isPowerShell: isPowerShell}
 	}
 	// The parser and Bash disagree on this character.
 	if strings.Contains(text, "\r") {
@@ -105,6 +105,22 @@ func parse(text string) (file *syntax.File, problem string) {
 		where = fmt.Sprintf(" at line %d, column %d", fault.Pos.Line(), fault.Pos.Col())
 	}
 	return nil, "does not parse as Bash" + where + "; close each quote, bracket and here-document, and nest less"
+}
+
+// parseLeniently also reads Zsh, in which agents run their lines on macOS. It
+// returns nil for a text that neither shell would take.
+func parseLeniently(text string) *syntax.File {
+	if len(text) > maxScript || strings.Contains(text, "\x00") {
+		return nil
+	}
+	for _, language := range []syntax.LangVariant{syntax.LangBash, syntax.LangZsh} {
+		parser := syntax.NewParser(syntax.Variant(language))
+		file, err := parser.Parse(shallowReader{strings.NewReader(text)}, "")
+		if err == nil {
+			return file
+		}
+	}
+	return nil
 }
 
 // Words splits a list's entry as the shell would. It fails unless the entry is

@@ -71,9 +71,24 @@ func (e *effects) holds(entry Pipeline) bool {
 func (e *effects) runsIn(s stage, entry []string) bool {
 	program := loosely(path.Base(entry[0]))
 	for _, words := range e.runs[s.from:s.to] {
-		if loosely(path.Base(words[0].text)) == program && fits(program, words[1:], entry[1:]) == kleene.True {
+		if loosely(path.Base(words[0].text)) != program || fits(program, words[1:], entry[1:]) != kleene.True {
+			continue
+		}
+		if !isDryRun(program, words[1:]) || slices.Contains(entry, "--dry-run") || slices.Contains(entry, "-n") {
 			return true
 		}
+	}
+	return false
+}
+
+// isDryRun knows the commands that are sure to change nothing with --dry-run. Others may ignore the option.
+func isDryRun(program string, args []word) bool {
+	has := func(entry ...string) bool { return fits(program, args, entry) == kleene.True }
+	switch program {
+	case "git":
+		return !has("--no-dry-run") && (has("push", "--dry-run") || has("clean", "--dry-run") || has("clean", "-n") && !has("-e"))
+	case "npm", "pnpm", "bun", "cargo", "poetry", "uv":
+		return has("publish") && slices.ContainsFunc(args, func(w word) bool { return w.text == "--dry-run" })
 	}
 	return false
 }
@@ -95,7 +110,7 @@ func fits(program string, args []word, entry []string) kleene.Truth {
 }
 
 // wholeOptions are the programs whose options have one dash and many letters.
-const wholeOptions optionSet = "find go java terraform tofu openssl"
+const wholeOptions optionSet = "find go java terraform tofu openssl toolgate mcp-proxy"
 
 func hasOption(program string, args []word, wanted string) kleene.Truth {
 	runTogether := !wholeOptions.has(program)

@@ -22,8 +22,8 @@ type word struct {
 const mostBraceWords = 64
 
 // wordsOf returns the arguments that the shell makes of one word.
-func wordsOf(w *syntax.Word) []word {
-	var s spelling
+func (v variables) wordsOf(w *syntax.Word) []word {
+	s := spelling{variables: v}
 	s.add(w.Parts, "")
 	one := word{text: s.text.String(), partial: s.partial, home: s.home}
 	if !strings.Contains(s.bare.String(), "{") {
@@ -42,6 +42,7 @@ func wordsOf(w *syntax.Word) []word {
 type spelling struct {
 	text, bare    strings.Builder // bare is the text outside quotes
 	partial, home bool
+	variables     variables
 }
 
 func (s *spelling) add(parts []syntax.WordPart, escapable string) {
@@ -56,10 +57,28 @@ func (s *spelling) add(parts []syntax.WordPart, escapable string) {
 		case *syntax.ParamExp:
 			s.addParameter(p)
 		default:
-			s.text.WriteString("$_")
-			s.partial = true
+			s.addOutput(part)
 		}
 	}
+}
+
+// addOutput knows what $(pwd) prints, and no other substitution.
+func (s *spelling) addOutput(part syntax.WordPart) {
+	if s.text.Len() == 0 && isPwd(part) {
+		s.text.WriteString(".")
+		return
+	}
+	s.text.WriteString("$_")
+	s.partial = true
+}
+
+func isPwd(part syntax.WordPart) bool {
+	substitution, ok := part.(*syntax.CmdSubst)
+	if !ok || len(substitution.Stmts) != 1 {
+		return false
+	}
+	call, ok := substitution.Stmts[0].Cmd.(*syntax.CallExpr)
+	return ok && len(call.Args) > 0 && call.Args[0].Lit() == "pwd"
 }
 
 func (s *spelling) addLiteral(text, escapable string) {
@@ -78,7 +97,15 @@ func (s *spelling) addParameter(p *syntax.ParamExp) {
 	if p.Param != nil && !p.Length && !p.Excl && p.Index == nil && p.Slice == nil && p.Repl == nil {
 		name = p.Param.Value
 	}
+	value, isSet := s.variables[name]
 	switch {
+	case isSet && p.Exp == nil && p.Modifiers == nil:
+		s.home = s.home || value.home && s.text.Len() == 0
+		s.partial = s.partial || value.partial
+		s.text.WriteString(value.text)
+	case name == "XDG_CONFIG_HOME" && s.text.Len() == 0:
+		s.text.WriteString("~/.config")
+		s.home = true
 	case name == "HOME" && s.text.Len() == 0:
 		s.text.WriteString("~")
 		s.home = true
@@ -115,6 +142,9 @@ func expandBraces(text string) []string {
 
 func (w word) isOption() bool { return len(w.text) > 1 && w.text[0] == '-' }
 
+// isUnnamed reports whether an expansion leaves nothing known of the file.
+func (w word) isUnnamed() bool { return w.partial && !strings.Contains(w.text, "/") }
+
 // from returns the word without its first n bytes, as the value in of=FILE.
 func (w word) from(n int) word {
 	text := w.text[n:]
@@ -122,4 +152,10 @@ func (w word) from(n int) word {
 		text = "~/" + rest
 	}
 	return word{text: text, partial: w.partial, home: strings.HasPrefix(text, "~/")}
+}
+
+// below returns the path of a name at any depth of the folder w.
+func (w word) below(name word) word {
+	w = w.likeliest()
+	return word{text: strings.TrimSuffix(w.text, "/") + "/**/" + name.text, partial: w.partial || name.partial, home: w.home}
 }
