@@ -58,7 +58,8 @@ func TestHeadersMustAgreeWithTheBody(t *testing.T) {
 	}{
 		{newCall(1, "read", `{}`), []string{revision, "2026-07-28"}, true},
 		{newCall(1, "read", `{}`), []string{revision, "2025-11-25"}, false},
-		{newCall(1, "read", `{}`), nil, false},
+		{newCall(1, "read", `{}`), nil, true},
+		{newCall(1, "read", `{}`), []string{revision, ""}, false},
 		{call(1, "read", `{}`), []string{revision, "2025-11-25"}, true},
 		{call(1, "read", `{}`), []string{revision, "2026-07-28"}, false},
 		{other("tools/list", newMeta), []string{revision, "2025-06-18"}, false},

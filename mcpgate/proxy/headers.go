@@ -70,12 +70,12 @@ func agree(h http.Header, m *message) *fault {
 }
 
 // revisionsAgree keeps the proxy from answering by one revision's rules while the
-// server goes by another's.
+// server goes by another's. Whether the header may be left out is for the server to say.
 func revisionsAgree(inHeaders []string, m *message) bool {
-	if len(inHeaders) > 1 {
-		return false
+	if len(inHeaders) != 1 {
+		return len(inHeaders) == 0
 	}
-	inHeader := strings.Join(inHeaders, "")
+	inHeader := inHeaders[0]
 	inBody := revisionOf(m)
 	if inBody != "" {
 		return inHeader == inBody
