@@ -47,8 +47,8 @@ func serve(flags *flag.FlagSet) action {
 		switch {
 		case s.listen != "" && !s.upstream.given():
 			return usageError("--listen and --upstream go together")
-		case s.listen != "" && (s.clientSession || s.upstream.signIn.ClientID != ""):
-			return usageError("with --listen each client has its own session and signs in by itself, so leave out --client-session and --client-id")
+		case s.listen != "" && (s.clientSession || s.upstream.describesSignIn()):
+			return usageError("with --listen each client has its own session and signs in by itself, so leave out --client-session, --account, --client-id and --redirect-url")
 		case s.listen == "" && s.origins != nil:
 			return usageError("--allow-origin needs --listen")
 		case s.clientSession && s.proxy.Session != "":
@@ -62,6 +62,7 @@ func serve(flags *flag.FlagSet) action {
 		if err := require(flags, "policy"); err != nil {
 			return err
 		}
+		s.upstream.oneOfSeveral = s.clientSession
 		return s.run(ctx, server)
 	}
 }

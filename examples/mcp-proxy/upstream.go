@@ -20,19 +20,27 @@ type upstreamFlags struct {
 	url, urlVariable         string
 	headers, headerVariables []string
 	signIn                   mcpauth.Options
+	// oneOfSeveral says that a client starts other proxies with the same environment,
+	// so a token there may be for another server.
+	oneOfSeveral bool
 }
 
 const upstreamTokenVariable = "MCP_PROXY_UPSTREAM_TOKEN"
 
 func declareUpstream(flags *flag.FlagSet) *upstreamFlags {
 	u := new(upstreamFlags)
-	flags.StringVar(&u.url, "upstream", "", "the server's Streamable HTTP `URL`; $"+upstreamTokenVariable+" is sent to it")
+	flags.StringVar(&u.url, "upstream", "", "the server's Streamable HTTP `URL`; $"+upstreamTokenVariable+" is sent to it, except with --client-session")
 	flags.StringVar(&u.urlVariable, "upstream-env", "", "the `variable` that holds such a URL, if it is secret")
 	flags.Func("header", "send the server this `'Name: value'`; may be repeated", appendTo(&u.headers))
 	flags.Func("header-env", "send the server a header whose value is in a variable, as `Name=VARIABLE`; may be repeated", appendTo(&u.headerVariables))
 	flags.StringVar(&u.signIn.ClientID, "client-id", "", "sign in as the client with this `id`, and $"+mcpwrap.ClientSecretVariable+" (default: register one)")
 	flags.StringVar(&u.signIn.RedirectURL, "redirect-url", "", "the loopback `URL` that this client was registered with")
+	flags.StringVar(&u.signIn.Account, "account", "", "keep the sign-in under this `name`, apart from others to the same URL")
 	return u
+}
+
+func (u *upstreamFlags) describesSignIn() bool {
+	return u.signIn.ClientID != "" || u.signIn.RedirectURL != "" || u.signIn.Account != ""
 }
 
 func appendTo(list *[]string) func(string) error {
@@ -51,8 +59,8 @@ func (u *upstreamFlags) check(server []string) error {
 		return usageError(`give either a server's command line after "--", or --upstream`)
 	case u.url != "" && u.urlVariable != "":
 		return usageError("give either --upstream or --upstream-env")
-	case !u.given() && (u.headers != nil || u.headerVariables != nil || u.signIn.ClientID != "" || u.signIn.RedirectURL != ""):
-		return usageError("--header, --header-env, --client-id and --redirect-url need --upstream")
+	case !u.given() && (u.headers != nil || u.headerVariables != nil || u.describesSignIn()):
+		return usageError("--header, --header-env, --account, --client-id and --redirect-url need --upstream")
 	}
 	return nil
 }
@@ -84,7 +92,8 @@ func (u *upstreamFlags) remote() (proxy.Remote, error) {
 		}
 		server.Header.Add(strings.TrimSpace(name), strings.TrimSpace(value))
 	}
-	if token := os.Getenv(upstreamTokenVariable); token != "" && server.Header.Get("Authorization") == "" {
+	token := os.Getenv(upstreamTokenVariable)
+	if token != "" && !u.oneOfSeveral && server.Header.Get("Authorization") == "" {
 		server.Header.Set("Authorization", "Bearer "+token)
 	}
 	return server, nil
@@ -111,7 +120,11 @@ func signingIn(server string, opts mcpauth.Options) (http.RoundTripper, error) {
 	opts.Dir = dir.Path("tokens")
 	opts.Show = func(page string) {
 		u, _ := url.Parse(server) // mcpauth.New has parsed it
-		fmt.Fprintf(os.Stderr, "mcp-proxy: to sign in to %s, open %s\n", u.Host, page)
+		place := u.Host
+		if opts.Account != "" {
+			place += fmt.Sprintf(" for %q", opts.Account)
+		}
+		fmt.Fprintf(os.Stderr, "mcp-proxy: to sign in to %s, open %s\n", place, page)
 		_ = mcpauth.OpenBrowser(page) // the user has the address
 	}
 	return mcpauth.New(server, opts)

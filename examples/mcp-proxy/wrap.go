@@ -44,6 +44,9 @@ func wrap(flags *flag.FlagSet) action {
 			return err
 		}
 		printReport(config, report)
+		if report.Outside != nil {
+			return fmt.Errorf("no policy holds for %q; change, disable or remove each, and run wrap again", report.Outside)
+		}
 		return nil
 	}
 }

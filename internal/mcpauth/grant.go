@@ -65,9 +65,14 @@ func (g grant) with(token *oauth2.Token) *grant {
 // A grantFile is the path of one server's grant.
 type grantFile string
 
-// fileFor names the file by the server's host, for a person, and by a digest of its URL.
-func fileFor(dir string, server *url.URL) grantFile {
-	digest := sha256.Sum256([]byte(server.String()))
+// fileFor names the file by the server's host, for a person, and by a digest of its URL
+// and the account.
+func fileFor(dir string, server *url.URL, account string) grantFile {
+	key := server.String()
+	if account != "" {
+		key += "\n" + account
+	}
+	digest := sha256.Sum256([]byte(key))
 	return grantFile(filepath.Join(dir, fmt.Sprintf("%.100s-%x.json", url.QueryEscape(server.Hostname()), digest[:12])))
 }
 

@@ -35,6 +35,8 @@ const (
 type Options struct {
 	// Dir is the folder for tokens.
 	Dir string
+	// Account, if set, names one of several sign-ins to the same URL.
+	Account string
 	// Show asks the user to visit a page, as by [OpenBrowser].
 	Show func(page string)
 	// ClientID and ClientSecret are of a client that was registered by hand. Without
@@ -76,7 +78,7 @@ func New(server string, opts Options) (*Transport, error) {
 	if err != nil || redirect.Scheme != "http" || redirect.Port() == "" || !oauthmeta.IsLoopback(redirect) {
 		return nil, errors.New("the redirect URL must be on this machine and have a port, such as http://localhost:8080/callback")
 	}
-	return &Transport{opts: opts, server: u, file: fileFor(opts.Dir, u), base: http.DefaultTransport}, nil
+	return &Transport{opts: opts, server: u, file: fileFor(opts.Dir, u, opts.Account), base: http.DefaultTransport}, nil
 }
 
 // RoundTrip sends a request again if the server refuses its token and a better one

@@ -64,6 +64,27 @@ func TestProxiesShareOneSignIn(t *testing.T) {
 	wantOnePrivateToken(t, m.home)
 }
 
+func TestEachAccountSignsInOnce(t *testing.T) {
+	t.Parallel()
+	a, m := newAuthority(t, false), newMachine(t)
+	upstream := a.protect(t, newMarkServer().handler(""))
+	for _, account := range []string{"", "work", "", "work"} {
+		m.run("init", "--upstream", upstream, "--account", account)
+	}
+	a.wantGrants(t, byCode, byCode)
+}
+
+// The server would refuse the token, and the proxy would then not sign in.
+func TestAWrappedServerGetsNoInheritedToken(t *testing.T) {
+	t.Parallel()
+	a, m := newAuthority(t, false), newMachine(t)
+	upstream := a.protect(t, newOfficialServer().handler("2025-11-25"))
+	cmd := m.command(proxyCommand(), "--client-session", "--policy", m.write("policy.yaml", "default_verdict: allow"), "--upstream", upstream)
+	cmd.Env = append(cmd.Env, "MCP_PROXY_UPSTREAM_TOKEN=for-another-server")
+	wantResult(t, m.start(cmd, nil), "echo", `{}`, "ran {}")
+	a.wantGrants(t, byCode)
+}
+
 func wantOnePrivateToken(t *testing.T, home string) {
 	t.Helper()
 	tokens := 0

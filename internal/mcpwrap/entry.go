@@ -2,6 +2,7 @@ package mcpwrap
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"net/url"
@@ -230,6 +231,15 @@ func (e *entry) flag(name string) string {
 		return ""
 	}
 	return values[len(values)-1]
+}
+
+// upstream returns the URL of a remote server, wrapped or not.
+func (e *entry) upstream() string {
+	if !e.isWrapped() {
+		return e.url
+	}
+	secretURL, _ := e.variable(e.flag("--upstream-env"))
+	return cmp.Or(e.flag("--upstream"), secretURL)
 }
 
 func (e *entry) variable(name string) (value string, ok bool) {

@@ -115,10 +115,8 @@ func (e *entry) asFlags() (flags []string, secrets []pair) {
 	if e.client.redirectURL != "" {
 		flags = append(flags, "--redirect-url", e.client.redirectURL)
 	}
-	if e.client.secret != "" {
-		secrets = append(secrets, pair{ClientSecretVariable, e.client.secret})
-	}
-	return flags, secrets
+	// Even an empty one is set, or the proxy would inherit another server's.
+	return flags, append(secrets, pair{ClientSecretVariable, e.client.secret})
 }
 
 // unwrap undoes wrap.

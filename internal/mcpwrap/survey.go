@@ -76,6 +76,7 @@ func (w *wrapping) askRemote(ctx context.Context, e *entry, in workspace) ([]pro
 		return nil, errors.New("only its client can fill in a placeholder in its URL or headers")
 	}
 	client := mcpauth.Options{ClientID: in.expand(e.client.id), ClientSecret: in.expand(e.client.secret), RedirectURL: e.client.redirectURL}
+	client.Account = w.accountOf(e)
 	transport, err := w.opts.SignIn(server.URL, client)
 	if err != nil {
 		return nil, err

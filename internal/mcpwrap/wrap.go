@@ -47,6 +47,8 @@ type Report struct {
 	Changes  []Change
 	Files    []File
 	Warnings []string
+	// Outside names the servers that the client will still use with no policy.
+	Outside []string
 }
 
 // A Change is what one server's entry ran or reached, and what it does now.
@@ -63,10 +65,11 @@ type wrapping struct {
 	wrapped  []*entry // by an earlier run
 	bare     []*entry // to be wrapped
 	warnings []string
+	outside  []string
 }
 
 // Wrap puts a configuration's servers behind the proxy. An entry that cannot go there
-// is left as it is, with a warning. With nothing to change, it writes nothing.
+// is left as it is, and reported. With nothing to change, it writes nothing.
 func Wrap(ctx context.Context, path string, opts Options) (Report, error) {
 	c, err := load(path, opts.Home)
 	if err != nil {
@@ -87,7 +90,7 @@ func Wrap(ctx context.Context, path string, opts Options) (Report, error) {
 	}
 	changes, err := c.changesTo(doc)
 	if err != nil || changes == nil {
-		return Report{Warnings: w.warnings}, err
+		return Report{Warnings: w.warnings, Outside: w.outside}, err
 	}
 	backup := c.files.backup()
 	if err := durable.WriteFile(backup, original.Bytes()); err != nil {
@@ -97,11 +100,19 @@ func Wrap(ctx context.Context, path string, opts Options) (Report, error) {
 		return Report{}, err
 	}
 	written := []File{{"policy", w.policy}, {"pins", c.files.pinsDir()}, {"evidence", c.files.evidence()}, {"backup", backup}}
-	return Report{Changes: changes, Files: written, Warnings: w.warnings}, c.replace(doc)
+	return Report{Changes: changes, Files: written, Warnings: w.warnings, Outside: w.outside}, c.replace(doc)
 }
 
 func (w *wrapping) warn(format string, args ...any) {
 	w.warnings = append(w.warnings, fmt.Sprintf(format, args...))
+}
+
+func (w *wrapping) leaveOutside(e *entry, obstacle string) {
+	w.warn("%q is NOT behind the proxy: %s", e.name, obstacle)
+	isInUse := !e.disabled && (e.command != "" || e.url != "")
+	if isInUse {
+		w.outside = append(w.outside, e.name)
+	}
 }
 
 func (w *wrapping) sortEntries() {
@@ -112,7 +123,7 @@ func (w *wrapping) sortEntries() {
 		case e.runsProxy():
 			w.warn("%q was put behind the proxy by hand, and keeps its own policy and session", e.name)
 		case obstacle != "":
-			w.warn("%q is NOT behind the proxy: %s", e.name, obstacle)
+			w.leaveOutside(e, obstacle)
 		default:
 			w.bare = append(w.bare, e)
 		}
@@ -182,7 +193,7 @@ func (w *wrapping) list(ctx context.Context, original *jsonedit.Document) ([]pro
 		e := entries[i]
 		if errors.Is(found.err, proxy.ErrOldTransport) && slices.ContainsFunc(w.bare, e.isSame) {
 			w.bare = slices.DeleteFunc(w.bare, e.isSame)
-			w.warn("%q is NOT behind the proxy: %v", e.name, found.err)
+			w.leaveOutside(e, found.err.Error())
 			continue
 		}
 		if found.err != nil {
@@ -221,7 +232,24 @@ func (w *wrapping) rewrite(ed *editor) {
 	if base := w.workspaceFor(ed.entry).baseOf(ed.entry); base != "" && !ed.isRemote() {
 		flags = append(flags, "--workspace", base)
 	}
+	if account := w.accountOf(ed.entry); account != "" {
+		flags = append(flags, "--account", account)
+	}
 	ed.wrap(w.opts.Proxy, flags)
+}
+
+// accountOf gives a remote server a sign-in of its own if one of another name had its
+// URL first, since that is how clients keep two accounts.
+func (w *wrapping) accountOf(e *entry) string {
+	if i := slices.IndexFunc(w.wrapped, e.isSame); i >= 0 {
+		return w.wrapped[i].flag("--account")
+	}
+	all := slices.Concat(w.wrapped, w.bare)
+	first := slices.IndexFunc(all, func(other *entry) bool { return other.upstream() == e.url })
+	if !e.isRemote() || first < 0 || all[first].name == e.name {
+		return ""
+	}
+	return e.name
 }
 
 // update follows a new policy, and a proxy that has moved. It keeps the flags that the

@@ -158,6 +158,24 @@ func TestWhatAnEntryBecomes(t *testing.T) {
 	contains(t, entries[4].args, "--upstream-env MCP_PROXY_UPSTREAM --client-id id --redirect-url http://localhost:8080/callback")
 }
 
+func TestEachServerKeepsItsOwnCredentials(t *testing.T) {
+	const server = `{"url":"https://example.com/?team=1","oauth":{"clientId":"public"}}`
+	u := newUser(t, `{"servers":{"work":`+server+`,"home":`+server+`,"other":{"url":"https://example.org/"}}}`)
+	u.wrap()
+	u.set(server, "servers", "club")
+	u.wrap()
+	accounts := map[string]string{}
+	for _, e := range u.entries() {
+		accounts[e.name] = e.flag("--account")
+		if _, isSet := e.variable(ClientSecretVariable); isSet != (e.name != "other") {
+			t.Errorf("%s has the variables %v", e.name, e.env)
+		}
+	}
+	if want := map[string]string{"work": "", "home": "home", "other": "", "club": "club"}; !reflect.DeepEqual(accounts, want) {
+		t.Errorf("the accounts are %v", accounts)
+	}
+}
+
 func TestUnwrapKeepsLaterEdits(t *testing.T) {
 	u, want := newUser(t, editorConfig), newUser(t, editorConfig)
 	u.wrap()
