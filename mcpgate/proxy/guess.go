@@ -174,6 +174,10 @@ func (g *guess) revealsSecrets() bool {
 		return true
 	case all.says("environment variables", "api key", "api keys", "access key", "private key", "access token", "auth token", "bearer token", "connection string"):
 		return true
+	case all.says("authorization header", "auth header", "certificate and key", "session token", "refresh token"):
+		return true
+	case g.isInCluster() && g.lead.has(" token tokens "):
+		return true
 	case g.isAbout(browserWords): // headers hold cookies
 		return all.has(" storage ") || all.has(" headers har ")
 	}
@@ -190,7 +194,8 @@ func (g *guess) searchesInFiles() bool {
 	if !g.isAbout(" search searches find finds scan scans ") || g.worksElsewhere() {
 		return false
 	}
-	if !g.touches(intent.KindPath) && !g.isAbout(" file files codebase ") {
+	takesPattern := g.takes(func(name phrase) bool { return name.has(" pattern regex regexp ") }) && !g.isAbout(webWords+"page ")
+	if !g.touches(intent.KindPath) && !takesPattern && !g.isAbout(" file files codebase directory folder ") {
 		return false
 	}
 	choosesContent := slices.ContainsFunc(g.arguments, func(a argument) bool { return phrase(a.choices).has(inside) })
@@ -227,7 +232,9 @@ func (g *guess) isInForge() bool {
 		}
 	}
 	takesRevision := g.takes(func(name phrase) bool { return name.has(" branch ref ") })
-	return takesRevision && g.takes(func(name phrase) bool { return name.says("owner", "org", "project id") })
+	takesOwner := g.takes(func(name phrase) bool { return name.says("owner", "org", "project id") })
+	takesProject := g.takes(func(name phrase) bool { return name.last() == "project" })
+	return takesRevision && takesOwner || g.isAbout(" repo repository ") && (takesOwner || takesProject)
 }
 
 // worksElsewhere reports whether the tool's paths are in a repository, a cluster or a cloud.
@@ -242,7 +249,7 @@ func (g *guess) readsTheWeb() bool {
 	if g.touches(intent.KindURL) {
 		return true
 	}
-	saysWeb := g.isAbout(webWords) || g.name.has(urlWords+"http ") || g.name.says("fetch page") || g.tool == "fetch"
+	saysWeb := g.isAbout(webWords) || g.name.has(urlWords+"http ") || g.name.says("fetch page", "google search", "search google") || g.tool == "fetch"
 	return saysWeb && !g.isInForge() && !g.isInCluster() && !g.readsLocalFiles()
 }
 
@@ -251,7 +258,7 @@ func (g *guess) readsLocalFiles() bool {
 }
 
 // labels says what the tool's result brings into a session. Strangers write much
-// of what repositories and mail hold.
+// of what repositories, mail and trackers hold.
 func (g *guess) labels() []string {
 	changes := g.operation == opWrite || g.operation == opDelete
 	switch {
@@ -261,7 +268,7 @@ func (g *guess) labels() []string {
 		return []string{labelUntrusted}
 	case changes:
 		return nil
-	case g.isInForge(), g.name.has(mailWords):
+	case g.isInForge(), g.name.has(mailWords + postWords):
 		return []string{labelPrivate, labelUntrusted}
 	}
 	return []string{labelPrivate}

@@ -52,10 +52,24 @@ func (g *guess) kindOf(a argument) intent.TargetKind {
 		return intent.KindHost
 	case pathWords.has(last), wordsOfName(a.format).has(pathWords), a.name.says("file name", "file names", "dir name", "path to"):
 		return intent.KindPath
-	case endWords.has(last) && (g.name.has(pathWords) && !g.isAbout(mailWords) || a.about.has(" path paths directory folder ")):
+	case endWords.has(last) && (g.isOnFiles() || a.about.has(" path paths directory folder ")), a.isSaidToBePath():
 		return intent.KindPath
 	}
 	return ""
+}
+
+func (g *guess) isOnFiles() bool {
+	return (g.name.has(pathWords) || g.lead.has(" disk ")) && !g.isAbout(mailWords)
+}
+
+// isSaidToBePath goes by how the description opens, since many others mention a path.
+func (a argument) isSaidToBePath() bool {
+	opening := a.about[:min(len(a.about), 4)]
+	if opening.has(otherPaths + "xpath dot dotted ") {
+		return false
+	}
+	return opening.says("file path", "directory path", "folder path", "absolute path", "local path") ||
+		opening.says("path to", "path of") && a.about.has(" file directory folder ")
 }
 
 // isLocal reports whether a path is on the server's own disk. elsewhere is the tool's worksElsewhere.
@@ -89,6 +103,8 @@ func (g *guess) operationOn(a argument) operation {
 		return opDelete
 	case isSource && g.name.has(" copy "):
 		return opRead
+	case g.name.has(" upload attach drop ") && g.isAbout(browserWords), g.name.has(" upload attach ") && g.worksElsewhere():
+		return opRead // the file leaves this machine
 	case g.operation == opRead && (a.name.has(" output out save destination dest ") || a.about.has(" save write ")):
 		return opWrite
 	}

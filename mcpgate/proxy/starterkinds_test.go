@@ -179,6 +179,38 @@ func TestStarterGoesByKindAndNotByName(t *testing.T) {
 	})
 }
 
+func TestStarterKnowsOtherWordsForTheSameKinds(t *testing.T) {
+	verdicts(t, listingOf(
+		"get_jwt", "get_auth | Returns the Authorization header", "get_account namespace | Get a token for the service account",
+		"find_text pattern", "search_notes query | Search the text of notes", "get_blob project file_path | Get a file from a repository",
+		"load_document source | Read a document from disk",
+	), map[string]gate.Verdict{
+		"get_jwt": ask, "get_auth": ask, "get_account": ask, "find_text": ask, "search_notes": allow,
+		`get_blob {"file_path":"/a"}`: allow, `load_document {"source":".env"}`: block,
+	})
+	verdicts(t, []byte(`{"tools":[{"name":"get_cells","inputSchema":{"properties":{
+		"notebook":{"type":"string","description":"The absolute path of the notebook"},
+		"field":{"type":"string","description":"JSON path to a value in the file"},
+		"filter":{"type":"string","description":"Words to look for, such as a file path"}}}}]}`),
+		map[string]gate.Verdict{`get_cells {"notebook":".env"}`: block, `get_cells {"field":"/a","filter":"/a"}`: allow})
+
+	for _, reader := range []string{"get_ticket", "read_page", "get_tweet", "search_google", "read_rss"} {
+		guard := starterGuard(t, must(proxy.StarterPolicy(toolsOf(t, listingOf(reader, "get_customer", "web_search query")), []string{served})))
+		var verdict gate.Verdict
+		for _, tool := range []string{"get_customer", reader, "web_search"} {
+			verdict = must(guard.DecideCall(t.Context(), toolgate.Call{Tool: tool}, toolgate.WithSession("s"), toolgate.WithoutApproval())).Verdict
+		}
+		if verdict != ask {
+			t.Errorf("after %s, a search of the web gets %s", reader, verdict)
+		}
+	}
+
+	policy := must(proxy.StarterPolicy(toolsOf(t, listingOf("browser_drop paths", "browser_file_upload paths")), []string{served}))
+	if bytes.Contains(policy, []byte("operation: write")) || bytes.Contains(policy, []byte("operation: delete")) {
+		t.Errorf("a file that is handed to a page is only read, but the starter is\n%s", policy)
+	}
+}
+
 func TestOneStarterForSeveralServers(t *testing.T) {
 	policy := must(proxy.StarterPolicyFor([]proxy.Listing{
 		{Name: "Files", Tools: toolsOf(t, listingOf("read_file path", "search query")), Folders: []string{served}},

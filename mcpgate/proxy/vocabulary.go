@@ -33,13 +33,16 @@ const (
 
 // What a tool reaches.
 const (
-	secretWords wordList = " env environment secret secrets token tokens password passwords credential credentials key keys apikey keychain " +
+	secretWords wordList = " env environment secret secrets token tokens password passwords credential credentials key keys apikey keychain jwt " +
 		"cookie cookies localstorage sessionstorage indexeddb kubeconfig "
 	// secretTopics count in a description, where the other secretWords are too common.
 	secretTopics wordList = " cookie cookies localstorage sessionstorage indexeddb kubeconfig credentials password passwords "
 
 	browserWords wordList = " browser playwright puppeteer selenium "
-	webWords     wordList = browserWords + "web website webpage internet online crawl scrape wikipedia brave duckduckgo bing "
+	webWords     wordList = browserWords + "web website webpage internet online crawl scrape wikipedia brave duckduckgo bing " +
+		"browse rss news tweet tweets twitter reddit youtube "
+	// postWords name what strangers can write into a user's own systems.
+	postWords    wordList = " issue issues ticket tickets comment comments reviews page "
 	mailWords    wordList = " mail email emails inbox gmail slack "
 	forgeWords   wordList = " github gitlab bitbucket gitea gist gists "
 	clusterWords wordList = " kubernetes kubectl k8s openshift cluster pod pods "
