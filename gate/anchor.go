@@ -16,7 +16,7 @@ type Place struct {
 	// Dir is the absolute folder where relative paths start.
 	Dir string
 	// OtherDirs are absolute folders where the tool may start them instead. Where a
-	// path leads from there is held to the denylists too.
+	// path leads from there is held to the denylists and the stops too.
 	OtherDirs []string
 	// Home stands for a leading ~.
 	Home string

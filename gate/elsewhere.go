@@ -12,9 +12,6 @@ import (
 // addElsewhere notes where a relative path leads if the tool starts it at another
 // folder than the host expects. Such a path can refuse a call, and never allows one.
 func (m *Mapping) addElsewhere(t intent.Target, at Place, expected string) {
-	if !m.refusesPaths {
-		return
-	}
 	relative := t.Value
 	for _, dir := range at.OtherDirs {
 		if tidy.Path(dir) == tidy.Path(expected) {
@@ -23,7 +20,7 @@ func (m *Mapping) addElsewhere(t intent.Target, at Place, expected string) {
 		spelled := strings.ReplaceAll(dir, `\`, "/") + "/" + relative
 		t.Value = tidy.Path(spelled)
 		m.elsewhere = append(m.elsewhere, t)
-		if at.Follow == nil {
+		if at.Follow == nil || !m.refusesPaths {
 			continue
 		}
 		for _, opened := range slices.Compact([]string{spelled, path.Clean(spelled)}) {
@@ -45,10 +42,15 @@ func (r *rule) mayRefusePaths() bool {
 
 // elsewhere returns the other places that the call's relative paths may lead to.
 func (c *call) elsewhere() []intent.Target {
-	if c.facts.Mapping == nil {
+	return c.facts.Mapping.otherPlaces()
+}
+
+// otherPlaces takes a nil m.
+func (m *Mapping) otherPlaces() []intent.Target {
+	if m == nil {
 		return nil
 	}
-	return c.facts.Mapping.elsewhere
+	return m.elsewhere
 }
 
 // checkElsewhere holds those places to the denylist.

@@ -45,7 +45,7 @@ func (p *Policy) Evaluate(in *intent.Normalized, facts Facts) (out Outcome) {
 	if reachedRules {
 		out.ContextSource = r.contextSource()
 		r.judgeRequiredMode(&out)
-		facts.KillSwitch.apply(in, facts.Now, &out)
+		facts.KillSwitch.apply(in, facts.Mapping, facts.Now, &out)
 	}
 	p.doc.MCPTrust.apply(facts.Trust, r.context.RiskClass, facts.Now, &out)
 
@@ -139,7 +139,7 @@ func (r *reading) judge(out *Outcome) (reachedRules bool) {
 
 	killSwitch := r.facts.KillSwitch
 	if killSwitch != nil && killSwitch.unavailable {
-		killSwitch.apply(r.in, r.facts.Now, out)
+		killSwitch.apply(r.in, r.facts.Mapping, r.facts.Now, out)
 		return false
 	}
 

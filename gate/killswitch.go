@@ -172,6 +172,10 @@ func (k *KillSwitch) isUnavailable(now time.Time) bool {
 
 // Check says whether the switch stops an intent.
 func (k *KillSwitch) Check(in *intent.Normalized, now time.Time) *KillSwitchDecision {
+	return k.check(in, nil, now)
+}
+
+func (k *KillSwitch) check(in *intent.Normalized, elsewhere []intent.Target, now time.Time) *KillSwitchDecision {
 	d := &KillSwitchDecision{Status: KillSwitchInactive, EvaluatedAt: now.UTC()}
 	if k.isUnavailable(now) {
 		d.Status = KillSwitchUnavailable
@@ -184,7 +188,7 @@ func (k *KillSwitch) Check(in *intent.Normalized, now time.Time) *KillSwitchDeci
 		if !s.InForce(now) {
 			continue
 		}
-		selectors, hit := s.hits(in)
+		selectors, hit := s.hits(in, elsewhere)
 		if !hit {
 			continue
 		}
@@ -200,9 +204,9 @@ func (k *KillSwitch) Check(in *intent.Normalized, now time.Time) *KillSwitchDeci
 	return d
 }
 
-func (k *KillSwitch) apply(in *intent.Normalized, now time.Time, out *Outcome) {
+func (k *KillSwitch) apply(in *intent.Normalized, mapping *Mapping, now time.Time, out *Outcome) {
 	if k != nil {
-		out.Stop(k.Check(in, now))
+		out.Stop(k.check(in, mapping.otherPlaces(), now))
 	}
 }
 

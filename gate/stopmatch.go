@@ -118,13 +118,18 @@ func fromWorkspace(p, workspace string) string {
 }
 
 // hits reports whether an intent fits all the selectors that are set, and names them.
-func (s *selectingStop) hits(in *intent.Normalized) (selectors []Reason, hit bool) {
+// elsewhere are other places that its relative paths may lead to.
+func (s *selectingStop) hits(in *intent.Normalized, elsewhere []intent.Target) (selectors []Reason, hit bool) {
 	actions := append(in.Steps(), in.Call())
 	if carrier := in.Carrier(); carrier != nil {
 		actions = append(actions, carrier)
 	}
 	context := in.Context()
 	workspace := strings.ToLower(tidy.Path(context.Workspace))
+	anyTarget := func(fits func(written, resolved intent.Target, workspace string) bool) bool {
+		return anyTargetOf(actions, workspace, fits) ||
+			slices.ContainsFunc(elsewhere, func(t intent.Target) bool { return fits(t, t, workspace) })
+	}
 	for _, selector := range []struct {
 		set    bool
 		reason Reason
@@ -135,8 +140,8 @@ func (s *selectingStop) hits(in *intent.Normalized) (selectors []Reason, hit boo
 		{s.environments != nil, ReasonKillSwitchEnvironmentActive, func() bool { return s.fitsEnvironment(context.Environment) }},
 		{s.workspaces != nil, ReasonKillSwitchWorkspaceActive, func() bool { return s.fitsWorkspace(workspace) }},
 		{s.tools != nil, ReasonKillSwitchToolNameActive, func() bool { return slices.ContainsFunc(actions, s.fitsTool) }},
-		{s.TargetKind != "" || s.values != nil, ReasonKillSwitchTargetActive, func() bool { return anyTargetOf(actions, workspace, s.fitsTarget) }},
-		{s.paths != nil, ReasonKillSwitchPathActive, func() bool { return anyTargetOf(actions, workspace, s.fitsPath) }},
+		{s.TargetKind != "" || s.values != nil, ReasonKillSwitchTargetActive, func() bool { return anyTarget(s.fitsTarget) }},
+		{s.paths != nil, ReasonKillSwitchPathActive, func() bool { return anyTarget(s.fitsPath) }},
 	} {
 		if !selector.set {
 			continue

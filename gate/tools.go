@@ -147,7 +147,7 @@ type Mapping struct {
 
 	workspace, home string          // clean, once anchored
 	elsewhere       []intent.Target // the relative paths, from Place.OtherDirs
-	refusesPaths    bool            // so the policy has a use for those
+	refusesPaths    bool            // so their links are worth following
 	// These say that the call may rightly name no path, or no target of another kind.
 	mayLackPaths, mayLackOthers bool
 }

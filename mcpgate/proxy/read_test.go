@@ -86,6 +86,23 @@ func TestARelativePathIsHeldToTheDenylistsFromTheServersFolder(t *testing.T) {
 	}
 }
 
+func TestARelativePathIsHeldToTheStopsFromTheServersFolder(t *testing.T) {
+	parent := must(filepath.EvalSymlinks(t.TempDir()))
+	t.Chdir(parent)
+	const policy = "{default_verdict: allow, tools: {read: {targets: [{arg: /path, kind: path, operation: read}]}}}"
+	for _, stop := range []gate.Stop{{PathPrefixes: []string{"vault"}}, {TargetValue: filepath.Join(parent, "project", "vault", "k")}} {
+		stop.Enabled = true
+		state := store.NewMemory(store.Options{})
+		must(toolgate.AddStop(t.Context(), state, stop))
+		opts := toolgate.Options{Workspace: "project", SharedFileSystem: true, KillSwitch: toolgate.KillSwitchInStore(state, 0)}
+		w := relay(t, newGuard(t, policy, opts), proxy.Options{})
+		w.refused("read", `{"path":"project/vault/k"}`, "kill_switch_active")
+		w.client.say(readResource("file://project/vault/k"))
+		w.client.hear("kill_switch_active")
+		w.roundTrip("read", `{"path":"project/notes"}`)
+	}
+}
+
 func TestANamedSessionRemembersEveryTool(t *testing.T) {
 	const noMailAfterTheWeb = "{default_verdict: allow, rules: [{name: r, effect: block, match: {after_tools: [fetch]}}]}"
 	shared := toolgate.Options{Store: store.NewMemory(store.Options{})}
