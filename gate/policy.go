@@ -8,6 +8,7 @@ import (
 
 	"github.com/toolgate/toolgate/canon"
 	"github.com/toolgate/toolgate/internal/condition"
+	"github.com/toolgate/toolgate/internal/results"
 	"github.com/toolgate/toolgate/internal/textfile"
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/internal/wire"
@@ -25,6 +26,7 @@ type Policy struct {
 	defaultReason Reason
 	engine        Engine
 	traits
+	heldResultRules // the top section's redaction, for what is no tool's result
 }
 
 // traits are what compiling a document finds out about it.
@@ -192,6 +194,9 @@ func (p *Policy) compile() (err error) {
 	p.defaultReason = Reason("default_" + d.DefaultVerdict)
 	p.toolPatterns = d.Tools.patterns()
 	p.hasResults = d.hasResultSections()
+	if d.Result != nil && d.Result.Redact != nil {
+		results.Set(p, &results.Rules{Redactor: d.Result.Redact.redactor})
+	}
 	p.showsArgs = d.Tools.showsArgs()
 	p.usesContext = d.wantsEnvelope()
 	p.usesHints = d.wantsHints()

@@ -2,6 +2,7 @@ package mcpgate
 
 import (
 	"context"
+	"encoding/json"
 
 	"github.com/modelcontextprotocol/go-sdk/jsonrpc"
 	"github.com/modelcontextprotocol/go-sdk/mcp"
@@ -39,5 +40,32 @@ func (m *middleware) read(ctx context.Context, method string, req mcp.Request) (
 	if err := m.gate.Screen(ctx, read); err != nil {
 		return nil, &jsonrpc.Error{Code: govern.CodeRefused, Message: err.Error()}
 	}
-	return m.next(ctx, method, req)
+	result, err := m.next(ctx, method, req)
+	resource, _ := result.(*mcp.ReadResourceResult)
+	if err != nil || resource == nil || !m.gate.RedactsResources() {
+		return result, err
+	}
+	shown := *resource // the handler may keep its own
+	shown.Contents, err = m.redacted(resource.Contents)
+	if err != nil {
+		return nil, &jsonrpc.Error{Code: govern.CodeRefused, Message: err.Error()}
+	}
+	return &shown, nil
+}
+
+func (m *middleware) redacted(contents []*mcp.ResourceContents) ([]*mcp.ResourceContents, error) {
+	type resource struct {
+		Contents []*mcp.ResourceContents `json:"contents"`
+	}
+	text, err := json.Marshal(resource{contents})
+	if err != nil {
+		return nil, err
+	}
+	text, err = m.gate.RedactResource(text)
+	if err != nil {
+		return nil, err
+	}
+	var shown resource
+	err = json.Unmarshal(text, &shown)
+	return shown.Contents, err
 }

@@ -47,3 +47,17 @@ func TestResourcesAndPromptsAreHeldToDenylistsAndStops(t *testing.T) {
 		}
 	})
 }
+
+func TestAResourceIsRedactedByTheTopSection(t *testing.T) {
+	const secret = "postgres://ann:hunter22@db/x"
+	everywhere(t, func(r *rig) {
+		r.server.AddResource(&mcp.Resource{Name: "a", URI: "db://a"}, func(context.Context, *mcp.ReadResourceRequest) (*mcp.ReadResourceResult, error) {
+			return &mcp.ReadResourceResult{Contents: []*mcp.ResourceContents{{Text: secret}, {Blob: []byte("AAA")}}}, nil
+		})
+		r.connect(`{default_verdict: block, result: {redact: {secrets: true, patterns: [QUFB]}}}`)
+		got := must(r.session.ReadResource(r.Context(), &mcp.ReadResourceParams{URI: "db://a"})).Contents
+		if got[0].Text != "postgres://ann:[REDACTED]@db/x" || string(got[1].Blob) != "AAA" {
+			r.Errorf("got %+v and %+v", got[0], got[1])
+		}
+	})
+}

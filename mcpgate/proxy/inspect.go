@@ -9,8 +9,9 @@ import (
 )
 
 // inspect learns from a server's message, and returns what the client gets: the
-// message, unless it breaks a pin, cannot be held against the pins, or lists a
-// hidden tool. It goes by a result's shape and not its id, since clients match ids loosely.
+// message, unless it breaks a pin, cannot be held against the pins, lists a
+// hidden tool, or is a resource to redact. It goes by a result's shape and not its
+// id, since clients match ids loosely.
 func (p *Proxy) inspect(m *message, c *catalog, identity string) *message {
 	if m.method == methodListStale {
 		c.forget()
@@ -23,6 +24,9 @@ func (p *Proxy) inspect(m *message, c *catalog, identity string) *message {
 	}
 	if p.gate.Hides() && bytes.Contains(m.result, []byte(`"tools"`)) {
 		m = p.withoutHidden(m, c, identity)
+	}
+	if p.gate.RedactsResources() && isResource(m.result) {
+		m = p.redacted(m)
 	}
 	return m
 }

@@ -7,7 +7,7 @@
 // tools/call to a [toolgate.Guard], and forwards the original bytes. Resources and
 // prompts are held to the Guard's stops and the policy's path denylists. Everything
 // else passes untouched in both directions, whatever the protocol's revision, but
-// for a hidden tool, and for what breaks a pin.
+// for a hidden tool, a redacted resource, and what breaks a pin.
 //
 // A call that needs approval is put to the client's user if the client offers
 // elicitation, and otherwise to the Guard's Approver, such as a [toolgate.Inbox].

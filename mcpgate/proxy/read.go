@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"bytes"
 	"context"
 	"slices"
 	"strings"
@@ -33,4 +34,21 @@ func (p *Proxy) screen(ctx context.Context, m *message, from caller) *fault {
 		return &fault{govern.CodeRefused, err.Error()}
 	}
 	return nil
+}
+
+// isResource tells the result of resources/read from a tool's, which has rules of its own.
+func isResource(result []byte) bool {
+	return bytes.Contains(result, []byte(`"contents"`)) && member(result, "contents") != nil && member(result, "content") == nil
+}
+
+// redacted returns what the client gets of a resource.
+func (p *Proxy) redacted(m *message) *message {
+	result, err := p.gate.RedactResource(m.result)
+	if err != nil {
+		return (&fault{govern.CodeRefused, err.Error()}).response(m.id)
+	}
+	if bytes.Equal(result, m.result) {
+		return m
+	}
+	return m.withResult(result)
 }

@@ -2,7 +2,9 @@ package govern
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
+	"fmt"
 	"net/url"
 	"runtime"
 	"strings"
@@ -12,6 +14,8 @@ import (
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/intent"
 	"github.com/toolgate/toolgate/internal/judge"
+	"github.com/toolgate/toolgate/internal/redact"
+	"github.com/toolgate/toolgate/internal/results"
 	"github.com/toolgate/toolgate/internal/tidy"
 )
 
@@ -56,6 +60,30 @@ func (g *Gate) Screen(ctx context.Context, r Read) error {
 	}
 	g.Log.Warn("request refused", "method", r.Method, "reason", err)
 	return errors.New(advise(err))
+}
+
+// RedactsResources reports whether the policy's top result section takes anything out.
+func (g *Gate) RedactsResources() bool { return g.resourceRedactor() != nil }
+
+// RedactResource returns what the client may see of the result of resources/read.
+func (g *Gate) RedactResource(result json.RawMessage) (json.RawMessage, error) {
+	redactor := g.resourceRedactor()
+	if redactor == nil {
+		return result, nil
+	}
+	redacted, _, err := redactor.Resource(result)
+	if err != nil {
+		return nil, fmt.Errorf("the resource was withheld, since it could not be redacted: %w", err)
+	}
+	return redacted, nil
+}
+
+func (g *Gate) resourceRedactor() *redact.Redactor {
+	rules := results.Of(g.Guard.Policy())
+	if rules == nil || judge.Of(g.Guard).Shadow {
+		return nil
+	}
+	return rules.Redactor
 }
 
 // filesOf returns every path that a server might open for a URI, since some parse
