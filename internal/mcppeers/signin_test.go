@@ -3,7 +3,9 @@ package mcppeers
 import (
 	"context"
 	"io/fs"
+	"log/slog"
 	"net/http"
+	"os"
 	"path/filepath"
 	"runtime"
 	"strings"
@@ -137,9 +139,39 @@ func TestAClientSignsInThroughTheProxy(t *testing.T) {
 	}
 }
 
+func TestAHandRegisteredClientSignsInByTheLoggedURI(t *testing.T) {
+	t.Parallel()
+	a := newAuthority(t, true)
+	log := must(os.Create(filepath.Join(t.TempDir(), "log")))
+	t.Cleanup(func() { _ = log.Close() })
+	guard := must(toolgate.New(must(gate.ParsePolicy([]byte(policy))), toolgate.Options{}))
+	p := proxy.New(guard, proxy.Options{Logger: slog.New(slog.NewTextHandler(log, nil))})
+	front := serveHTTP(t, must(p.Handler(a.protect(t, newOfficialServer().handler("2025-11-25")), proxy.HTTPOptions{})))
+
+	config := ownSignInConfig(t)
+	config.RedirectURL = config.DynamicClientRegistrationConfig.Metadata.RedirectURIs[0]
+	config.DynamicClientRegistrationConfig = nil
+	config.PreregisteredClient = &oauthex.ClientCredentials{ClientID: "mine"}
+	fetch := config.AuthorizationCodeFetcher
+	config.AuthorizationCodeFetcher = func(ctx context.Context, args *auth.AuthorizationArgs) (*auth.AuthorizationResult, error) {
+		_, _ = signIn(args.URL) // the user's first try, which is refused
+		_, uri, _ := strings.Cut(string(must(os.ReadFile(log.Name()))), " uri=")
+		a.serving.Lock()
+		a.clients["mine"] = storage.NativeClient("mine", strings.TrimSpace(uri))
+		a.serving.Unlock()
+		return fetch(ctx, args)
+	}
+	transport := &mcp.StreamableClientTransport{Endpoint: front + "/mcp", OAuthHandler: must(auth.NewAuthorizationCodeHandler(config))}
+	wantResult(t, connectOfficial(t, transport, "2025-11-25", nil), "echo", `{}`, "ran {}")
+}
+
 func ownSignIn(t *testing.T) auth.OAuthHandler {
+	return must(auth.NewAuthorizationCodeHandler(ownSignInConfig(t)))
+}
+
+func ownSignInConfig(t *testing.T) *auth.AuthorizationCodeHandlerConfig {
 	back := serveHTTP(t, http.HandlerFunc(func(http.ResponseWriter, *http.Request) {})) + "/back"
-	return must(auth.NewAuthorizationCodeHandler(&auth.AuthorizationCodeHandlerConfig{
+	return &auth.AuthorizationCodeHandlerConfig{
 		DynamicClientRegistrationConfig: &auth.DynamicClientRegistrationConfig{
 			Metadata: &oauthex.ClientRegistrationMetadata{RedirectURIs: []string{back}, TokenEndpointAuthMethod: "none"},
 		},
@@ -154,5 +186,5 @@ func ownSignIn(t *testing.T) auth.OAuthHandler {
 			answer := end.Query()
 			return &auth.AuthorizationResult{Code: answer.Get("code"), State: answer.Get("state"), Iss: answer.Get("iss")}, nil
 		},
-	}))
+	}
 }

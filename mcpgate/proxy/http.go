@@ -76,7 +76,7 @@ func (p *Proxy) Handler(upstream string, opts HTTPOptions) (http.Handler, error)
 	transport := newUpstreamTransport(opts.Transport)
 	f.http.Transport = transport
 	if !opts.authenticates() && !opts.setsAuthorization() && u.User == nil {
-		f.signIn = authrelay.New(u, transport.base)
+		f.signIn = authrelay.New(u, transport.base, p.log)
 	}
 	return f, nil
 }

@@ -56,6 +56,7 @@ func (rl *Relay) authorize(w http.ResponseWriter, r *http.Request, found *findin
 	port := rewrite(r, params, found)
 	if found.namesItself() {
 		params.Set("state", port+"."+params.Get("state"))
+		rl.log.Info("a client signs in; if it was registered by hand, add this to its redirect URIs", "uri", params.Get("redirect_uri"))
 	}
 	redirect(w, r, next, params)
 }

@@ -10,6 +10,7 @@ package authrelay
 import (
 	"context"
 	"encoding/json"
+	"log/slog"
 	"maps"
 	"net/http"
 	"net/url"
@@ -33,6 +34,7 @@ const (
 // A Relay serves the paths under /.well-known/ for one server.
 type Relay struct {
 	finder oauthmeta.Finder
+	log    *slog.Logger
 
 	mu    sync.Mutex
 	named string // by the server's last challenge
@@ -40,8 +42,8 @@ type Relay struct {
 }
 
 // New returns the Relay of a server, which it reaches with transport.
-func New(server *url.URL, transport http.RoundTripper) *Relay {
-	return &Relay{finder: oauthmeta.Finder{Server: server, Transport: transport}}
+func New(server *url.URL, transport http.RoundTripper, log *slog.Logger) *Relay {
+	return &Relay{finder: oauthmeta.Finder{Server: server, Transport: transport}, log: log}
 }
 
 // A finding is what the server and its authorization server say of themselves.
