@@ -117,7 +117,8 @@ func (m *middleware) describe(ctx context.Context, req *mcp.CallToolRequest) (c 
 	p := req.Params
 	c = govern.Call{Tool: p.Name, Rounds: govern.HasRounds(req.ProtocolVersion()), Client: client{req.Session, p}}
 	c.Origin = govern.Origin{Server: m.opts.Server, Dirs: m.dirs}
-	if c.Args, c.State = p.Arguments, p.RequestState; p.InputResponses != nil {
+	c.Args, c.State = p.Arguments, p.RequestState
+	if p.InputResponses != nil {
 		c.Responses, err = json.Marshal(p.InputResponses)
 	}
 	if err := cmp.Or(err, govern.CheckName(p.Name)); err != nil {
@@ -132,13 +133,16 @@ func (m *middleware) describe(ctx context.Context, req *mcp.CallToolRequest) (c 
 	if m.opts.CallOptions != nil {
 		c.Options = slices.Clone(m.opts.CallOptions(ctx, req))
 	}
-	if c.Identity, err = m.identify(ctx, req); err != nil {
+	c.Identity, err = m.identify(ctx, req)
+	if err != nil {
 		m.gate.Log.Warn("the caller could not be identified", "error", err)
-		c.Identity, c.Options = unidentified, append(c.Options, toolgate.WithRefusal("caller_unidentified", "the server could not tell who makes the call"))
+		c.Identity = unidentified
+		c.Options = append(c.Options, toolgate.WithRefusal("caller_unidentified", "the server could not tell who makes the call"))
 	}
 	if m.gate.Guard.Policy().UsesHints() {
 		definition, err := m.definition(ctx, req)
-		if c.Options = append(c.Options, toolgate.WithHints(govern.Hints(definition))); err != nil {
+		c.Options = append(c.Options, toolgate.WithHints(govern.Hints(definition)))
+		if err != nil {
 			m.gate.Log.Warn("the tools could not be listed", "error", err)
 			c.Options = append(c.Options, toolgate.WithRefusal("tool_definition_unavailable", "the server did not list its tools"))
 		}

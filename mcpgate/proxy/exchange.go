@@ -84,7 +84,8 @@ func (x *exchange) respond(status int, body []byte) {
 	}
 	x.writing.Lock()
 	streaming := x.streaming
-	if x.finished = !streaming; !streaming {
+	x.finished = !streaming
+	if !streaming {
 		if h := x.w.Header(); h.Get("Content-Type") == "" && len(body) > 0 {
 			h.Set("Content-Type", "application/json")
 		}

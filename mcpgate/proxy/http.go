@@ -193,7 +193,8 @@ func (x *exchange) post() {
 			defer x.session.calls.cancel(m)
 		}
 		var awaited []byte
-		if x.message = m; m.isRequest() {
+		x.message = m
+		if m.isRequest() {
 			awaited = m.id
 		}
 		_, _ = x.pass(x.r.Context(), m.raw, awaited, watch{})
@@ -257,7 +258,8 @@ func (x *exchange) govern(m *message) {
 	x.mu.Lock()
 	from.showsForms = x.session.showsForms
 	x.mu.Unlock()
-	if x.call(ctx, m, from, x); ctx.Err() != nil {
+	x.call(ctx, m, from, x)
+	if ctx.Err() != nil {
 		_ = x.event(nil) // a cancelled call gets a stream with no response in it
 	}
 }
