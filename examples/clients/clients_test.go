@@ -1,6 +1,7 @@
 package clients
 
 import (
+	"cmp"
 	"encoding/json"
 	"io"
 	"net/http"
@@ -35,16 +36,18 @@ rules:
 
 // A language is how one client's programs are started.
 type language struct {
-	name            string
-	program         string
-	driver, example string
+	name    string
+	program string
+	driver  []string
+	example string
 }
 
 func inEachLanguage(t *testing.T, test func(*testing.T, language)) {
 	t.Parallel()
 	for _, l := range []language{
-		{"Python", "python3", "testdata/driver.py", "python/example.py"},
-		{"JavaScript", "node", "testdata/driver.mjs", "javascript/example.mjs"},
+		{"Python", "python3", []string{"testdata/driver.py"}, "python/example.py"},
+		{"asyncio", "python3", []string{"testdata/driver.py", "--async"}, "python/example.py"},
+		{"JavaScript", "node", []string{"testdata/driver.mjs"}, "javascript/example.mjs"},
 	} {
 		t.Run(l.name, func(t *testing.T) {
 			t.Parallel()
@@ -56,8 +59,8 @@ func inEachLanguage(t *testing.T, test func(*testing.T, language)) {
 	}
 }
 
-func (l language) command(t *testing.T, file string) *exec.Cmd {
-	cmd := exec.Command(l.program, file)
+func (l language) command(t *testing.T, args ...string) *exec.Cmd {
+	cmd := exec.Command(l.program, args...)
 	cmd.Env = append(os.Environ(), "PYTHONPATH=python", "PYTHONDONTWRITEBYTECODE=1")
 	cmd.Stderr = t.Output()
 	return cmd
@@ -70,7 +73,7 @@ type driver struct {
 }
 
 func (l language) start(t *testing.T) driver {
-	cmd := l.command(t, l.driver)
+	cmd := l.command(t, l.driver...)
 	input, err := cmd.StdinPipe()
 	check(t, err)
 	output, err := cmd.StdoutPipe()
@@ -85,13 +88,15 @@ func (l language) start(t *testing.T) driver {
 
 // A plan is the call that a driver makes, with the arguments {"n":1}.
 type plan struct {
-	URL           string          `json:"url"`
-	Token         string          `json:"token"`
-	Tool          string          `json:"tool"`
-	Wait          int             `json:"wait"`
-	Returns       json.RawMessage `json:"returns"`
-	ReturnsNoJSON bool            `json:"returns_no_json"`
-	Fails         string          `json:"fails"`
+	URL            string          `json:"url"`
+	Token          string          `json:"token"`
+	Tool           string          `json:"tool"`
+	Wait           int             `json:"wait"`
+	Returns        json.RawMessage `json:"returns"`
+	ReturnsNoJSON  bool            `json:"returns_no_json"`
+	ReturnsCutText bool            `json:"returns_cut_text"`
+	Timeout        int             `json:"timeout"`
+	Fails          string          `json:"fails"`
 }
 
 // A report is what came of a plan. Runs has the arguments of each run of the tool.
@@ -106,9 +111,8 @@ var ranOnce = []string{`{"n":1}`}
 // expect plays a plan. The report's text must hold the one that is wanted.
 func (d driver) expect(t *testing.T, p plan, want report) {
 	t.Helper()
-	if p.Token == "" {
-		p.Token = token
-	}
+	p.Token = cmp.Or(p.Token, token)
+	p.Timeout = cmp.Or(p.Timeout, 60)
 	check(t, d.plans.Encode(p))
 	var got report
 	check(t, d.reports.Decode(&got))
@@ -184,6 +188,7 @@ func TestAClientDoesWhatTheServiceSays(t *testing.T) {
 		d.expect(t, plan{URL: url, Tool: "read"}, report{"result", "null", ranOnce})
 		d.expect(t, plan{URL: url, Tool: "read", Fails: "wrong password hunter2"}, report{"ToolFailed", "wrong password [REDACTED]", ranOnce})
 		d.expect(t, plan{URL: url, Tool: "read", ReturnsNoJSON: true}, report{"ToolFailed", "its result is not JSON", ranOnce})
+		d.expect(t, plan{URL: url, Tool: "read", ReturnsCutText: true}, report{"result", `["whole 😀","cut `, ranOnce})
 		d.expect(t, plan{URL: url, Tool: "secret", Returns: card}, report{"Withheld", "Not for you.", ranOnce})
 		d.expect(t, plan{URL: url, Tool: "drop"}, report{"Denied", "blocked by policy", nil})
 		d.expect(t, plan{URL: url, Tool: "wire"}, report{"Pending", "a person must approve", nil})
@@ -205,7 +210,7 @@ func TestAClientWaitsForAPerson(t *testing.T) {
 		d.expect(t, edit(exact), report{"result", "null", []string{exact}})
 
 		const large = `{"n":9007199254740993}`
-		if l.name == "Python" {
+		if l.program == "python3" {
 			d.expect(t, edit(large), report{"result", "null", []string{large}})
 		} else {
 			d.expect(t, edit(large), report{"ToolFailed", "would round", nil})
@@ -218,8 +223,23 @@ func TestAClientFailsClosed(t *testing.T) {
 		d := l.start(t)
 		const permit = `{"id":"x","verdict":"allow","args":{}}`
 		hangUp := func(http.ResponseWriter, *http.Request, *toolgate.Guard) bool { panic(http.ErrAbortHandler) }
+		cutShort := func(w http.ResponseWriter, _ *http.Request, _ *toolgate.Guard) bool {
+			w.Header().Set("Content-Length", "1000")
+			_, _ = io.WriteString(w, permit)
+			return true
+		}
+		stall := func(w http.ResponseWriter, r *http.Request, guard *toolgate.Guard) bool {
+			_, _ = io.Copy(io.Discard, r.Body) // or the server would not see the client go
+			cutShort(w, r, guard)
+			_ = http.NewResponseController(w).Flush()
+			<-r.Context().Done()
+			return true
+		}
+		d.expect(t, plan{URL: serve(t, policy, stall), Tool: "read", Timeout: 1}, report{"Unavailable", "nothing ran", nil})
 		for _, fake := range []interceptor{
 			hangUp,
+			cutShort,
+			faking("/calls", 403, "<html>The proxy forbids it</html>"),
 			faking("/calls", 200, "<html>Sign in</html>"),
 			faking("/calls", 200, `null`),
 			faking("/calls", 200, strings.Replace(permit, "allow", "block", 1)),

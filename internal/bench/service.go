@@ -43,7 +43,6 @@ func serviceAdds(setup func(dir string) (string, toolgate.Options)) timing {
 	url, opts := setup(dir)
 	opts.Store = must(storeurl.Open(ctx, url, store.Options{}))
 	defer opts.Store.Close()
-	opts.KillSwitch = toolgate.KillSwitchInStore(opts.Store, 0)
 	guard := guardOf(policyOf(10), opts)
 	defer guard.Close()
 	s := must(service.New(guard, service.Options{PolicyFile: policy}))

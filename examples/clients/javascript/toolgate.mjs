@@ -69,6 +69,9 @@ export class Client {
     if (!/^https?:\/\//i.test(url)) {
       throw new TypeError("the URL must start with http:// or https://");
     }
+    if (/^\w+:\/\/[^/]*@/.test(url)) {
+      throw new TypeError("the URL must hold no user or password"); // fetch would quote it in words for the model
+    }
     if (typeof token !== "string" || !/^[!-~]*$/.test(token.trim())) {
       throw new TypeError("the token must be printable ASCII");
     }
@@ -237,7 +240,7 @@ function requireExactIntegers(text) {
  */
 function success(result) {
   try {
-    return JSON.stringify({ result: result === undefined ? null : result });
+    return JSON.stringify({ result: result === undefined ? null : result }, wellFormed);
   } catch (error) {
     return failure(`the tool ran, but its result is not JSON: ${error}`);
   }
@@ -248,8 +251,18 @@ function success(result) {
  * @returns {string}
  */
 function failure(text) {
-  // Half of a surrogate pair would have the whole ending refused.
-  return JSON.stringify({ error: new TextDecoder().decode(new TextEncoder().encode(text)) });
+  return JSON.stringify({ error: text }, wellFormed);
+}
+
+/**
+ * Text that was cut in the middle of an emoji would have the whole ending refused.
+ *
+ * @param {string} _key
+ * @param {unknown} value
+ * @returns {unknown}
+ */
+function wellFormed(_key, value) {
+  return typeof value === "string" ? value.replace(/\p{Surrogate}/gu, "\ufffd") : value;
 }
 
 /** @type {(answer: Answer) => string} */

@@ -12,12 +12,14 @@ back only as the service has passed it.
 
 from __future__ import annotations
 
+import asyncio
 import http.client
+import inspect
 import json
 import ssl
 import time
 import urllib.parse
-from typing import Any, Callable, Mapping
+from typing import Any, Awaitable, Callable, Mapping
 
 Object = Mapping[str, Any]
 
@@ -74,6 +76,8 @@ class Client:
         self._url = urllib.parse.urlsplit(url)
         if self._url.scheme not in ("http", "https") or not self._url.netloc:
             raise ValueError("the URL must start with http:// or https://")
+        if "@" in self._url.netloc:
+            raise ValueError("the URL must hold no user or password")
         self._token = token.strip()
         if not (self._token.isascii() and self._token.isprintable()):
             raise ValueError("the token must be printable ASCII")
@@ -96,15 +100,10 @@ class Client:
 
         run gets the arguments that were judged, which a person may have
         changed. A call that needs a person waits up to wait seconds.
-        This blocks, so under asyncio give it to asyncio.to_thread.
         """
-        body = _encode({
-            "tool": tool,
-            "args": args,
-            "identity": self._identity,
-            "session": session or self._session,
-            "facts": facts,
-        })
+        if inspect.iscoroutinefunction(run):
+            raise TypeError("the tool is async, so give it to call_async")
+        body = self._body(tool, args, session, facts)
         call_id, judged = self._begin_or_wait(body, time.monotonic() + wait)
         try:
             result = run(judged)
@@ -116,6 +115,44 @@ class Client:
         # that the policy has redacted.
         return self._end(call_id, ending)
 
+    async def call_async(
+        self,
+        tool: str,
+        args: Object,
+        run: Callable[[dict[str, Any]], Awaitable[object]],
+        *,
+        session: str | None = None,
+        facts: Object | None = None,
+        wait: float = 0,
+    ) -> Any:
+        """Do as call does, for an async tool. The event loop goes on."""
+        body = self._body(tool, args, session, facts)
+        deadline = time.monotonic() + wait
+        call_id, judged = await self._begin_or_wait_async(body, deadline)
+        try:
+            result = await run(judged)
+        except Exception as error:
+            ending = _failure(str(error) or type(error).__name__)
+        else:
+            ending = _success(result)
+        return await asyncio.to_thread(self._end, call_id, ending)
+
+    def _body(
+        self,
+        tool: str,
+        args: Object,
+        session: str | None,
+        facts: Object | None,
+    ) -> bytes:
+        call = {
+            "tool": tool,
+            "args": args,
+            "identity": self._identity,
+            "session": session or self._session,
+            "facts": facts,
+        }
+        return json.dumps(call, allow_nan=False).encode()
+
     def _begin_or_wait(
         self, body: bytes, deadline: float
     ) -> tuple[str, dict[str, Any]]:
@@ -123,7 +160,27 @@ class Client:
             try:
                 return self._begin(body)
             except Pending as pending:
-                if not self._wait_for_answer(pending.approval_id, deadline):
+                while time.monotonic() < deadline:
+                    time.sleep(_POLL_SECONDS)
+                    if self._is_answered(pending):
+                        break
+                else:
+                    raise
+
+    async def _begin_or_wait_async(
+        self, body: bytes, deadline: float
+    ) -> tuple[str, dict[str, Any]]:
+        # The wait is not in a thread, where it would outlive a cancelled task
+        # and spend an approval on nothing.
+        while True:
+            try:
+                return await asyncio.to_thread(self._begin, body)
+            except Pending as pending:
+                while time.monotonic() < deadline:
+                    await asyncio.sleep(_POLL_SECONDS)
+                    if await asyncio.to_thread(self._is_answered, pending):
+                        break
+                else:
                     raise
 
     def _begin(self, body: bytes) -> tuple[str, dict[str, Any]]:
@@ -138,14 +195,10 @@ class Client:
         cause = _cause(status, answer)
         raise Unavailable(f"The call was not judged, so nothing ran: {cause}")
 
-    def _wait_for_answer(self, approval_id: str, deadline: float) -> bool:
-        path = "/v1/parked/" + urllib.parse.quote(approval_id, safe="")
-        while time.monotonic() < deadline:
-            time.sleep(_POLL_SECONDS)
-            _, answer = self._send("GET", path, None)
-            if answer.get("waiting") is False:
-                return True
-        return False
+    def _is_answered(self, pending: Pending) -> bool:
+        path = "/v1/parked/" + urllib.parse.quote(pending.approval_id, safe="")
+        _, answer = self._send("GET", path, None)
+        return answer.get("waiting") is False
 
     def _end(self, call_id: str, ending: bytes) -> Any:
         path = f"/v1/calls/{urllib.parse.quote(call_id, safe='')}/end"
@@ -197,8 +250,10 @@ class Client:
         return http.client.HTTPConnection(host, timeout=self._timeout)
 
 
-def _encode(value: Object) -> bytes:
-    return json.dumps(value, allow_nan=False).encode()
+def _encode_ending(ending: Object) -> bytes:
+    # A file name that is not UTF-8 would have the whole ending refused.
+    text = json.dumps(ending, allow_nan=False, ensure_ascii=False)
+    return text.encode(errors="replace")
 
 
 def _decode(text: bytes) -> Object:
@@ -211,14 +266,13 @@ def _decode(text: bytes) -> Object:
 
 def _success(result: object) -> bytes:
     try:
-        return _encode({"result": result})
+        return _encode_ending({"result": result})
     except (TypeError, ValueError) as error:
         return _failure(f"the tool ran, but its result is not JSON: {error}")
 
 
 def _failure(text: str) -> bytes:
-    # A file name that is not UTF-8 would have the whole ending refused.
-    return _encode({"error": text.encode(errors="replace").decode()})
+    return _encode_ending({"error": text})
 
 
 def _cause(status: int, answer: Object) -> str:
