@@ -55,6 +55,13 @@ function clearSettled(spared = () => false) {
 /** @param {Card} card */
 const holdsUnsentWords = card => !card.answered && card.hasDraft();
 
+/** @param {import('./api.js').Approval} approval */
+function addCard(approval) {
+  const card = new Card(approval, showTotals);
+  cards.set(approval.id, card);
+  $('cards').append(card.element);
+}
+
 /** @param {Page} page */
 function draw({approvals, waiting}) {
   const pending = new Set(waiting);
@@ -64,9 +71,7 @@ function draw({approvals, waiting}) {
   for (const approval of approvals) {
     const known = cards.get(approval.id);
     if (!known) {
-      const card = new Card(approval, showTotals);
-      cards.set(approval.id, card);
-      $('cards').append(card.element);
+      addCard(approval);
     } else if (!known.answered) {
       known.update(approval);
     }
@@ -122,6 +127,12 @@ $('clear-settled').onclick = () => {
 
 $('more-approvals').onclick = attempt(async () => {
   const [from] = undrawn;
-  draw(await read('approvals', new AbortController().signal, {from, limit: pageSize}));
+  const {approvals} = await read('approvals', new AbortController().signal, {from, limit: pageSize});
+  // This answer may cross with a refresh, so only the refresh says what still waits.
+  for (const approval of approvals) {
+    if (undrawn.includes(approval.id)) addCard(approval);
+  }
+  undrawn = undrawn.filter(id => !cards.has(id));
+  showTotals();
   cards.get(from)?.element.focus();
 });
