@@ -16,6 +16,9 @@ const (
 	maxBatchBytes = 4 << 20
 	// retryPause is the time between tries at what is owed, while no call comes.
 	retryPause = 250 * time.Millisecond
+	// With a crowd of callers, the queue waits up to maxGather for a fuller batch.
+	crowd     = 16
+	maxGather = 5 * time.Millisecond
 )
 
 // A queue gathers the records of concurrent callers, and commits them together,
@@ -146,12 +149,37 @@ func (q *queue) drain() error {
 		if len(b.entries) == 0 {
 			return nil
 		}
+		started := time.Now()
 		inDoubt, err := q.insert(b)
+		callers := len(b.entries) + q.length()
 		q.settle(b, rest, inDoubt, err)
 		if err != nil {
 			return err
 		}
+		if callers >= crowd && rest == 0 {
+			q.gather(callers, min(time.Since(started)/2, maxGather))
+		}
 	}
+}
+
+// gather gives the callers of the last batch a moment to bring their next records.
+// Without it they split into two groups, and each waits out the other's commits too.
+func (q *queue) gather(callers int, patience time.Duration) {
+	defer q.signal() // in place of one from close that was taken here
+	timeUp := time.After(patience)
+	for q.length() < callers {
+		select {
+		case <-q.wake:
+		case <-timeUp:
+			return
+		}
+	}
+}
+
+func (q *queue) length() int {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return len(q.waiting)
 }
 
 // take returns the next batch, and how many entries did not fit it.
