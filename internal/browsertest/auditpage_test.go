@@ -51,6 +51,8 @@ func TestTheAuditorsPage(t *testing.T) {
 	b.sees(".calls .block", "Tables are changed by migrations alone.")
 	b.sees(".calls code", hostileSeen)
 	b.showsOnlyText()
+	b.do(chromedp.EmulateViewport(320, 860))
+	b.until("innerWidth === 320 && [...document.querySelectorAll('.scroll')].every(table => table.scrollWidth <= table.clientWidth)")
 	b.look("audit")
 
 	const visibleRows = "[...document.querySelectorAll('.calls tbody tr')].filter(row => row.checkVisibility()).length"
