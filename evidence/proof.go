@@ -28,10 +28,10 @@ type Proof struct {
 	Result *session.Result
 }
 
-// Prove proves the decision of the call with that [Entry] id; of several arrivals,
-// the last. It uses the newest checkpoint, and makes one if none covers the call
-// or, with opts.Trust, none that meets the quorum. If the record was changed or
-// deleted after a checkpoint covered it, the error matches [sign.ErrVerification].
+// Prove proves the decision of the call with that [Entry] id; of several arrivals, the
+// last that was let run, or else the last. It uses the newest checkpoint, and makes one
+// if none covers the call or, with opts.Trust, none that meets the quorum. If the record
+// was changed or deleted after a checkpoint covered it, the error matches [sign.ErrVerification].
 func (t *Tree) Prove(ctx context.Context, callID string, opts CheckpointOptions) (*Proof, error) {
 	return t.prove(ctx, opts, func() (merkle.Record, error) { return merkle.FindDecision(ctx, t.store(), callID) })
 }

@@ -192,3 +192,15 @@ func TestSegmentThatWasDeletedByHand(t *testing.T) {
 	r.seal(evidence.SealOptions{})
 	must(evidence.VerifySeal(t.Context(), r.pack, r.trust))
 }
+
+func TestRefusedRepeatIsNoProofOfRefusal(t *testing.T) {
+	r := startRecording(t, toolgate.Options{})
+	must(r.Do(t.Context(), readCall(0), returning(`{}`, nil), toolgate.WithCallID("twice")))
+	blocked := toolgate.Call{Tool: "write", Args: []byte(`{}`)}
+	if _, err := r.Do(t.Context(), blocked, returning(`{}`, nil), toolgate.WithCallID("twice")); err == nil {
+		t.Fatal("the repeat ran")
+	}
+	if call := must(r.tree().Prove(t.Context(), "twice", witnessed(t, 0))).Call; call.Trace.Verdict != gate.Allow {
+		t.Errorf("the proof is of arrival %d", call.Number)
+	}
+}

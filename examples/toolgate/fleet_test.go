@@ -26,7 +26,7 @@ func TestFleet(t *testing.T) {
 
 	var statements string
 	urls := map[string]string{}
-	for variable, role := range map[string]string{"GUARD": "guard", "READER": "reader", "DATABASE": "sealer"} {
+	for variable, role := range map[string]string{"GUARD": "guard", "READER": "reader", "DATABASE": "sealer", "PRUNER": "pruner"} {
 		statements += "CREATE ROLE " + role + " LOGIN PASSWORD 'hunter2';"
 		urls[variable] = regexp.MustCompile(`//.*@`).ReplaceAllLiteralString(owner, "//"+role+":hunter2@")
 	}

@@ -36,16 +36,7 @@ func runScripts(t *testing.T, dir string, variables map[string]string) {
 		}
 		return nil
 	}
-	commands := map[string]func(*testscript.TestScript, bool, []string){
-		// "firstword NAME" puts the first word of the last output in a variable.
-		"firstword": func(ts *testscript.TestScript, _ bool, args []string) {
-			var word string
-			_, err := fmt.Sscan(ts.ReadFile("stdout"), &word)
-			ts.Check(err)
-			ts.Setenv(args[0], word)
-		},
-	}
-	testscript.Run(t, testscript.Params{Dir: dir, RequireExplicitExec: true, Setup: setup, Cmds: commands})
+	testscript.Run(t, testscript.Params{Dir: dir, RequireExplicitExec: true, Setup: setup, Cmds: scriptCommands()})
 }
 
 // hostMain is a user's program, "host TOOL ARGS", which makes one call under

@@ -101,7 +101,7 @@ func verifySeals(inv *cli.Invocation, opts pack.Options, trust *evidence.Trust) 
 	if len(inv.Operands) > 1 {
 		return packcmd.VerifySeries(inv, inv.Operands, opts, trust)
 	}
-	return packcmd.VerifyWitnessed(inv, inv.Operands[0], opts, trust)
+	return packcmd.VerifySeal(inv, inv.Operands[0], opts, trust)
 }
 
 // pageFields is the JSON answer of verify --html.

@@ -1,7 +1,9 @@
 package merkle
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"iter"
 	"slices"
@@ -16,12 +18,23 @@ type Record struct {
 	facts Facts
 }
 
-// FindDecision returns the last arrival of the call with that id.
+// FindDecision returns the call's last arrival whose tool may have run, or else its
+// last. A refused repeat must not pass for proof that the call was refused.
 func FindDecision(ctx context.Context, s Store, callID string) (Record, error) {
+	var last *Record
 	for arrival, err := range arrivals(ctx, s, callID) {
-		return arrival, err
+		if last != nil && errors.Is(err, ErrNoRecord) { // the earlier ones were pruned
+			break
+		}
+		if err != nil || arrival.facts.mayEnd {
+			return arrival, err
+		}
+		last = cmp.Or(last, &arrival)
 	}
-	return Record{}, noCall(callID)
+	if last == nil {
+		return Record{}, noCall(callID)
+	}
+	return *last, nil
 }
 
 // FindEnding returns the result of the call's last arrival that has one.

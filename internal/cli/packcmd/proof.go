@@ -104,7 +104,7 @@ func newProvenCall(c *session.Call) *provenCall {
 		Verdict:       c.Trace.Verdict,
 		ShadowVerdict: c.Trace.ShadowVerdict,
 		ReasonCodes:   c.ReasonCodes,
-		Message:       strings.Join(c.Messages, " "),
+		Message:       strings.Join(c.Messages, "\n"),
 		Shown:         c.Shown,
 		ApprovedBy:    c.ApprovedBy,
 		DeniedBy:      c.DeniedBy,
@@ -145,7 +145,9 @@ func writeCall(text *cli.Page, c *provenCall) {
 	writeKnown(text, "verdict", string(c.Verdict))
 	writeKnown(text, "outside shadow mode", string(c.ShadowVerdict))
 	writeKnown(text, "reasons", tidy.Join(c.ReasonCodes, ", "))
-	writeKnown(text, "message", c.Message)
+	for message := range strings.SplitSeq(c.Message, "\n") {
+		writeKnown(text, "message", message)
+	}
 	text.Each("approved by", c.ApprovedBy...)
 	writeKnown(text, "denied by", c.DeniedBy)
 }
@@ -201,9 +203,6 @@ func checkWitnessed(trust *evidence.Trust, seals ...*evidence.Seal) error {
 		return nil
 	}
 	for _, seal := range seals {
-		if seal == nil {
-			return fmt.Errorf("%w: the pack holds no call log, and so no checkpoint", sign.ErrVerification)
-		}
 		if err := trust.VerifySeal(seal); err != nil {
 			return fmt.Errorf("%s: %w", seal.Packs[0].Path, err)
 		}

@@ -14,6 +14,7 @@ import (
 	"github.com/toolgate/toolgate/internal/tidy"
 	"github.com/toolgate/toolgate/pack"
 	"github.com/toolgate/toolgate/runpack"
+	"github.com/toolgate/toolgate/sign"
 )
 
 // Fields is the JSON answer about a pack.
@@ -68,11 +69,22 @@ func (s *SignatureFlags) Options() (pack.Options, error) {
 
 // Verify checks a pack, and its call log if it is a seal.
 func Verify(inv *cli.Invocation, path string, opts pack.Options) (cli.Report, error) {
-	return VerifyWitnessed(inv, path, opts, nil)
+	return verify(inv, path, opts, func(*evidence.Seal) error { return nil })
 }
 
-// VerifyWitnessed is [Verify], and holds the seal's checkpoint to a trust file if there is one.
-func VerifyWitnessed(inv *cli.Invocation, path string, opts pack.Options, trust *evidence.Trust) (cli.Report, error) {
+// VerifySeal is [Verify] for a pack that must be a seal. It holds the checkpoint to a trust file if there is one.
+func VerifySeal(inv *cli.Invocation, path string, opts pack.Options, trust *evidence.Trust) (cli.Report, error) {
+	return verify(inv, path, opts, func(seal *evidence.Seal) error {
+		if seal == nil {
+			err := fmt.Errorf("%s: %w: it is no seal: %w", path, sign.ErrVerification, evidence.ErrNotSealed)
+			return &cli.Failure{Exit: cli.ExitVerification, Err: err, Hint: `"gait pack verify" checks other packs`}
+		}
+		return checkWitnessed(trust, seal)
+	})
+}
+
+// verify gives accept the seal of a pack that has verified, or nil if it is none.
+func verify(inv *cli.Invocation, path string, opts pack.Options, accept func(*evidence.Seal) error) (cli.Report, error) {
 	var seal *evidence.Seal
 	found, err := cli.Watch(inv, path, opts, func(path string, opts pack.Options) (found *pack.Report, err error) {
 		found, seal, err = evidence.VerifyPack(context.Background(), path, opts)
@@ -82,7 +94,7 @@ func VerifyWitnessed(inv *cli.Invocation, path string, opts pack.Options, trust 
 		return cli.Report{}, err
 	}
 	if err == nil {
-		if err := checkWitnessed(trust, seal); err != nil {
+		if err := accept(seal); err != nil {
 			return cli.Report{}, err
 		}
 	}
