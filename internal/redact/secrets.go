@@ -90,7 +90,7 @@ const (
 
 // startPairs holds the first two bytes of all that a secret can start with, so
 // that most of a text costs one look-up a byte.
-var startPairs = func() *[1 << 16]bool {
+var startPairs = sync.OnceValue(func() *[1 << 16]bool {
 	pairs := new([1 << 16]bool)
 	starts := []string{jwtStart, keyStart, urlStart, "se", "Se", "SE"}
 	for _, shape := range tokenShapes {
@@ -100,7 +100,7 @@ var startPairs = func() *[1 << 16]bool {
 		pairs[pairAt([]byte(start), 0)] = true
 	}
 	return pairs
-}()
+})
 
 func pairAt(text []byte, i int) uint16 { return uint16(text[i])<<8 | uint16(text[i+1]) }
 
@@ -108,8 +108,9 @@ func pairAt(text []byte, i int) uint16 { return uint16(text[i])<<8 | uint16(text
 func appendSecrets(edits []edit, text []byte) []edit {
 	const shortest = len("://:p@")
 	noJWTBefore := 0
+	canStart := startPairs()
 	for i := 0; i+shortest <= len(text); i++ {
-		if !startPairs[pairAt(text, i)] {
+		if !canStart[pairAt(text, i)] {
 			continue
 		}
 		rest := text[i:]

@@ -38,6 +38,15 @@ func (r shallowReader) Read(p []byte) (int, error) {
 	return r.Reader.Read(p)
 }
 
+// readerOf spares a short text, such as each entry of a policy's lists, the look at the stack.
+func readerOf(text string) io.Reader {
+	const tooShortToNestDeeply = 64
+	if len(text) <= tooShortToNestDeeply {
+		return strings.NewReader(text)
+	}
+	return shallowReader{strings.NewReader(text)}
+}
+
 // A Line is what a command line does.
 type Line struct {
 	commands []command
@@ -96,7 +105,7 @@ func parse(text string) (file *syntax.File, problem string) {
 	}
 	parser := parsers.Get().(*syntax.Parser)
 	defer parsers.Put(parser)
-	file, err := parser.Parse(shallowReader{strings.NewReader(text)}, "")
+	file, err := parser.Parse(readerOf(text), "")
 	if err == nil {
 		return file, ""
 	}
@@ -115,7 +124,7 @@ func parseLeniently(text string) *syntax.File {
 	}
 	for _, language := range []syntax.LangVariant{syntax.LangBash, syntax.LangZsh} {
 		parser := syntax.NewParser(syntax.Variant(language))
-		file, err := parser.Parse(shallowReader{strings.NewReader(text)}, "")
+		file, err := parser.Parse(readerOf(text), "")
 		if err == nil {
 			return file
 		}
