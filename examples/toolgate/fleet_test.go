@@ -49,3 +49,7 @@ func TestFleet(t *testing.T) {
 	}
 	runScripts(t, "testdata/fleet", urls)
 }
+
+func TestTheHookOnPostgreSQL(t *testing.T) {
+	runScripts(t, "testdata/fleethook", map[string]string{"DATABASE": pgtest.Start(t).FreshURL(t)})
+}
