@@ -42,6 +42,7 @@ func recordedArrival(c *session.Call, opts []CallOption) (*arrival, error) {
 	o := &callOptions{Options: judge.Options{
 		At:             raw.At,
 		Home:           raw.Home,
+		Folders:        raw.Folders,
 		WorkingDir:     raw.WorkingDir,
 		OtherDirs:      raw.OtherDirs,
 		Resource:       raw.Resource,

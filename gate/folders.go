@@ -11,9 +11,9 @@ import (
 // Folders say what ${tmp} and ${config} stand for at the start of a path pattern.
 type Folders struct {
 	// Temp lists the temporary folders beside /tmp, which always is one.
-	Temp []string
+	Temp []string `json:"temp,omitempty"`
 	// Config lists the spellings of toolgate's configuration folder.
-	Config []string
+	Config []string `json:"config,omitempty"`
 }
 
 const (

@@ -112,6 +112,8 @@ type Raw struct {
 	Hints *gate.Hints `json:"hints,omitzero"`
 	// Home is the folder that a leading ~ in a bare call's paths stood for.
 	Home string `json:"home,omitempty"`
+	// Folders are what ${tmp} and ${config} stood for.
+	Folders *gate.Folders `json:"folders,omitzero"`
 	// WorkingDir is where a bare call's relative paths started, if not at the workspace.
 	WorkingDir string `json:"working_dir,omitempty"`
 	// OtherDirs are where else its tool may have started them.

@@ -22,7 +22,7 @@ func (jd *Judge) Evaluate(ctx context.Context, p *gate.Policy, a *Arrival) Judge
 	}
 	j := Judgement{Policy: p, now: jd.Now(), Shadow: jd.Shadow}
 	j.facts = gate.Facts{
-		Folders:      jd.Folders,
+		Folders:      cmp.Or(a.Options.Folders, jd.Folders),
 		Now:          a.Options.At,
 		Server:       a.Options.ServerName(),
 		Inventory:    jd.Inventory,
@@ -42,6 +42,9 @@ func (jd *Judge) Evaluate(ctx context.Context, p *gate.Policy, a *Arrival) Judge
 	j.Claimed = n.intent
 	j.relationship = n.relationship
 	j.raw = n.raw
+	if j.raw != nil {
+		j.raw.Folders = validText(j.facts.Folders)
+	}
 	j.facts.Mapping = n.mapping
 
 	if a.Options.Envelope != nil {

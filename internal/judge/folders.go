@@ -2,6 +2,8 @@ package judge
 
 import (
 	"os"
+	"slices"
+	"unicode/utf8"
 
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/home"
@@ -15,6 +17,17 @@ func LocalFolders() *gate.Folders {
 		folders.Config = withRealPaths(string(dir))
 	}
 	return folders
+}
+
+// validText leaves out the folders whose names a record cannot hold, and no call's JSON can name.
+func validText(folders *gate.Folders) *gate.Folders {
+	if folders == nil {
+		return nil
+	}
+	valid := func(names []string) []string {
+		return slices.DeleteFunc(slices.Clone(names), func(name string) bool { return !utf8.ValidString(name) })
+	}
+	return &gate.Folders{Temp: valid(folders.Temp), Config: valid(folders.Config)}
 }
 
 // withRealPaths adds where each folder's links lead, as /tmp does on macOS.

@@ -70,7 +70,8 @@ type Arrival struct {
 type Options struct {
 	Identity, Workspace, Session string
 	WorkingDir                   string
-	Home                         string // only a recorded call has its own
+	Home                         string        // only a recorded call has its own
+	Folders                      *gate.Folders // likewise
 	Risk                         intent.RiskClass
 	Targets                      []intent.Target
 	Edits                        []func(*intent.Request)
