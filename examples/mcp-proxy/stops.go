@@ -2,21 +2,17 @@ package main
 
 import (
 	"context"
-	"time"
 
 	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/judge"
+	"github.com/toolgate/toolgate/internal/stops"
 	"github.com/toolgate/toolgate/store"
 )
 
-// stopsMaxAge spares a burst of calls a read each. It is less than the command
-// that adds a stop takes to end.
-const stopsMaxAge = 2 * time.Millisecond
-
 // stopsIn reads the stops in the store, and those in a file if one is named.
 func stopsIn(state store.Store, file string) toolgate.KillSwitch {
-	inStore := toolgate.KillSwitchInStore(state, stopsMaxAge)
+	inStore := toolgate.KillSwitchInStore(state, stops.ReadLag)
 	if file == "" {
 		return func(ctx context.Context) (*gate.KillSwitch, error) {
 			stored, err := inStore(ctx)

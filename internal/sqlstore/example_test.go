@@ -1,6 +1,7 @@
 package sqlstore_test
 
 import (
+	"database/sql"
 	"fmt"
 	"time"
 
@@ -11,7 +12,8 @@ import (
 func Example() {
 	const written = 1_000_000
 	found := sqlstore.Snapshot{Now: written + time.Minute.Microseconds()}
-	found.Add([]byte("spent/42"), nil, sqlstore.Expiry(written, time.Hour))
+	expires := sql.NullInt64{Int64: written + time.Hour.Microseconds(), Valid: true}
+	found.Add([]byte("spent/42"), nil, expires)
 	fmt.Println(found.Entries)
 	// Output: [{spent/42 [] 59m0s}]
 }

@@ -21,6 +21,10 @@ import (
 // InStore is the switch that toolgate.KillSwitchInStore reads.
 func InStore(s store.Store) Switch { return Switch{storePlace{s}} }
 
+// ReadLag is how long a change in a store waits before it returns. A reader may
+// keep the stops for that long, and still obey each from the moment that it is confirmed.
+const ReadLag = 40 * time.Millisecond
+
 type storePlace struct{ store store.Store }
 
 func (p storePlace) read(ctx context.Context) ([]byte, error) {
@@ -29,7 +33,7 @@ func (p storePlace) read(ctx context.Context) ([]byte, error) {
 }
 
 func (p storePlace) update(ctx context.Context, change func([]byte) ([]byte, error)) error {
-	return p.store.Update(ctx, []string{statekey.KillSwitch}, func(tx *store.Tx) error {
+	err := p.store.Update(ctx, []string{statekey.KillSwitch}, func(tx *store.Tx) error {
 		old, _ := tx.Get(statekey.KillSwitch)
 		text, err := change(old.Value)
 		if err != nil {
@@ -38,6 +42,10 @@ func (p storePlace) update(ctx context.Context, change func([]byte) ([]byte, err
 		tx.Put(statekey.KillSwitch, text, store.Forever)
 		return nil
 	})
+	if err == nil {
+		time.Sleep(ReadLag)
+	}
+	return err
 }
 
 // InFile is the switch that toolgate.KillSwitchFile reads. The first stop makes the file.

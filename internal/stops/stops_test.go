@@ -10,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/toolgate/toolgate"
 	"github.com/toolgate/toolgate/gate"
 	"github.com/toolgate/toolgate/internal/stops"
 	"github.com/toolgate/toolgate/store"
@@ -73,5 +74,21 @@ func TestAnEditLosesNothingThatWasWritten(t *testing.T) {
 		if err != nil || !strings.Contains(string(text), want.kept) {
 			t.Errorf("%s became %s, %v", state, text, err)
 		}
+	}
+}
+
+func TestAReaderThatLagsObeysAStopOnceItIsConfirmed(t *testing.T) {
+	state := store.NewMemory(store.Options{})
+	read := toolgate.KillSwitchInStore(state, stops.ReadLag)
+	before, err := read(t.Context())
+	if err != nil || !before.IsEmpty() {
+		t.Fatal(before, err)
+	}
+	if _, err := stops.InStore(state).Add(t.Context(), gate.Stop{Identity: "ann"}); err != nil {
+		t.Fatal(err)
+	}
+	after, err := read(t.Context())
+	if err != nil || after.IsEmpty() {
+		t.Errorf("the stop is not seen: %v", err)
 	}
 }
