@@ -64,12 +64,22 @@ func TestALongHereDocumentIsRead(t *testing.T) {
 	}
 }
 
+func TestAVariableDoesNotMultiplyAWord(t *testing.T) {
+	line := "a=" + strings.Repeat("x", 1000) + "; cat /" + strings.Repeat("$a", 10_000)
+	files, problem := shell.Parse(line).Files()
+	if len(files) != 1 || len(files[0].Path) > 2*len(line) {
+		t.Errorf("got %d files %s", len(files), problem)
+	}
+}
+
 func TestFilesRefusesWhatItCannotRead(t *testing.T) {
 	for line, want := range map[string]string{
-		"cat 'a":                           "line 1, column 5",
-		strings.Repeat("env ", 20) + "ls":  "over 16 programs",
-		strings.Repeat("cd abc; ", 10_000): "over 4 MiB",
-		strings.Repeat("a ", 1<<20):        "split it",
+		"cat 'a":                             "line 1, column 5",
+		strings.Repeat("env ", 20) + "ls":    "over 16 programs",
+		strings.Repeat("cd abc; ", 10_000):   "over 4 MiB",
+		strings.Repeat("a ", 1<<20):          "split it",
+		strings.Repeat("a&&", 100_000) + "a": "split it",
+		"find " + strings.Repeat("a ", 10_000) + strings.Repeat(`-exec \; `, 10_000): "over 4 MiB",
 	} {
 		if files, problem := shell.Parse(line).Files(); files != nil || !strings.Contains(problem, want) {
 			t.Errorf("%.40q: got %q, want %q", line, problem, want)

@@ -87,6 +87,7 @@ func (f *follower) actOnFound(e findExpression, file word) {
 		f.touch(Delete, file)
 	}
 	for _, command := range e.commands {
+		f.spend(len("-exec"))
 		filled := slices.Clone(command)
 		for i, w := range filled {
 			f.spend(len(w.text))

@@ -125,11 +125,23 @@ func parseLeniently(text string) *syntax.File {
 	for _, language := range []syntax.LangVariant{syntax.LangBash, syntax.LangZsh} {
 		parser := syntax.NewParser(syntax.Variant(language))
 		file, err := parser.Parse(readerOf(text), "")
-		if err == nil {
+		if err == nil && (len(text) <= maxLine || isMostlyText(file)) {
 			return file
 		}
 	}
 	return nil
+}
+
+// isMostlyText tells a long here-document from a long chain of commands, whose
+// tree is as deep as the chain is long, and would overflow the stack.
+func isMostlyText(file *syntax.File) bool {
+	const mostNodes = 20_000
+	nodes := 0
+	syntax.Walk(file, func(syntax.Node) bool {
+		nodes++
+		return nodes <= mostNodes
+	})
+	return nodes <= mostNodes
 }
 
 // Words splits a list's entry as the shell would. It fails unless the entry is

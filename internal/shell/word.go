@@ -99,7 +99,7 @@ func (s *spelling) addParameter(p *syntax.ParamExp) {
 	}
 	value, isSet := s.variables[name]
 	switch {
-	case isSet && p.Exp == nil && p.Modifiers == nil:
+	case isSet && p.Exp == nil && p.Modifiers == nil && s.text.Len() <= longestValue:
 		s.home = s.home || value.home && s.text.Len() == 0
 		s.partial = s.partial || value.partial
 		s.text.WriteString(value.text)
