@@ -26,7 +26,8 @@ type Policy struct {
 	defaultReason Reason
 	engine        Engine
 	traits
-	heldResultRules // the top section's redaction, for what is no tool's result
+	// The top section's redaction, for what is no tool's result.
+	heldResultRules //nolint:unused // results.Of and results.Set reach it through its method
 }
 
 // traits are what compiling a document finds out about it.

@@ -64,7 +64,7 @@ func hook(flags *flag.FlagSet) cli.Action {
 		}
 		ctx, cancel := context.WithTimeout(context.Background(), hookTimeout)
 		defer cancel()
-		answer, err := guard.Hook(ctx, input)
+		answer, err := guard.Hook(ctx, input) //nolint:staticcheck // this command keeps the answers that it was released with
 		return cli.Report{Text: string(answer)}, errors.Join(err, guard.Close())
 	}
 }
