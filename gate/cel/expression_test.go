@@ -196,7 +196,7 @@ func TestAFullHistoryIsWithinTheCostLimit(t *testing.T) {
 
 func TestReadsKnowsAMacrosOwnNames(t *testing.T) {
 	reads := compiled(t, `args.l.all(facts, facts > 0) && started.B.all(started, has(started.x)) && size(succeeded["a.b"]) > 0`).Reads()
-	if got := fmt.Sprint(reads); got != "{false false [a.b] [b]}" {
+	if got := fmt.Sprint(reads); got != "{true false false [a.b] [b]}" {
 		t.Errorf("got %s", got)
 	}
 }
