@@ -72,8 +72,9 @@ tools:
     show: [/file_path, /path, /command, /input, /patch]
   apply_patch: *edit
 
+# The check- rules match every call of their tools, and object only to the paths that they list.
 rules:
-  - name: secrets
+  - name: check-secrets
     effect: allow
     allow_destructive: true
     match:
@@ -130,7 +131,7 @@ rules:
              mcp-proxy approve, mcp-proxy accept, mcp-proxy tools, mcp-proxy --policy, mcp-proxy -policy]
     message: Only a person may approve calls, lift stops or change toolgate's records. Ask the user to run this.
 
-  - name: runs-later
+  - name: check-runs-later
     effect: allow
     allow_destructive: true
     match: {tool_names: *file-tools}
@@ -179,7 +180,7 @@ rules:
         /command: {visible_command: [mcp-proxy wrap, mcp-proxy unwrap]}
     message: This changes which MCP servers are under a policy.
 
-  - name: outside-the-project
+  - name: check-outside-the-project
     effect: allow
     allow_destructive: true
     match: {tool_names: *file-tools}
@@ -200,7 +201,7 @@ rules:
         - "~/.gemini/tmp/**"
     message: This changes a file outside the project. Keep to the project or the temporary folder if you can.
 
-  - name: whole-project
+  - name: check-whole-project
     effect: allow
     allow_destructive: true
     match: {tool_names: *file-tools}

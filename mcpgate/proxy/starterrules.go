@@ -65,13 +65,13 @@ func secretsOfTheHook() (secretFiles, error) {
 	}
 	isForShell := func(pattern string) bool { return strings.Contains(pattern, "[*]") || strings.Contains(pattern, "!") }
 	for _, r := range policy.Rules {
-		if r.Name == "secrets" {
+		if r.Name == "check-secrets" {
 			// A server may run as another user, whose configuration folder is not ${config}.
 			denied := append(slices.DeleteFunc(r.Endpoint.Denied, isForShell), "**/toolgate/state.db*")
 			return secretFiles{Denied: denied, Except: slices.DeleteFunc(r.Endpoint.Except, isForShell)}, nil
 		}
 	}
-	return secretFiles{}, errors.New("the coding agents' starter has no rule named secrets")
+	return secretFiles{}, errors.New("the coding agents' starter has no rule named check-secrets")
 }
 
 func (w *policyWriter) secretsRule(secrets secretFiles) {
