@@ -1,7 +1,7 @@
 // Command bench prints toolgate's speed table. Every figure is a ratio of two
 // things timed in turn in one run, so that the machine cancels out.
 //
-//	go run -C internal/bench . [-only TEXT] [-cpuprofile FILE]
+//	go run -C internal/bench . [-only TEXT] [-except TEXT] [-cpuprofile FILE]
 package main
 
 import (
@@ -66,6 +66,7 @@ func rows() []row {
 
 func main() {
 	only := flag.String("only", "", "run the rows whose name holds this `text`")
+	except := flag.String("except", "", "leave out the rows whose name holds this `text`")
 	profile := flag.String("cpuprofile", "", "write a CPU profile to this `file`")
 	flag.Parse()
 	if *profile != "" {
@@ -75,7 +76,11 @@ func main() {
 	fmt.Println("| Measure | Ours | Against | Its cost | Ratio | Target |\n|---|---|---|---|---|---|")
 	missed := 0
 	for _, r := range rows() {
-		if strings.Contains(r.name, *only) && !r.print(r.measure()) {
+		leftOut := *except != "" && strings.Contains(r.name, *except)
+		if leftOut || !strings.Contains(r.name, *only) {
+			continue
+		}
+		if !r.print(r.measure()) {
 			missed++
 		}
 	}
