@@ -10,6 +10,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -51,8 +52,9 @@ var searchStart = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)
 func minute(n int) time.Time { return searchStart.Add(time.Duration(n) * time.Minute) }
 
 func TestSearchFiltersAFolderAndItsSealAlike(t *testing.T) {
-	now := searchStart
-	r := startRecording(t, toolgate.Options{SegmentBytes: 4096, Now: func() time.Time { return now }})
+	var minutes atomic.Int64
+	clock := func() time.Time { return minute(int(minutes.Load())) }
+	r := startRecording(t, toolgate.Options{SegmentBytes: 4096, Now: clock})
 	for i, c := range []struct {
 		tool, identity, session string
 		failure                 error
@@ -63,7 +65,7 @@ func TestSearchFiltersAFolderAndItsSealAlike(t *testing.T) {
 		{"Drop", `zoë "z"`, "s2", nil},
 		{"read", "kim", "kimberly", nil},
 	} {
-		now = minute(i)
+		minutes.Store(int64(i))
 		call := toolgate.Call{Tool: c.tool, Args: readCall(i).Args}
 		_, _ = r.Do(t.Context(), call, returning(`{}`, c.failure),
 			toolgate.WithCallID(fmt.Sprint("c", i)), toolgate.WithIdentity(c.identity), toolgate.WithSession(c.session))

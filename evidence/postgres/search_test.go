@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -34,8 +35,8 @@ func TestSearchFindsWhatItDoesInAFolder(t *testing.T) {
 	// Three calls share each microsecond, which is all that the table keeps.
 	start := time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)
 	timeOf := func(n int) time.Time { return start.Add(time.Duration(n) * 333) }
-	var now time.Time
-	clock := func() time.Time { return now }
+	var made atomic.Int64
+	clock := func() time.Time { return timeOf(int(made.Load())) }
 	inDatabase := newGuard(t, db, toolgate.Options{Now: clock})
 	inFolder, err := toolgate.New(inDatabase.Policy(), toolgate.Options{Now: clock, Signer: testKey, Dir: folder.Path, NoSync: true})
 	check(t, err)
@@ -46,7 +47,7 @@ func TestSearchFindsWhatItDoesInAFolder(t *testing.T) {
 	identities := []string{"kim", "o'neil; --", strings.Repeat("long", 100)}
 	const calls = maxPage + 100
 	for n := range calls {
-		now = timeOf(n)
+		made.Store(int64(n))
 		opts := []toolgate.CallOption{toolgate.WithIdentity(pick(identities...)), toolgate.WithSession(pick("", "s"))}
 		opts = append(opts, toolgate.WithCallID(fmt.Sprint("c", n/40+random.IntN(2))))
 		if random.IntN(3) == 0 {
